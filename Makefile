@@ -1,0 +1,38 @@
+PYTHON ?= python3
+UV := .tools/bin/uv
+BIN := .venv/bin
+
+.PHONY: setup demo test lint notebooks benchmark install-check
+
+setup: .venv/.installed
+
+$(UV):
+	$(PYTHON) -m venv .tools
+	.tools/bin/pip install --quiet uv
+
+.venv/.installed: pyproject.toml constraints.txt | $(UV)
+	$(UV) venv --quiet --allow-existing .venv
+	$(UV) pip install --quiet --python .venv --compile-bytecode --constraints constraints.txt \
+		--editable ".[all]" --group dev
+	touch $@
+
+demo: setup
+	$(BIN)/bayes-emos demo --out demo
+
+test: setup
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check bayes_emos tests benchmarks
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+notebooks: setup
+	PATH="$(CURDIR)/$(BIN):$$PATH" pytest --nbmake notebooks
+
+benchmark: setup
+	$(BIN)/python benchmarks/fit_speed.py
+
+install-check: setup
+	bash .ci/install-check

@@ -1,0 +1,1 @@
+"""Compiled numerics on plain arrays: special functions, and losses with their gradients."""

@@ -1,0 +1,57 @@
+"""How kernels are compiled, and how their machine code is kept on disk."""
+
+import hashlib
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.ccallback import CFunc
+
+type Kernel = Callable[..., Any]
+
+SOURCE_DIGEST = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+).hexdigest()
+
+# Fused multiply-add is the only liberty taken: NaN and infinity keep their meaning.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+
+
+class _Cache(FunctionCache):
+    """Keys machine code by the source of all kernels.
+
+    Numba's own key misses a change to a callee in another file, and differs from one process to
+    the next for a closure over other kernels.
+    """
+
+    def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
+        return sig, codegen.magic_tuple(), SOURCE_DIGEST
+
+
+def _cached(compiled: Any, function: Kernel, variant: str) -> Any:
+    if variant:
+        function.__qualname__ = f"{function.__name__}_{variant}"
+    with suppress(RuntimeError):  # no writable cache folder: compile in each process
+        compiled._cache = _Cache(function)
+    return compiled
+
+
+def kernel(function: Kernel, variant: str = "", *, reorder_sums: bool = False) -> Kernel:
+    """Compile ``function`` at its first call. Closures of one function each need a ``variant``."""
+    options = _OPTIONS | {"fastmath": {"contract", "reassoc"}} if reorder_sums else _OPTIONS
+    return _cached(numba.njit(nogil=True, **options)(function), function, variant)
+
+
+def inline(function: Kernel) -> Kernel:
+    """Compile a scalar helper into its callers, so that their loops can be vectorised."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def callback(function: Kernel, signature: Any, variant: str = "") -> CFunc:
+    """Compile ``function`` now, with a C calling convention."""
+    compiled = CFunc(function, (signature.args, signature.return_type), {}, dict(_OPTIONS))
+    _cached(compiled, function, variant).compile()
+    return compiled
