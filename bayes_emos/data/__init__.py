@@ -1,0 +1,1 @@
+"""Ensemble forecasts with their observations, and what is computed from them."""

@@ -1,0 +1,1 @@
+"""Predictive distributions for many cases at once."""

@@ -31,9 +31,14 @@ class _Cache(FunctionCache):
         return sig, codegen.magic_tuple(), SOURCE_DIGEST
 
 
-def _cached(compiled: Any, function: Kernel, variant: str) -> Any:
+def _named(function: Kernel, variant: str) -> Kernel:
+    """The qualified name picks the cache file, so closures of one function must differ in it."""
     if variant:
         function.__qualname__ = f"{function.__name__}_{variant}"
+    return function
+
+
+def _cached(compiled: Any, function: Kernel) -> Any:
     with suppress(RuntimeError):  # no writable cache folder: compile in each process
         compiled._cache = _Cache(function)
     return compiled
@@ -42,7 +47,7 @@ def _cached(compiled: Any, function: Kernel, variant: str) -> Any:
 def kernel(function: Kernel, variant: str = "", *, reorder_sums: bool = False) -> Kernel:
     """Compile ``function`` at its first call. Closures of one function each need a ``variant``."""
     options = _OPTIONS | {"fastmath": {"contract", "reassoc"}} if reorder_sums else _OPTIONS
-    return _cached(numba.njit(nogil=True, **options)(function), function, variant)
+    return _cached(numba.njit(nogil=True, **options)(_named(function, variant)), function)
 
 
 def inline(function: Kernel) -> Kernel:
@@ -52,6 +57,7 @@ def inline(function: Kernel) -> Kernel:
 
 def callback(function: Kernel, signature: Any, variant: str = "") -> CFunc:
     """Compile ``function`` now, with a C calling convention."""
-    compiled = CFunc(function, (signature.args, signature.return_type), {}, dict(_OPTIONS))
-    _cached(compiled, function, variant).compile()
+    types = signature.args, signature.return_type
+    compiled = CFunc(_named(function, variant), types, {}, dict(_OPTIONS))
+    _cached(compiled, function).compile()
     return compiled

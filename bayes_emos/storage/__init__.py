@@ -1,0 +1,1 @@
+"""Labelled arrays and tables, to and from disk."""

@@ -1,0 +1,122 @@
+"""One function for each command."""
+
+import shlex
+from argparse import Namespace
+from pathlib import Path
+
+import msgspec
+import numpy as np
+import pandas as pd
+
+import bayes_emos as be
+from bayes_emos import console
+from bayes_emos.cli import printing
+from bayes_emos.cli.options import given, parser
+from bayes_emos.data.statistics import describe
+from bayes_emos.errors import InputError
+from bayes_emos.families.catalogue import resolve_model
+from bayes_emos.inference.products import forecast_table
+from bayes_emos.storage.atomic import check_destination, make_folder
+from bayes_emos.storage.tables import write_csv
+
+_READING = ("members", "groups", "obs_column", "date_column", "station_column")
+_FITTING = ("seed", "jobs", "quiet", "draws", "tune", "chains", "target_accept")
+
+
+def _tell(args: Namespace, *notes: str) -> None:
+    if notes and not args.quiet:
+        console.note("\n".join(notes))
+
+
+def _warn(fitted: be.Fit) -> None:
+    for warning in fitted.warnings:
+        console.note(f"Warning: {warning}")
+
+
+def _read(args: Namespace) -> be.EnsembleData:
+    return be.read(args.data, **given(args, *_READING))
+
+
+def _check_output(out: str, *inputs: str) -> None:
+    check_destination(out)
+    if any(Path(out).resolve() == Path(name).resolve() for name in inputs):
+        raise InputError(f"--out {out} would overwrite an input. Choose another name.")
+
+
+def _require_cases(chosen: be.EnsembleData, data: be.EnsembleData, option: str) -> None:
+    if not len(chosen):
+        first, last = data.period
+        raise InputError(
+            f"{option} leaves an empty set of cases: the data run from {first} to {last}. "
+            "Choose a date within that period."
+        )
+
+
+def check(args: Namespace) -> None:
+    """Describe an archive."""
+    data = _read(args)
+    _tell(args, *data.notes)
+    (printing.show_json if args.json else printing.show_archive)(describe(data))
+
+
+def fit(args: Namespace) -> None:
+    """Fit a model, store it and print it."""
+    _check_output(args.out, args.data, args.model)
+    model = resolve_model(args.model)
+    args.groups = args.groups or model.groups  # the option overrides the model file
+    model = msgspec.structs.replace(model, groups=args.groups)
+    train = data = _read(args)
+    if args.before is not None:
+        train, _ = data.split(args.before)
+        _require_cases(train, data, f"--before {args.before}")
+    _tell(args, *data.notes)
+    fitted = be.fit(train, model, **given(args, *_FITTING))
+    fitted.save(args.out)
+    (printing.show_json if args.json else printing.show_fit)(fitted.summary())
+    _tell(args, *fitted.record.notes, f"Wrote {args.out}.")
+    _warn(fitted)
+
+
+def predict(args: Namespace) -> None:
+    """Write a forecast for each case."""
+    _check_output(args.out, args.data, args.fit)
+    if Path(args.out).suffix.lower() != ".csv":
+        raise InputError(f"Forecasts are written as CSV, so end --out {args.out} in .csv.")
+    fitted = be.load(args.fit)
+    cases = data = _read(args)
+    if args.start is not None:
+        _, cases = data.split(args.start)
+        _require_cases(cases, data, f"--from {args.start}")
+    table = forecast_table(
+        fitted, cases, args.quantiles, args.thresholds, **given(args, "draws", "quiet")
+    )
+    write_csv(table, args.out)
+    _tell(args, *data.notes)
+    if empty := table["mean"].isna().sum():
+        _tell(args, f"Cases with no member, whose forecast is left empty: {empty:,}.")
+    _tell(args, f"Wrote {len(table) - empty:,} forecasts to {args.out}.")
+    _warn(fitted)
+
+
+def demo(args: Namespace) -> None:
+    """Simulate an archive, and run the commands that a user would run on it."""
+    data = be.simulate(seed=args.seed)
+    folder = make_folder(args.out)
+    archive, stored, forecast = (
+        str(folder / f"synthetic_{name}") for name in ("archive.csv", "fit.nc", "forecast.csv")
+    )
+    members = pd.DataFrame(data.forecasts, columns=list(data.members))
+    write_csv(data.labels().assign(obs=data.obs).join(members), archive)
+    printing.show(f"Wrote a synthetic archive to {archive}.")
+
+    def run(*words: str) -> None:
+        printing.show("", f"$ bayes-emos {shlex.join(words)}")
+        step = parser().parse_args(words)
+        vars(step).update(given(args, "jobs", "quiet"))
+        {"fit": fit, "predict": predict}[step.command](step)
+
+    cut = str(np.datetime64(data.dates[0], "D") + 366)
+    run("fit", archive, "--before", cut, "--seed", str(args.seed), "--out", stored)
+    run("predict", stored, archive, "--from", cut, "--thresholds", "0,5,25", "--out", forecast)
+    printing.show("", "The first synthetic forecasts (amounts in mm):")
+    printing.show_table(pd.read_csv(forecast, nrows=6))

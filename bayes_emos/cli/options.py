@@ -1,0 +1,106 @@
+"""The commands and their options. Nothing heavy is imported here, so help is quick."""
+
+import argparse
+import math
+from importlib.metadata import version
+from typing import Any, NoReturn
+
+from bayes_emos.errors import InputError
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def _numbers(text: str, most: float, example: str) -> list[float]:
+    try:
+        numbers = [float(part) for part in text.split(",") if part.strip()]
+    except ValueError:
+        numbers = [math.nan]
+    if not all(0 <= number < most for number in numbers):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list of {example}")
+    return list(dict.fromkeys(numbers))
+
+
+def _levels(text: str) -> list[float]:
+    return _numbers(text, 1.0, "levels between 0 and 1, such as 0.1,0.5,0.9")
+
+
+def _amounts(text: str) -> list[float]:
+    return _numbers(text, math.inf, "amounts in mm, such as 0,5,25")
+
+
+def _add_reading(command: argparse.ArgumentParser, *, groups: bool = True) -> None:
+    command.add_argument("data", metavar="DATA", help="CSV: a row per case, a column per member")
+    add = command.add_argument_group("reading (an ordinary file needs none of these)").add_argument
+    add("--members", metavar="GLOB", help="the member columns, such as 'P*'")
+    if groups:
+        add("--groups", metavar="PATTERNS", help="exchangeable members: 'HRES;CTR;P*' or distinct")
+    for role, content in {"obs": "observations", "date": "dates", "station": "stations"}.items():
+        add(f"--{role}-column", metavar="NAME", help=f"the column of {content}")
+
+
+def _add_running(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--seed", type=int, default=0, metavar="N", help="of all randomness (default 0)")
+    add("--jobs", type=int, metavar="N", help="cores to use (default all)")
+
+
+def _add_sampling(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("sampling (method bayes)").add_argument
+    add("--draws", type=int, metavar="N", help="kept draws of each chain (default 1000)")
+    add("--tune", type=int, metavar="N", help="warm-up draws of each chain (default 400)")
+    add("--chains", type=int, metavar="N", help="number of chains (default 4)")
+    add("--target-accept", type=float, metavar="P", help="raise against divergences (default 0.9)")
+
+
+def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """Those of the named options that have a value, so that the library's defaults hold."""
+    return {name: value for name in names if (value := getattr(args, name, None)) is not None}
+
+
+def parser() -> argparse.ArgumentParser:
+    """The parser of the whole command line."""
+    top = _Parser(
+        prog="bayes-emos",
+        description="Turn ensemble precipitation forecasts into calibrated probabilities.",
+        epilog="Start with `bayes-emos demo`, or with `bayes-emos check` on your own archive.",
+        allow_abbrev=False,
+    )
+    top.add_argument("--version", action="version", version=version("bayes-emos"))
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        made = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        made.add_argument("--quiet", action="store_true", help="no progress or notes")
+        return made
+
+    demo = command("demo", "Run the main job on a synthetic archive.")
+    demo.add_argument("--out", default="demo", metavar="DIR", help="the folder (default demo)")
+    _add_running(demo)
+
+    check = command("check", "Say what an archive holds, and how it was read.")
+    _add_reading(check)
+    check.add_argument("--json", action="store_true", help="print JSON")
+
+    fit = command("fit", "Fit a model to an archive, and store it.")
+    _add_reading(fit)
+    add = fit.add_argument
+    add("--model", default="csg:bayes", help="NAME[:METHOD] or a TOML file (default csg:bayes)")
+    add("--before", metavar="DATE", help="train on the dates before this one")
+    add("--out", default="fit.nc", metavar="FILE", help="the fit file (default fit.nc)")
+    add("--json", action="store_true", help="print JSON")
+    _add_running(fit)
+    _add_sampling(fit)
+
+    predict = command("predict", "Forecast from a stored fit.")
+    add = predict.add_argument
+    add("fit", metavar="FIT", help="a file written by `bayes-emos fit`")
+    _add_reading(predict, groups=False)
+    add("--from", dest="start", metavar="DATE", help="forecast the dates from this one on")
+    add("--quantiles", type=_levels, default="0.1,0.5,0.9", help="levels (default %(default)s)")
+    add("--thresholds", type=_amounts, default="0,5", help="amounts in mm (default %(default)s)")
+    add("--draws", type=int, metavar="N", help="posterior draws in the mixture (default 200)")
+    add("--out", default="forecast.csv", metavar="FILE", help="the table (default forecast.csv)")
+    return top

@@ -1,0 +1,63 @@
+"""Results, laid out for a terminal."""
+
+import json
+from typing import Any
+
+import msgspec
+import pandas as pd
+
+from bayes_emos.console import printable
+
+
+def show(*lines: str) -> None:
+    """Print a result."""
+    print(printable("\n".join(lines)))
+
+
+def show_json(summary: dict[str, Any]) -> None:
+    """Print strict JSON, in which a missing number is null."""
+    print(json.dumps(msgspec.json.decode(msgspec.json.encode(summary)), indent=2))
+
+
+def _period(period: tuple[str, ...]) -> str:
+    return f" from {period[0]} to {period[1]}" if period else ""
+
+
+def show_archive(summary: dict[str, Any]) -> None:
+    """Print what ``check`` found."""
+    layouts = {
+        "cases": "{:,}",
+        "dates": "{:,}" + _period(summary["period"]),
+        "stations": "{:,}",
+        "observed_cases": "{:,}",
+        "dry_fraction": "{:.1%}",
+        "obs_mean": "{:.3f} mm",
+        "forecast_mean": "{:.3f} mm",
+    }
+    rows = {
+        key: text.format(summary[key]) for key, text in layouts.items() if pd.notna(summary[key])
+    }
+    rows["members"] = f"{len(summary['members'])}"
+    rows["groups"] = f"{len(summary['groups'])}"
+    show(*(f"{key.replace('_', ' '):<16}{text}" for key, text in rows.items()))
+
+
+def show_fit(summary: dict[str, Any]) -> None:
+    """Print the coefficients, the training score and the verdict on convergence."""
+    if "parameter_sd" in summary:
+        columns = {"mean": summary["parameters"], "sd": summary["parameter_sd"]}
+        evidence = "R-hat {max_rhat:.3f}, bulk ESS {min_ess_bulk:.0f}, {divergences} divergences"
+    else:
+        columns, evidence = {"estimate": summary["parameters"]}, "{iterations} iterations"
+    show(
+        f"{summary['model']} on {summary['training_cases']:,} cases"
+        + _period(summary["training_period"]),
+        pd.DataFrame(columns).to_string(float_format="{:.4f}".format),
+        f"Training CRPS: {summary['train_crps']:.4f} mm",
+        f"{'Converged' if summary['converged'] else 'Not converged'}: {evidence.format(**summary)}",
+    )
+
+
+def show_table(table: pd.DataFrame) -> None:
+    """Print a table with three decimals."""
+    show(table.to_string(index=False, float_format="{:.3f}".format))

@@ -1,0 +1,172 @@
+"""The cases that a model is trained on or forecasts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from bayes_emos.arrays import Floats, Mask, Rows
+from bayes_emos.data.groups import Groups, GroupSpec, resolve_groups
+from bayes_emos.errors import InputError
+
+type Date = str | date | np.datetime64
+
+MOST_MM = 5000.0  # well above any total on record
+
+
+def impossible(amounts: Floats) -> Mask:
+    """Where an amount is neither missing nor one that could have fallen."""
+    return (amounts < 0) | (amounts > MOST_MM)
+
+
+def _checked_amounts(values: ArrayLike, name: str) -> Floats:
+    try:
+        amounts = np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The {name} must be numbers, with NaN for missing: {error}.") from None
+    if (bad := impossible(amounts)).any():
+        raise InputError(
+            f"The {name} hold {amounts[bad][0]:g} at index {np.argwhere(bad)[0].tolist()}. "
+            f"Amounts lie between 0 and {MOST_MM:g} mm; mark missing ones as NaN."
+        )
+    return amounts
+
+
+def _timestamps(dates: Any) -> NDArray[np.datetime64]:
+    values = np.atleast_1d(dates)
+    text = values.astype(str) if values.dtype.kind in "iuf" else values  # 20030101 is no epoch
+    try:
+        stamps = pd.to_datetime(text, format="ISO8601", utc=True)
+    except (TypeError, ValueError):
+        unread = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce").isna()
+        first = values[unread & ~pd.isna(values)][0]
+        raise InputError(f"{str(first)!r} is not a date. Write it as YYYY-MM-DD.") from None
+    return np.asarray(stamps.tz_localize(None), dtype="datetime64[s]")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class EnsembleData:
+    """Ensemble forecasts and observations in mm, a row per case.
+
+    Make one with :func:`bayes_emos.read` or :meth:`from_arrays`.
+
+    Attributes
+    ----------
+    forecasts
+        Shape ``(cases, members)``, with NaN for a missing member.
+    obs, dates, stations
+        A value per case: NaN, NaT or the empty string where there is none.
+    members, groups
+        The members' names, and their partition into exchangeable groups.
+    notes
+        What was guessed or left out in reading.
+    """
+
+    forecasts: Floats
+    obs: Floats
+    dates: NDArray[np.datetime64]
+    stations: NDArray[np.object_]
+    members: tuple[str, ...]
+    groups: Groups
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def from_arrays(
+        cls,
+        forecasts: ArrayLike,
+        obs: ArrayLike | None = None,
+        *,
+        dates: ArrayLike | None = None,
+        stations: ArrayLike | None = None,
+        members: Sequence[str] | None = None,
+        groups: GroupSpec = None,
+    ) -> Self:
+        """Check plain arrays and label them.
+
+        Parameters
+        ----------
+        forecasts
+            Amounts in mm, of shape ``(cases, members)``.
+        obs, dates, stations
+            A value per case.
+        members
+            Names of the columns. By default ``m1``, ``m2`` and so on, which form one group.
+        groups
+            Lists of names, patterns such as ``"HRES;CTR;P*"``, or ``"distinct"``. By default
+            numbered members with one prefix are exchangeable.
+        """
+        amounts = _checked_amounts(forecasts, "forecasts")
+        if amounts.ndim != 2 or not amounts.shape[1]:
+            raise InputError(f"The forecasts have shape {amounts.shape}; give (cases, members).")
+        cases, size = amounts.shape
+        names = tuple(map(str, [f"m{i + 1}" for i in range(size)] if members is None else members))
+        if len(names) != size or len(set(names)) != size:
+            raise InputError(f"Give {size} distinct member names, one for each column.")
+        for name, values in {"obs": obs, "dates": dates, "stations": stations}.items():
+            if values is not None and np.shape(values) != (cases,):
+                raise InputError(
+                    f"{name} has shape {np.shape(values)}; give one value for each of the "
+                    f"{cases} cases."
+                )
+        return cls(
+            amounts,
+            np.full(cases, np.nan) if obs is None else _checked_amounts(obs, "observations"),
+            np.full(cases, "NaT", "datetime64[s]") if dates is None else _timestamps(dates),
+            (np.full(cases, "") if stations is None else np.asarray(stations, str)).astype(object),
+            names,
+            resolve_groups(names, groups),
+        )
+
+    def __len__(self) -> int:
+        return len(self.obs)
+
+    def __repr__(self) -> str:
+        return f"<EnsembleData of {len(self):,} cases and {len(self.members)} members>"
+
+    def __getitem__(self, rows: Rows) -> Self:
+        """The cases picked by a slice, a mask or an array of indices."""
+        return replace(
+            self,
+            forecasts=self.forecasts[rows],
+            obs=self.obs[rows],
+            dates=self.dates[rows],
+            stations=self.stations[rows],
+        )
+
+    @property
+    def has_forecast(self) -> Mask:
+        """The cases with at least one member."""
+        return np.asarray(~np.isnan(self.forecasts).all(axis=1))
+
+    @property
+    def period(self) -> tuple[str, ...]:
+        """The first and the last date; empty if the cases have none."""
+        known = self.dates[~np.isnat(self.dates)]
+        return tuple(date_text(np.array([known.min(), known.max()]))) if known.size else ()
+
+    def split(self, date: Date) -> tuple[Self, Self]:
+        """The cases before ``date``, and those from it on."""
+        if np.isnat(self.dates).any():
+            raise InputError(
+                "Cases without a date cannot be split by date. Add a date column, or name it "
+                "with --date-column."
+            )
+        if np.isnat(cut := _timestamps(date)[0]):
+            raise InputError(f"{date!r} is not a date. Write it as YYYY-MM-DD.")
+        return self[self.dates < cut], self[self.dates >= cut]
+
+    def labels(self) -> pd.DataFrame:
+        """The columns ``date`` and ``station``, as text."""
+        return pd.DataFrame({"date": date_text(self.dates), "station": self.stations})
+
+
+def date_text(dates: NDArray[np.datetime64]) -> list[str]:
+    """ISO dates, with the time of day only if some date has one."""
+    known = ~np.isnat(dates)
+    daily = (dates[known] == dates[known].astype("datetime64[D]")).all()
+    text = np.datetime_as_string(dates, unit="D" if daily else "s")
+    return list(np.where(known, text, "").tolist())

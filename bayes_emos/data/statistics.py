@@ -1,0 +1,95 @@
+"""Statistics of each case's ensemble. They use the members that are present; none gives NaN."""
+
+from typing import Any
+
+import numpy as np
+
+from bayes_emos.arrays import Floats
+from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.groups import Groups, stem
+from bayes_emos.errors import InputError
+
+
+def _present(forecasts: Floats) -> Floats:
+    count = (~np.isnan(forecasts)).sum(axis=1)
+    return np.where(count > 0, count, np.nan)
+
+
+def ensemble_mean(forecasts: Floats) -> Floats:
+    """``f̄``."""
+    return np.nansum(forecasts, axis=1) / _present(forecasts)
+
+
+def ensemble_variance(forecasts: Floats) -> Floats:
+    """``S²``, with divisor ``M - 1``; 0 for a single member."""
+    squares = np.nansum((forecasts - ensemble_mean(forecasts)[:, None]) ** 2, axis=1)
+    return squares / np.maximum(_present(forecasts) - 1, 1)
+
+
+def mean_difference(forecasts: Floats) -> Floats:
+    """``MD = Σ |f_i - f_j| / M²``, from the gaps between the sorted members."""
+    count, below = _present(forecasts), np.arange(1, forecasts.shape[1])
+    gaps = np.diff(np.sort(forecasts, axis=1), axis=1)
+    return 2 * np.nansum(gaps * below * (count[:, None] - below), axis=1) / count**2
+
+
+def group_means(data: EnsembleData) -> Floats:
+    """A row per group. Where a whole group is missing, the mean of the other members stands in."""
+    column = {name: i for i, name in enumerate(data.members)}
+    blocks = (data.forecasts[:, [column[name] for name in group]] for group in data.groups)
+    means = np.array([ensemble_mean(block) for block in blocks])
+    return np.where(np.isnan(means), ensemble_mean(data.forecasts), means)
+
+
+def typical_amount(data: EnsembleData) -> float:
+    """The mean wet observation, or failing that the mean wet member: the data's own unit."""
+    for amounts in (data.obs, data.forecasts):
+        if (wet := amounts[amounts > 0]).size:
+            return float(wet.mean())
+    return 1.0
+
+
+def regrouped(data: EnsembleData, groups: Groups) -> EnsembleData:
+    """``data`` with its members matched by name to the ``groups`` of a fit.
+
+    An exchangeable group may have lost members or gained numbered ones. Other columns are dropped.
+    """
+    known = {name for group in groups for name in group}
+    new = [name for name in data.members if name not in known]
+    stems = [{stem(name) for name in group} - {None} for group in groups]
+    matched = []
+    for group, own in zip(groups, stems, strict=True):
+        open_to = {s for s in own if len(group) > 1 and sum(s in other for other in stems) == 1}
+        found = [name for name in group if name in data.members]
+        found += [name for name in new if stem(name) in open_to]
+        if not found:
+            raise InputError(
+                f"The fit needs the member {group[0]!r}, but the data have only "
+                f"{', '.join(data.members)}. Add that column (empty if it is missing), or refit."
+            )
+        matched.append(tuple(found))
+    members = tuple(name for group in matched for name in group)
+    forecasts = data.forecasts[:, [data.members.index(name) for name in members]]
+    return EnsembleData(forecasts, data.obs, data.dates, data.stations, members, tuple(matched))
+
+
+def describe(data: EnsembleData) -> dict[str, Any]:
+    """The size and the climate of an archive, as plain data."""
+
+    def mean(values: Floats) -> float:
+        known = values[~np.isnan(values)]
+        return float(known.mean()) if known.size else np.nan
+
+    observed = data.obs[~np.isnan(data.obs)]
+    return {
+        "cases": len(data),
+        "dates": np.unique(data.dates[~np.isnat(data.dates)]).size,
+        "period": data.period,
+        "stations": len(set(data.stations)),
+        "members": data.members,
+        "groups": data.groups,
+        "observed_cases": observed.size,
+        "dry_fraction": mean((observed == 0).astype(float)),
+        "obs_mean": mean(observed),
+        "forecast_mean": mean(ensemble_mean(data.forecasts)),
+    }

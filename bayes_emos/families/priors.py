@@ -1,0 +1,78 @@
+"""Priors on the positive half-line, as plain data. Names and arguments are PyMC's."""
+
+import math
+from abc import abstractmethod
+from typing import ClassVar
+
+import msgspec
+
+from bayes_emos.errors import InputError
+
+
+class Prior(
+    msgspec.Struct, frozen=True, forbid_unknown_fields=True, tag=True, tag_field="distribution"
+):
+    """A density whose logarithm is linear in ``log x``, ``log² x``, ``x`` and ``x²``."""
+
+    _any_sign: ClassVar[tuple[str, ...]] = ("mu",)
+
+    def __post_init__(self) -> None:
+        for name, value in msgspec.structs.asdict(self).items():
+            kind = "finite" if name in self._any_sign else "positive"
+            if not math.isfinite(value) or (kind == "positive" and value <= 0):
+                raise InputError(f"{type(self).__name__} needs a {kind} {name}, not {value}")
+
+    @abstractmethod
+    def factors(self) -> tuple[float, float, float, float]:
+        """The factors of those four terms."""
+
+
+class HalfNormal(Prior, frozen=True):
+    """``∝ exp(-x² / 2σ²)``."""
+
+    sigma: float
+
+    def factors(self) -> tuple[float, float, float, float]:
+        return 0.0, 0.0, 0.0, -0.5 / self.sigma**2
+
+
+class TruncatedNormal(Prior, frozen=True):
+    """A normal density, cut off at 0."""
+
+    mu: float
+    sigma: float
+
+    def factors(self) -> tuple[float, float, float, float]:
+        return 0.0, 0.0, self.mu / self.sigma**2, -0.5 / self.sigma**2
+
+
+class Exponential(Prior, frozen=True):
+    """``∝ exp(-lam x)``."""
+
+    lam: float
+
+    def factors(self) -> tuple[float, float, float, float]:
+        return 0.0, 0.0, -self.lam, 0.0
+
+
+class Gamma(Prior, frozen=True):
+    """Shape ``alpha`` and rate ``beta``."""
+
+    alpha: float
+    beta: float
+
+    def factors(self) -> tuple[float, float, float, float]:
+        return self.alpha - 1, 0.0, -self.beta, 0.0
+
+
+class LogNormal(Prior, frozen=True):
+    """``log x`` is normal with mean ``mu`` and standard deviation ``sigma``."""
+
+    mu: float
+    sigma: float
+
+    def factors(self) -> tuple[float, float, float, float]:
+        return self.mu / self.sigma**2 - 1, -0.5 / self.sigma**2, 0.0, 0.0
+
+
+AnyPrior = HalfNormal | TruncatedNormal | Exponential | Gamma | LogNormal

@@ -1,0 +1,81 @@
+"""NUTS by nutpie, on the log posterior that is compiled once for all data sets.
+
+Going through a PyMC graph would compile anew in each process and for each number of members.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import nutpie
+import pyarrow as pa
+from nutpie import _lib
+from nutpie.sample import CompiledModel
+
+from bayes_emos import console
+from bayes_emos.arrays import Floats
+from bayes_emos.inference.diagnostics import diagnosed
+from bayes_emos.inference.geometry import sampling_space
+from bayes_emos.inference.training import Estimate, Sampling, Training
+from bayes_emos.kernels.posterior import Space, address_table, sampler_callbacks
+
+SAMPLE_STATS = ("diverging", "energy", "n_steps", "step_size")
+
+
+@dataclass(frozen=True)
+class _Posterior(CompiledModel):
+    training: Training
+    space: Space
+
+    @property
+    def n_dim(self) -> int:
+        return self.space.knee.size
+
+    def _initial_position(self, seed: int) -> Floats:
+        # Wider than the posterior, so that agreement between chains means something.
+        return np.random.default_rng(seed).uniform(-2, 2, self.n_dim)
+
+    def _make_sampler(self, settings: Any, _init_mean: Any, cores: int, *reporting: Any) -> Any:
+        size = self.n_dim
+        density, expand = sampler_callbacks(self.training.model.loss())
+        table = address_table(self.training.problem, self.space)
+        keep_alive = self, table
+        sizes: dict[str, int] = {}
+        variables = _lib.PyVariable.new_variables(["values"], ["float64"], [(size,)], sizes, {})
+        model = _lib.PyMcModel(
+            _lib.LogpFunc(density.address, table.ctypes.data, keep_alive),
+            _lib.ExpandFunc(size, size, expand.address, table.ctypes.data, keep_alive),
+            variables,
+            size,
+            sizes,
+            {},
+            self._initial_position,
+            None,
+        )
+        return _lib.PySampler.from_pymc(settings, cores, model, *reporting)
+
+
+def sample(training: Training, settings: Sampling) -> Estimate:
+    """Draw from the posterior. The draws depend on the seed, and not on the number of jobs."""
+    total = settings.chains * (settings.tune + settings.draws)
+    with console.progress("Sampling", total, quiet=settings.quiet) as show:
+        sampler = nutpie.sample(
+            _Posterior(dims={}, training=training, space=sampling_space(training)),
+            draws=settings.draws,
+            tune=settings.tune,
+            chains=settings.chains,
+            cores=min(settings.jobs, settings.chains),
+            seed=settings.seed,
+            target_accept=settings.target_accept,
+            progress_bar=False,
+            progress_callback=lambda chains: show(sum(c.finished_draws for c in chains)),
+            return_raw_trace=True,
+            blocking=False,  # a blocking call would return part of the draws on an interrupt
+        )
+        draws, stats = sampler.wait().get_arrow_trace()
+
+    def kept(chains: list[Any], name: str) -> np.ndarray:
+        columns = (pa.array(c.column(name)).to_numpy(zero_copy_only=False) for c in chains)
+        return np.array([np.stack(column[-settings.draws :]) for column in columns])
+
+    return diagnosed(kept(draws, "values"), {name: kept(stats, name) for name in SAMPLE_STATS})

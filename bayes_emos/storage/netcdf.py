@@ -1,0 +1,43 @@
+"""The container of a fit: one NetCDF-4 file with a format version."""
+
+from os import PathLike
+from pathlib import Path
+
+import xarray as xr
+
+from bayes_emos.errors import InputError
+from bayes_emos.storage.atomic import write_atomically
+
+FORMAT_VERSION = 1
+_VERSION_KEY = "bayes_emos_format"
+
+
+def write_tree(tree: xr.DataTree, path: str | PathLike[str]) -> None:
+    """Store ``tree``, stamped with the format version."""
+    stamped = tree.copy()
+    stamped.attrs = {_VERSION_KEY: FORMAT_VERSION, **tree.attrs}
+    write_atomically(path, stamped.to_netcdf(engine="h5netcdf"))
+
+
+def damaged(path: str | PathLike[str]) -> InputError:
+    """The error for a file that is no whole fit."""
+    return InputError(
+        f"{path} is not a fit file, or it is damaged. Give a file that `bayes-emos fit` wrote."
+    )
+
+
+def read_tree(path: str | PathLike[str]) -> xr.DataTree:
+    """Load a stored tree whole, and close the file."""
+    if not Path(path).is_file():
+        raise InputError(f"There is no file {path}. Make one with `bayes-emos fit`.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
+            version = int(tree.attrs[_VERSION_KEY])
+            if version <= FORMAT_VERSION:
+                return tree.load()
+    except (OSError, KeyError, RuntimeError, TypeError, ValueError):
+        raise damaged(path) from None
+    raise InputError(
+        f"{path} has format {version}, and this release reads up to {FORMAT_VERSION}. "
+        "Upgrade bayes-emos."
+    )

@@ -1,0 +1,21 @@
+"""CSV output."""
+
+from os import PathLike
+
+import pandas as pd
+
+from bayes_emos.storage.atomic import write_atomically
+
+# What a spreadsheet would run. A plain signed number, such as the station "-12", is harmless.
+_FORMULA = r"^(?![+-]\d+(?:\.\d+)?$)(\s*[=+\-@]|[\t\r])"
+
+
+def write_csv(table: pd.DataFrame, path: str | PathLike[str]) -> None:
+    """Write ``table`` whole. Text that starts like a formula gets a leading apostrophe."""
+    text = {
+        name: column.astype(object).str.replace(_FORMULA, r"'\1", regex=True)
+        for name, column in table.items()
+        if not pd.api.types.is_numeric_dtype(column)
+    }
+    content = table.assign(**text).to_csv(index=False, float_format="%.8g", lineterminator="\r\n")
+    write_atomically(path, content.encode())
