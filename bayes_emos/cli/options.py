@@ -52,7 +52,7 @@ def _add_sampling(command: argparse.ArgumentParser) -> None:
     add("--draws", type=int, metavar="N", help="kept draws of each chain (default 1000)")
     add("--tune", type=int, metavar="N", help="warm-up draws of each chain (default 400)")
     add("--chains", type=int, metavar="N", help="number of chains (default 4)")
-    add("--target-accept", type=float, metavar="P", help="raise against divergences (default 0.9)")
+    add("--target-accept", type=float, metavar="P", help="raise if it diverges (default 0.95)")
 
 
 def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:

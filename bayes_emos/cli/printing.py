@@ -46,7 +46,7 @@ def show_fit(summary: dict[str, Any]) -> None:
     """Print the coefficients, the training score and the verdict on convergence."""
     if "parameter_sd" in summary:
         columns = {"mean": summary["parameters"], "sd": summary["parameter_sd"]}
-        evidence = "R-hat {max_rhat:.3f}, bulk ESS {min_ess_bulk:.0f}, {divergences} divergences"
+        evidence = "R-hat {max_rhat:.3f}, bulk ESS {min_ess_bulk:.0f}, divergences {divergences}"
     else:
         columns, evidence = {"estimate": summary["parameters"]}, "{iterations} iterations"
     show(

@@ -23,7 +23,7 @@ def fit(
     draws: int = 1000,
     tune: int = 400,
     chains: int = 4,
-    target_accept: float = 0.9,
+    target_accept: float = 0.95,
     jobs: int | None = None,
     quiet: bool = False,
 ) -> Fit:

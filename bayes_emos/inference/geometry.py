@@ -9,7 +9,6 @@ from bayes_emos.kernels.posterior import Space, constrain, log_posterior
 
 _STEP = 1e-4
 _LEAST_CURVATURE = 0.05
-_KNEE_IN_SDS = 1.0
 
 
 def _laplace(training: Training, knee: Floats, start: Floats) -> Space:
@@ -43,4 +42,4 @@ def sampling_space(training: Training) -> Space:
     rough = _laplace(training, 10 * training.start, training.start)
     mode, slope = constrain(rough, np.zeros(rough.knee.size))
     spread = rough.knee * slope * np.linalg.norm(rough.whitening, axis=1)
-    return _laplace(training, _KNEE_IN_SDS * spread, mode)
+    return _laplace(training, spread, mode)

@@ -7,8 +7,10 @@ from bayes_emos.arrays import Floats
 from bayes_emos.inference.training import Estimate, Training
 
 MOST_ITERATIONS = 2000
-_CEILING = 1e4  # times the start: only a loss with no minimum gets there
-_FLAT = 1e-3
+_MOST_RESTARTS = 5
+_CEILING = 1e4  # times the start; a huge shift, which tends to a censored normal, ends there
+_GAIN = 20.0  # brings the curvature near 1, which the first quasi-Newton steps assume
+_FLAT = 1e-3 * _GAIN
 
 
 def minimise(training: Training) -> Estimate:
@@ -18,7 +20,7 @@ def minimise(training: Training) -> Estimate:
     so the search is the same whatever the data's unit.
     """
     loss, problem, start = training.model.loss(), training.problem, training.start
-    total = problem.obs.size * (training.scale if training.model.method == "crps" else 1.0)
+    total = problem.obs.size * (training.scale if training.model.method == "crps" else 1.0) / _GAIN
     gradient, step = np.empty(start.size), start / total
     at_start = loss(problem, start, gradient)
 
@@ -26,20 +28,25 @@ def minimise(training: Training) -> Estimate:
         return (loss(problem, x * start, gradient) - at_start) / total, gradient * step
 
     floors = np.array([c.floor for c in training.coefficients]) / start
-    result = minimize(
-        objective,
-        np.ones(start.size),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=Bounds(floors, _CEILING),
-        options={"maxcor": 30, "ftol": 1e-12, "gtol": 1e-7, "maxiter": MOST_ITERATIONS},
-    )
-    # A line search can fail at the minimum itself, where rounding hides any further descent.
-    slope = np.abs(result.x - np.clip(result.x - result.jac, floors, _CEILING)).max()
-    doubts = []
-    if not (result.success or (result.nit < MOST_ITERATIONS and slope < _FLAT)):
-        doubts.append(
-            f"The optimiser stopped after {result.nit} iterations, short of a minimum. Train on "
-            "more cases, or use the method bayes, whose priors steady the fit."
+    x, iterations = np.ones(start.size), 0
+    for _ in range(_MOST_RESTARTS):
+        result = minimize(
+            objective,
+            x,
+            jac=True,
+            method="SLSQP",
+            bounds=Bounds(floors, _CEILING),
+            options={"ftol": 1e-10 * _GAIN, "maxiter": MOST_ITERATIONS},
         )
-    return Estimate(result.x * start, tuple(doubts), {"iterations": int(result.nit)})
+        iterations += int(result.nit)
+        if np.isfinite(result.fun):
+            x = np.clip(result.x, floors, _CEILING)
+        # The verdict is the slope, not SciPy's flag: a visit to the floors, where gradients are
+        # huge, can spoil the curvature estimate and end the search early with "success".
+        if np.abs(x - np.clip(x - objective(x)[1], floors, _CEILING)).max() < _FLAT:
+            return Estimate(x * start, diagnostics={"iterations": iterations})
+    doubt = (
+        f"The optimiser stopped after {iterations} iterations, short of a minimum. Train on more "
+        "cases, or use the method bayes, whose priors steady the fit."
+    )
+    return Estimate(x * start, (doubt,), {"iterations": iterations})

@@ -93,4 +93,4 @@ class Sampling:
             if not isinstance(value, int | np.integer) or not bound <= value < 2**63:
                 raise InputError(f"{name} is {value!r}. Give a whole number from {bound} up.")
         if not 0 < self.target_accept < 1:
-            raise InputError("target_accept lies between 0 and 1. Try 0.95.")
+            raise InputError("target_accept lies between 0 and 1. Try 0.99.")

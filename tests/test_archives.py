@@ -1,0 +1,44 @@
+"""Scores on the real archives, against those of R's ensembleMOS 0.8.2."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bayes_emos as be
+
+FIRST_TEST_DATE = {"uwme": "2003-01-01", "frankfurt": "2015-01-01"}
+
+
+def split(archives, name):
+    return be.read(archives / f"{name}.csv").split(FIRST_TEST_DATE[name])
+
+
+@pytest.mark.parametrize(
+    ("name", "training", "test"), [("uwme", 2.63435, 2.764619), ("frankfurt", 0.79, 0.672051)]
+)
+def test_minimum_crps_is_as_good_as_rs(archives, name, training, test):
+    train, later = split(archives, name)
+    fit = be.fit(train, "csg:crps")
+    assert fit.train_crps <= training
+    assert fit.predict(later).crps(later.obs).mean() == pytest.approx(test, rel=0.005)
+
+
+@pytest.mark.parametrize(("name", "bound"), [("uwme", 2.83), ("frankfurt", 0.752)])
+def test_default_posterior(archives, name, bound):
+    train, later = split(archives, name)
+    fit = be.fit(train, quiet=True)
+    assert fit.converged
+    assert fit.predict(later).crps(later.obs).mean() <= bound
+
+
+def test_posterior_matches_a_plain_pymc_model(archives):
+    data = be.read(archives / "uwme.csv")
+    train, _ = data.split(np.unique(data.dates)[25])
+    model = Path(__file__).parents[1] / "models/fixed-priors.toml"
+    summary = be.fit(train, model, quiet=True).summary()
+    means = [0.59, 0.244, 0.099, 0.104, 0.109, 0.019, 0.030, 0.032, 0.214, 0.039, 0.66, 6.09, 0.86]
+    for (name, sd), mean in zip(summary["parameter_sd"].items(), means, strict=True):
+        assert abs(summary["parameters"][name] - mean) < 0.2 * sd
+    for name, sd in {"a0": 0.13, "b0": 0.27, "b1": 0.41, "delta": 0.23}.items():
+        assert summary["parameter_sd"][name] == pytest.approx(sd, rel=0.15)

@@ -1,0 +1,78 @@
+import errno
+import os
+from pathlib import Path
+
+import arviz as az
+import h5py
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import bayes_emos as be
+
+STORED = Path(__file__).parent / "fit_files"
+
+
+@pytest.fixture
+def saved(point_fit, tmp_path):
+    point_fit.save(tmp_path / "fit.nc")
+    return tmp_path / "fit.nc"
+
+
+@pytest.mark.parametrize("name", ["point_fit", "posterior"])
+def test_round_trip(name, request, synthetic, tmp_path):
+    fit = request.getfixturevalue(name)
+    fit.save(tmp_path / "fit.nc")
+    loaded = be.load(tmp_path / "fit.nc")
+    assert (loaded.model, loaded.summary()) == (fit.model, fit.summary())
+    assert loaded.idata.identical(fit.idata)
+    assert_array_equal(loaded.predict(synthetic).cdf(1), fit.predict(synthetic).cdf(1))
+
+
+def test_arviz_opens_a_posterior(posterior, tmp_path):
+    posterior.save(tmp_path / "fit.nc")
+    table = az.summary(az.from_netcdf(tmp_path / "fit.nc"), round_to="none")
+    assert table["mean"].to_dict() == pytest.approx(posterior.parameters)
+    assert table["ess_bulk"].min() == pytest.approx(posterior.summary()["min_ess_bulk"])
+    assert table["r_hat"].max() == pytest.approx(posterior.summary()["max_rhat"])
+
+
+@pytest.mark.parametrize("group", ["point_estimate", "posterior"])
+def test_format_1_still_opens(group):
+    path = STORED / f"synthetic-format-1-{group}.nc"
+    fit = be.load(path)
+    assert fit.record.groups == (("CTR",), ("P1", "P2"))
+    assert fit.record.training_period == ("2020-01-01", "2020-02-19")
+    assert fit.model.priors == {"delta": be.priors.Gamma(2, 3)}
+    with h5py.File(path) as file:
+        a0, a, b0, b1, delta = (file[group][name][()] for name in ("a0", "a", "b0", "b1", "delta"))
+    mu, variance = a0 + a @ [1, 5], b0 + 2 * b1
+    expected = stats.gamma.cdf(1 + delta, mu**2 / variance, scale=variance / mu).mean()
+    case = be.EnsembleData.from_arrays([[1, 2, 3]], members=["CTR", "P1", "P2"])
+    assert_allclose(fit.predict(case).cdf(1), expected)
+
+
+@pytest.mark.parametrize("kept", [0, 100, 3000])
+def test_truncated_file(saved, kept):
+    saved.write_bytes(saved.read_bytes()[:kept])
+    with pytest.raises(be.InputError, match="damaged"):
+        be.load(saved)
+
+
+def test_newer_format(saved):
+    with h5py.File(saved, "r+") as file:
+        file.attrs["bayes_emos_format"] = 99
+    with pytest.raises(be.InputError, match="Upgrade"):
+        be.load(saved)
+
+
+@pytest.mark.parametrize("fault", [OSError(errno.ENOSPC, "No space"), KeyboardInterrupt()])
+def test_a_failed_write_leaves_the_earlier_file(saved, posterior, monkeypatch, fault):
+    def fail(_):
+        raise fault
+
+    before = saved.read_bytes()
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises((be.InputError, KeyboardInterrupt)):
+        posterior.save(saved)
+    assert [path.read_bytes() for path in saved.parent.iterdir()] == [before]

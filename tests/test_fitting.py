@@ -1,0 +1,157 @@
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numba.core import event
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import bayes_emos as be
+from bayes_emos.families.csg import VARIANCE_LINKS
+from bayes_emos.inference import optimiser
+from bayes_emos.inference.diagnostics import diagnosed
+from bayes_emos.inference.training import Training
+
+MODELS = Path(__file__).parents[1] / "models"
+
+
+def written_out(link, p, forecasts):
+    """The paper's formulas for a control and one exchangeable group, by SciPy."""
+    mean, s2 = forecasts.mean(axis=1), forecasts.var(axis=1, ddof=1)
+    md = np.abs(forecasts[:, :, None] - forecasts[:, None]).mean(axis=(1, 2))
+    mu = p["a0"] + p["a[CTR]"] * forecasts[:, 0] + p["a[P*]"] * forecasts[:, 1:].sum(axis=1)
+    variance = {
+        "mean": p["b0"] + p["b1"] * mean,
+        "variance": p["b0"] + p["b1"] * s2,
+        "mean-difference": p["b0"] + p["b1"] * md,
+        "variance-and-mean": p["b0"] + p["b1"] * s2 + p.get("b2", 0) * mean,
+        "squared-mean": (p["b0"] + p["b1"] * mean) ** 2,
+    }[link]
+    return stats.gamma(mu**2 / variance, loc=-p["delta"], scale=variance / mu)
+
+
+@pytest.mark.parametrize("link", VARIANCE_LINKS)
+def test_link_files_give_the_papers_formulas(link, synthetic):
+    fit = be.fit(synthetic, MODELS / f"link-{link}.toml")
+    expected = written_out(link, fit.parameters, synthetic.forecasts).cdf(2.0)
+    assert_allclose(fit.predict(synthetic).cdf(2.0), expected, atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("name", "sizes"), [("uwme", [1] * 6), ("aladin-huneps", [1, 5]), ("fixed-priors", [1, 5])]
+)
+def test_set_up_files(name, sizes, synthetic):
+    fit = be.fit(synthetic, MODELS / f"{name}.toml", quiet=True)
+    assert [len(group) for group in fit.record.groups] == sizes
+    assert fit.converged
+
+
+@pytest.mark.parametrize("method", ["crps", "ml"])
+@pytest.mark.parametrize("link", VARIANCE_LINKS)
+def test_gradient_against_finite_differences(link, method, synthetic):
+    training = Training.prepare(synthetic, be.CSG(method=method, variance_link=link))
+    loss, at = training.model.loss(), training.start
+    gradient, unused = np.empty(at.size), np.empty(at.size)
+    loss(training.problem, at, gradient)
+    rises = [
+        loss(training.problem, at + h, unused) - loss(training.problem, at - h, unused)
+        for h in np.diag(1e-5 * at)
+    ]
+    assert_allclose(gradient, rises / (2e-5 * at), rtol=1e-5)
+
+
+def test_each_point_method_wins_on_its_own_score(synthetic, point_fit):
+    ml = be.fit(synthetic, "csg:ml")
+    log_scores = [f.predict(synthetic).log_score(synthetic.obs).mean() for f in (ml, point_fit)]
+    assert point_fit.train_crps < ml.train_crps
+    assert log_scores[0] < log_scores[1]
+
+
+@pytest.mark.parametrize(("method", "error"), [("crps", 1e-4), ("ml", 1e-4), ("bayes", 0.01)])
+def test_a_change_of_units_changes_nothing(method, error, synthetic):
+    inches = replace(synthetic, forecasts=synthetic.forecasts / 25.4, obs=synthetic.obs / 25.4)
+    in_mm, in_inches = (
+        be.fit(data, f"csg:{method}", quiet=True).predict(data) for data in (synthetic, inches)
+    )
+    assert_allclose(in_inches.cdf(3 / 25.4), in_mm.cdf(3), atol=error)
+
+
+def test_known_coefficients_are_recovered():
+    data = be.simulate(days=1000, stations=4, members=4, seed=2)
+    truth = {"a0": 0.6, "a[CTR]": 0.3, "a[P*]": 0.15, "b0": 0.9, "b1": 3.0, "delta": 0.8}
+    obs = np.maximum(written_out("mean", truth, data.forecasts).rvs(random_state=3), 0)
+    summary = be.fit(replace(data, obs=obs), quiet=True).summary()
+    for name, value in truth.items():
+        assert abs(summary["parameters"][name] - value) < 3 * summary["parameter_sd"][name] < value
+
+
+def test_the_seed_alone_decides_the_draws(synthetic, posterior):
+    def draws(**options):
+        return be.fit(synthetic, quiet=True, **options).idata.posterior["a"]
+
+    assert_array_equal(draws(seed=1, jobs=1), posterior.idata.posterior["a"])
+    assert not np.array_equal(draws(seed=2), posterior.idata.posterior["a"])
+
+
+def test_other_data_compile_nothing(posterior, point_fit):
+    other = be.simulate(days=200, stations=2, members=1, seed=5)
+    with event.install_recorder("numba:compile") as compilations:
+        be.fit(other, "csg:crps")
+        be.fit(other, "csg:bayes", quiet=True)
+    assert not compilations.buffer
+
+
+@pytest.mark.filterwarnings("ignore::bayes_emos.errors.ConvergenceWarning")
+@pytest.mark.parametrize("method", ["crps", "ml", "bayes"])
+@pytest.mark.parametrize("kind", ["all dry", "all wet", "no rain forecast", "two cases"])
+def test_thin_training_sets_give_finite_forecasts(kind, method, synthetic):
+    few = synthetic[:40]
+    train = {
+        "all dry": replace(few, obs=0 * few.obs),
+        "all wet": replace(few, obs=few.obs + 1),
+        "no rain forecast": replace(few, forecasts=0 * few.forecasts),
+        "two cases": few[:2],
+    }[kind]
+    fit = be.fit(train, f"csg:{method}", quiet=True)
+    assert np.isfinite([fit.train_crps, *fit.predict(few).quantile(0.9)]).all()
+
+
+def test_a_short_run_says_what_to_try(synthetic):
+    with pytest.warns(be.ConvergenceWarning):
+        fit = be.fit(synthetic, draws=30, chains=1, quiet=True)
+    assert not fit.converged
+    assert any("more --draws" in warning for warning in fit.warnings)
+
+
+def test_disagreement_and_divergences_are_named():
+    draws = np.random.default_rng(0).normal(size=(4, 500, 1)) + np.arange(4)[:, None, None]
+    text = " ".join(diagnosed(draws, {"diverging": np.eye(4, 500, dtype=bool)}).doubts)
+    assert "chains disagree" in text
+    assert "4 of the draws diverged" in text
+
+
+def test_an_unfinished_search_says_so(synthetic, monkeypatch):
+    monkeypatch.setattr(optimiser, "MOST_ITERATIONS", 1)
+    with pytest.warns(be.ConvergenceWarning, match="short of a minimum"):
+        assert not be.fit(synthetic, "csg:crps").converged
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('method = "crps"', "family is not named"),
+        ('family = "normal"', "Unknown family 'normal'. Use one of: csg"),
+        ('family = "csg"\nlink = "mean"', "Unknown key 'link'.*variance_link"),
+        ('family = "csg"\nvariance_link = "x"', "Use one of: mean, variance"),
+        ('family = "csg"\nmethod = 3', "Expected `str`.*method"),
+        ('family = "csg"\npriors.a = {distribution = "Cauchy"}', "Cauchy.*LogNormal"),
+        ('family = "csg"\npriors.a = {distribution = "HalfNormal", sigma = 0}', "positive sigma"),
+        ('family = "csg"\npriors.c = {distribution = "Exponential", lam = 1}', "prior for 'c'"),
+        ("family = ", "must be TOML"),
+    ],
+)
+def test_bad_model_files(text, message, tmp_path, synthetic):
+    (tmp_path / "model.toml").write_text(text)
+    with pytest.raises(be.InputError, match=message):
+        be.fit(synthetic, tmp_path / "model.toml")
