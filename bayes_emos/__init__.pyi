@@ -5,8 +5,8 @@ from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import InputError as InputError
 from .families import priors as priors
 from .families.csg import CSG as CSG
+from .inference.censored_shifted_gamma import CensoredShiftedGamma as CensoredShiftedGamma
 from .inference.fitting import fit as fit
-from .inference.pymc_distribution import CensoredShiftedGamma as CensoredShiftedGamma
 from .inference.pymc_model import pymc_model as pymc_model
 from .inference.result import Fit as Fit
 from .inference.result import load as load

@@ -95,7 +95,7 @@ def test_mixture_against_scipy(draws, obs):
 @pytest.mark.parametrize("forecast", [csg(0.8, 3, 0.7), mixture([(0.8, 3, 0.7), (3, 4, 0.2)])])
 def test_samples_follow_the_cdf_and_the_seed(forecast):
     amounts, at = forecast.sample(40_000, seed=1), np.array([[0.0], [1.0], [8.0]])
-    assert_allclose((amounts.T <= at).mean(axis=1), forecast.cdf(at)[:, 0], atol=0.01)
+    assert_allclose((at >= amounts.T).mean(axis=1), forecast.cdf(at)[:, 0], atol=0.01)
     assert_array_equal(amounts, forecast.sample(40_000, seed=1))
 
 

@@ -115,7 +115,7 @@ def demo(args: Namespace) -> None:
         vars(step).update(given(args, "jobs", "quiet"))
         {"fit": fit, "predict": predict}[step.command](step)
 
-    cut = str(np.datetime64(data.dates[0], "D") + 366)
+    cut = str(np.datetime64(data.dates[0], "D") + np.timedelta64(366, "D"))
     run("fit", archive, "--before", cut, "--seed", str(args.seed), "--out", stored)
     run("predict", stored, archive, "--from", cut, "--thresholds", "0,5,25", "--out", forecast)
     printing.show("", "The first synthetic forecasts (amounts in mm):")

@@ -8,7 +8,7 @@ from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.errors import InputError
 from bayes_emos.families.catalogue import ModelSpec, resolve_model
 from bayes_emos.families.priors import AnyPrior, TruncatedNormal
-from bayes_emos.inference.ops import total_loss
+from bayes_emos.inference.kernel_ops import total_loss
 from bayes_emos.inference.training import Training
 
 

@@ -83,7 +83,7 @@ def _continue_series(k: Floats, x: Floats, out: Floats, cases: np.ndarray) -> No
             total[kept], d_total[kept] = total[j], d_total[j]
             term[kept], d_term[kept] = term[j], d_term[j]
             kept += np.uint64(unfinished)
-        count = np.int64(kept)
+        count = int(np.int64(kept))
 
 
 @kernel
