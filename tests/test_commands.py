@@ -68,6 +68,13 @@ def test_station_names_stay_text(point_fit):
     assert list(table["station"]) == ["007", "'=1+1", "NA"]
 
 
+def test_empty_rows_and_padding_change_nothing():
+    Path("b.csv").write_text(HEADER + ROWS.replace("\n", "\n,,,,,\n").replace("007", " 007 "))
+    padded, clean = be.read("b.csv"), be.read("a.csv")
+    assert_array_equal(padded.stations, clean.stations)
+    assert_array_equal(padded.forecasts, clean.forecasts)
+
+
 def test_frame_and_arrays_equal_the_file():
     expected, frame = be.read("a.csv"), pd.read_csv("a.csv", parse_dates=["date"])
     arrays = be.EnsembleData.from_arrays(frame.iloc[:, 3:], frame["obs"], dates=frame["date"])
@@ -102,6 +109,7 @@ def test_frame_and_arrays_equal_the_file():
         ("lead,obs,x\n24,1,1\n48,1,1\n", "fit a.csv", "several lead times"),
         ("obs,x,x\n1,1,1\n", "fit a.csv", "Two columns"),
         (HEADER, "fit a.csv", "no rows"),
+        ("obs;x\n1;2\n", "fit a.csv", "not separated by commas"),
         ("", "fit a.csv", "header line"),
     ],
 )

@@ -72,6 +72,8 @@ def _read_csv(path: Path, assign: Assign) -> tuple[pd.DataFrame, Columns]:
     try:
         header = pd.read_csv(path, header=None, nrows=1, dtype=str, keep_default_na=False)
         names = [name.strip() or f"Unnamed: {i}" for i, name in enumerate(header.iloc[0])]
+        if len(names) == 1 and any(mark in names[0] for mark in ";\t"):
+            raise InputError("The columns are not separated by commas. Save it as plain CSV.")
         columns = assign(names)
         labels = {name: str for name in (columns.date, columns.station) if name}
         with warnings.catch_warnings():
@@ -84,7 +86,7 @@ def _read_csv(path: Path, assign: Assign) -> tuple[pd.DataFrame, Columns]:
                 index_col=False,
                 dtype=labels,
                 keep_default_na=False,
-                na_values={name: _MISSING for name in names if name != columns.station},
+                na_values={name: [""] if name == columns.station else _MISSING for name in names},
                 skipinitialspace=True,
             )
     except InputError:
@@ -122,7 +124,12 @@ def _amounts(column: pd.Series) -> Floats:
     return amounts
 
 
+def _names(column: pd.Series) -> pd.Series:
+    return column.astype("string").fillna("").str.strip()
+
+
 def _cases(table: pd.DataFrame, columns: Columns, groups: GroupSpec) -> EnsembleData:
+    table = table.dropna(how="all")
     if table.empty:
         raise InputError("The table has a header but no rows. Add a row for each case.")
     if columns.lead and table[columns.lead].nunique() > 1:
@@ -134,7 +141,7 @@ def _cases(table: pd.DataFrame, columns: Columns, groups: GroupSpec) -> Ensemble
         np.column_stack([_amounts(table[name]) for name in columns.members]),
         _amounts(table[columns.obs]) if columns.obs else None,
         dates=table[columns.date] if columns.date else None,
-        stations=table[columns.station].astype("string").fillna("") if columns.station else None,
+        stations=_names(table[columns.station]) if columns.station else None,
         members=columns.members,
         groups=groups,
     )
