@@ -32,7 +32,7 @@ notebooks: setup
 	PATH="$(CURDIR)/$(BIN):$$PATH" pytest --nbmake notebooks
 
 benchmark: setup
-	$(BIN)/python benchmarks/fit_speed.py
+	for script in benchmarks/*_speed.py; do $(BIN)/python $$script || exit; done
 
 install-check: setup
 	bash .ci/install-check

@@ -1,5 +1,8 @@
 """What the package raises and warns about."""
 
+from importlib import import_module
+from typing import Any
+
 
 class InputError(ValueError):
     """Bad input or usage. The message names the cause and the remedy."""
@@ -7,3 +10,19 @@ class InputError(ValueError):
 
 class ConvergenceWarning(UserWarning):
     """A fit ended, but its optimiser or sampler gives reason to doubt it."""
+
+
+def require_whole(name: str, value: Any, least: int) -> None:
+    """Refuse an option that is no whole number from ``least`` up."""
+    if not hasattr(value, "__index__") or not least <= value < 2**63:
+        raise InputError(f"{name} is {value!r}. Give a whole number from {least} up.")
+
+
+def require_extra(module: str, extra: str, purpose: str) -> Any:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise InputError(
+            f'{purpose} needs the package {module}. Run: pip install "bayes-emos[{extra}]"'
+        ) from None

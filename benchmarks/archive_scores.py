@@ -14,11 +14,11 @@ def main():
         sys.exit("Set BAYES_EMOS_DATA to the folder that holds uwme.csv and frankfurt.csv.")
     for name, cut in {"uwme": "2003-01-01", "frankfurt": "2015-01-01"}.items():
         train, test = be.read(Path(folder) / f"{name}.csv").split(cut)
-        for method in ("crps", "ml", "bayes"):
-            fit = be.fit(train, f"csg:{method}", quiet=True)
+        for model in ("gev:crps", "bma:em", "csg:crps", "csg:ml", "csg:bayes"):
+            fit = be.fit(train, model, quiet=True)
             subset = fit.predict(test)
             score = subset.crps(test.obs).mean()
-            print(f"{name} csg:{method}: training {fit.train_crps:.5f}, test {score:.4f}")
+            print(f"{name} {model}: training {fit.train_crps:.5f}, test {score:.4f}")
         verdict = "  R-hat {max_rhat:.3f}, bulk ESS {min_ess_bulk:.0f}, divergences {divergences}"
         print(verdict.format(**fit.summary()))
         whole, thresholds = fit.predict(test, draws=4000), [[0], [5], [25]]

@@ -5,9 +5,7 @@ Uses the UWME training set if BAYES_EMOS_DATA names the folder of archives, else
 
 import os
 import resource
-import statistics
 import sys
-import time
 from pathlib import Path
 
 import arviz as az
@@ -15,20 +13,11 @@ import numpy as np
 import nutpie
 import pymc as pm
 import scoringrules
+from measuring import timed
 from scipy.optimize import minimize
 
 import bayes_emos as be
 from bayes_emos.inference.training import Training
-
-
-def timed(work, repeats=1):
-    """The median seconds of ``work()``, and its result."""
-    seconds = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = work()
-        seconds.append(time.perf_counter() - start)
-    return statistics.median(seconds), result
 
 
 def moments(values, forecasts):

@@ -1,6 +1,8 @@
 import os
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -8,6 +10,11 @@ import bayes_emos as be
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+MODEL_NAMES = [
+    *(f"{family}:{method}" for family in ("csg", "gev") for method in ("crps", "ml", "bayes")),
+    *("bma:em", "bma:bayes"),
+]
 
 
 @pytest.fixture(scope="session")
@@ -30,3 +37,15 @@ def posterior(synthetic):
 @pytest.fixture(scope="session")
 def point_fit(synthetic):
     return be.fit(synthetic, "csg:crps")
+
+
+@pytest.fixture(scope="session", params=MODEL_NAMES)
+def any_fit(request, synthetic):
+    return be.fit(synthetic, request.param, seed=1, quiet=True)
+
+
+@pytest.fixture(scope="session")
+def gappy(synthetic):
+    """A tenth of the member values are missing."""
+    lost = np.random.default_rng(0).random(synthetic.forecasts.shape) < 0.1
+    return replace(synthetic, forecasts=np.where(lost, np.nan, synthetic.forecasts))

@@ -42,3 +42,37 @@ def test_posterior_matches_a_plain_pymc_model(archives):
         assert abs(summary["parameters"][name] - mean) < 0.2 * sd
     for name, sd in {"a0": 0.13, "b0": 0.27, "b1": 0.41, "delta": 0.23}.items():
         assert summary["parameter_sd"][name] == pytest.approx(sd, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("name", "training", "test"), [("uwme", 2.67554, 2.7528), ("frankfurt", 0.78261, 0.6547)]
+)
+def test_gev_reaches_the_converged_minimum(archives, name, training, test):
+    train, later = split(archives, name)
+    fit = be.fit(train, "gev:crps")
+    assert fit.train_crps == pytest.approx(training, abs=2e-4)
+    assert fit.predict(later).crps(later.obs).mean() == pytest.approx(test, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "likelihood", "test"), [("uwme", -1909.056, 2.749), ("frankfurt", -1727.243, 0.707)]
+)
+def test_bma_is_as_likely_as_ensemblebmas(archives, name, likelihood, test):
+    train, later = split(archives, name)
+    fit = be.fit(train, "bma:em")
+    jacobian = np.log(3 * train.obs[train.obs > 0] ** (2 / 3)).sum()
+    assert jacobian - fit.predict(train).log_score(train.obs).sum() >= likelihood
+    assert fit.predict(later).crps(later.obs).mean() == pytest.approx(test, rel=0.01)
+
+
+def test_uwme_rolling(archives):
+    result = be.compare(be.read(archives / "uwme.csv"), ["csg:crps"], window=25, lag=2, quiet=True)
+    assert list(result.scores.cases) == [2131, 2131]
+    assert result.scores.crps[0] == pytest.approx(2.886, abs=0.01)
+
+
+def test_uwme_split_keeps_the_gevs_infinite_log_scores(archives):
+    data = be.read(archives / "uwme.csv")
+    scores = be.compare(data, ["gev:crps"], test_from="2003-01-01", quiet=True).scores
+    assert (scores.log_score[0], scores.infinite_log_scores[0]) == (np.inf, 4)
+    assert scores.crps[1] == pytest.approx(3.385214, abs=1e-6)

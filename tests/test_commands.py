@@ -26,6 +26,7 @@ def test_demo_runs_the_main_job(capsys):
     printed = capsys.readouterr()
     assert "Converged" in printed.out
     assert "Sampling" in printed.err
+    assert "has the lowest mean CRPS" in Path("d/report.html").read_text()
     table = pd.read_csv("d/synthetic_forecast.csv")
     assert ",".join(table) == "date,station,p_dry,mean,q0.1,q0.5,q0.9,p_gt_0,p_gt_5,p_gt_25"
     _, test = be.read("d/synthetic_archive.csv").split("2021-01-01")
@@ -100,6 +101,13 @@ def test_frame_and_arrays_equal_the_file():
         (None, "fit", "required: DATA"),
         (None, "predict a.csv a.csv", "not a fit file"),
         (None, "predict f.nc a.csv --quantiles 90", "between 0 and 1"),
+        (None, "compare a.csv --models csg,csg", "each once"),
+        (None, "compare a.csv --window 9", "shorter --window"),
+        (None, "compare a.csv --window 1 --lag 0", "lag is 0"),
+        (None, "compare a.csv --test-from 2030-01-01", "within that period"),
+        (None, "windows a.csv", "shorter --lengths"),
+        (None, "windows a.csv --lengths 5:9:0", "not like 20:100:5"),
+        ("obs,x\n1,1\n", "compare a.csv", "--date-column"),
         ("date,x,y\n2020-01-01,1,2\n", "fit a.csv", "--obs-column"),
         (HEADER + "2020-01-01,s,1,wet,1,1\n", "fit a.csv", "Row 2, column 'CTR': 'wet'"),
         (HEADER + ROWS + "2020-01-04,s,-2,1,1,1\n", "fit a.csv", "Row 5, column 'obs'"),

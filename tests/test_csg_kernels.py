@@ -4,9 +4,11 @@ import mpmath as mp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import special
 
 from bayes_emos.kernels import csg, elementary
 from bayes_emos.kernels.compiler import kernel
+from bayes_emos.kernels.incomplete_gamma import gamma_ratio
 
 FAMILIES = [(0.001, 20), (0.05, 6), (1, 3), (2, 0.4), (12, 5), (150, 0.2), (3000, 0.01)]
 CASES = [
@@ -86,3 +88,19 @@ def test_elementary_functions_against_numpy(name):
     x = np.r_[0, np.inf, -np.inf, np.nan, 5e-324, rng.uniform(-700, 700, 500), rng.random(500)]
     with np.errstate(all="ignore"):
         assert_allclose([function(value) for value in x], getattr(np, name)(x), rtol=1e-15)
+
+
+@pytest.mark.parametrize("shape", [201.0, 5e3, 1e6, 1e10])
+def test_a_huge_shape_keeps_its_digits(shape):
+    x = shape + np.sqrt(shape) * np.array([-5.5, -1, 0, 0.5, 3, 12])
+    ratio, slope = gamma_ratio(np.full(x.size, shape), x)
+
+    def moment(at, power):
+        side = (1 if at >= shape else -1) / np.sqrt(shape) * np.array([0, 1, 3, 10, 30])
+        return mp.quad(lambda s: s**power * mp.exp(shape * s - at * mp.expm1(s)), side)
+
+    with mp.workdps(40):
+        expected = [[-float(moment(at, power)) for at in x] for power in (0, 1)]
+    assert_allclose([ratio, slope], expected, rtol=1e-12)
+    cdf = csg.probabilities(np.array([[shape], [1], [1.0]]).repeat(6, axis=1), x - 1)[0]
+    assert_allclose(cdf, special.gammainc(shape, x), atol=1e-15 * shape)

@@ -19,9 +19,8 @@ def saved(point_fit, tmp_path):
     return tmp_path / "fit.nc"
 
 
-@pytest.mark.parametrize("name", ["point_fit", "posterior"])
-def test_round_trip(name, request, synthetic, tmp_path):
-    fit = request.getfixturevalue(name)
+def test_round_trip(any_fit, synthetic, tmp_path):
+    fit = any_fit
     fit.save(tmp_path / "fit.nc")
     loaded = be.load(tmp_path / "fit.nc")
     assert (loaded.model, loaded.summary()) == (fit.model, fit.summary())

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from conftest import MODEL_NAMES
 from numba.core import event
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
@@ -47,18 +48,26 @@ def test_set_up_files(name, sizes, synthetic):
     assert fit.converged
 
 
-@pytest.mark.parametrize("method", ["crps", "ml"])
-@pytest.mark.parametrize("link", VARIANCE_LINKS)
-def test_gradient_against_finite_differences(link, method, synthetic):
-    training = Training.prepare(synthetic, be.CSG(method=method, variance_link=link))
-    loss, at = training.model.loss(), training.start
+@pytest.mark.parametrize(
+    "model",
+    [
+        *(be.CSG(method=m, variance_link=link) for m in ("crps", "ml") for link in VARIANCE_LINKS),
+        be.GEV(method="crps"),
+        be.GEV(method="ml"),
+        be.BMA(method="em"),
+    ],
+)
+def test_gradient_against_finite_differences(model, gappy):
+    training = Training.prepare(gappy, model)
+    loss, unit = training.loss, training.units
+    at = training.start + unit * np.random.default_rng(0).uniform(0, 0.2, unit.size)
     gradient, unused = np.empty(at.size), np.empty(at.size)
     loss(training.problem, at, gradient)
     rises = [
         loss(training.problem, at + h, unused) - loss(training.problem, at - h, unused)
-        for h in np.diag(1e-5 * at)
+        for h in np.diag(1e-5 * unit)
     ]
-    assert_allclose(gradient, rises / (2e-5 * at), rtol=1e-5)
+    assert_allclose(gradient, rises / (2e-5 * unit), rtol=1e-5, atol=1e-6)
 
 
 def test_each_point_method_wins_on_its_own_score(synthetic, point_fit):
@@ -68,13 +77,15 @@ def test_each_point_method_wins_on_its_own_score(synthetic, point_fit):
     assert log_scores[0] < log_scores[1]
 
 
-@pytest.mark.parametrize(("method", "error"), [("crps", 1e-4), ("ml", 1e-4), ("bayes", 0.01)])
-def test_a_change_of_units_changes_nothing(method, error, synthetic):
+@pytest.mark.parametrize("name", MODEL_NAMES)
+def test_a_change_of_units_changes_nothing(name, synthetic):
     inches = replace(synthetic, forecasts=synthetic.forecasts / 25.4, obs=synthetic.obs / 25.4)
     in_mm, in_inches = (
-        be.fit(data, f"csg:{method}", quiet=True).predict(data) for data in (synthetic, inches)
+        be.fit(data, name, quiet=True).predict(data) for data in (synthetic, inches)
     )
-    assert_allclose(in_inches.cdf(3 / 25.4), in_mm.cdf(3), atol=error)
+    assert_allclose(
+        in_inches.cdf(3 / 25.4), in_mm.cdf(3), atol=0.01 if in_mm.by_draw()[1:] else 1e-4
+    )
 
 
 def test_known_coefficients_are_recovered():
@@ -103,17 +114,20 @@ def test_other_data_compile_nothing(posterior, point_fit):
 
 
 @pytest.mark.filterwarnings("ignore::bayes_emos.errors.ConvergenceWarning")
-@pytest.mark.parametrize("method", ["crps", "ml", "bayes"])
-@pytest.mark.parametrize("kind", ["all dry", "all wet", "no rain forecast", "two cases"])
-def test_thin_training_sets_give_finite_forecasts(kind, method, synthetic):
+@pytest.mark.parametrize("name", MODEL_NAMES)
+@pytest.mark.parametrize(
+    "kind", ["all dry", "all wet", "no rain forecast", "equal members", "two cases"]
+)
+def test_thin_training_sets_give_finite_forecasts(kind, name, synthetic):
     few = synthetic[:40]
     train = {
         "all dry": replace(few, obs=0 * few.obs),
         "all wet": replace(few, obs=few.obs + 1),
         "no rain forecast": replace(few, forecasts=0 * few.forecasts),
+        "equal members": replace(few, forecasts=few.forecasts[:, [0] * 6]),
         "two cases": few[:2],
     }[kind]
-    fit = be.fit(train, f"csg:{method}", quiet=True)
+    fit = be.fit(train, name, quiet=True)
     assert np.isfinite([fit.train_crps, *fit.predict(few).quantile(0.9)]).all()
 
 
@@ -148,6 +162,8 @@ def test_an_unfinished_search_says_so(synthetic, monkeypatch):
         ('family = "csg"\npriors.a = {distribution = "Cauchy"}', "Cauchy.*LogNormal"),
         ('family = "csg"\npriors.a = {distribution = "HalfNormal", sigma = 0}', "positive sigma"),
         ('family = "csg"\npriors.c = {distribution = "Exponential", lam = 1}', "prior for 'c'"),
+        ('family = "gev"\npriors.s = {distribution = "HalfNormal", sigma = 1}', "a Normal prior"),
+        ('family = "csg"\npriors.a = {distribution = "Normal", mu = 0, sigma = 1}', "Truncated"),
         ("family = ", "must be TOML"),
     ],
 )

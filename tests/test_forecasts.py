@@ -10,7 +10,7 @@ from scipy import integrate, stats
 
 import bayes_emos as be
 from bayes_emos.distributions.csg import CSGForecast
-from bayes_emos.distributions.mixture import PosteriorMixture
+from bayes_emos.distributions.posterior import PosteriorMixture
 
 
 def decades(low, high):
@@ -99,37 +99,55 @@ def test_samples_follow_the_cdf_and_the_seed(forecast):
     assert_array_equal(amounts, forecast.sample(40_000, seed=1))
 
 
-@pytest.mark.parametrize("name", ["point_fit", "posterior"])
-def test_edges_and_a_case_without_members(name, request, synthetic):
+def test_edges_and_a_case_without_members(any_fit, synthetic):
     cases = synthetic[np.arange(3)]
     cases.forecasts[1] = np.nan
-    fit = request.getfixturevalue(name)
-    forecast = fit.predict(cases)
+    forecast = any_fit.predict(cases)
     values = [forecast.mean(), forecast.crps(1), forecast.log_score(0), forecast.quantile(0.9)]
     assert_array_equal(np.isnan([*values, forecast.sample(seed=1)[0]]), [[False, True, False]] * 5)
-    assert_array_equal(forecast.cdf([[-1], [np.inf]]), [[0, np.nan, 0], [1, np.nan, 1]])
-    assert_array_equal(forecast.quantile([[0], [1]])[:, 0], [0, np.inf])
+    assert_allclose(forecast.cdf([[-1], [np.inf]]), [[0, np.nan, 0], [1, np.nan, 1]])
+    assert forecast.quantile(0)[0] == 0
+    assert forecast.quantile(1)[0] == np.inf or any_fit.parameters["xi"] < 0
     assert np.isnan(forecast.crps(np.nan)).all()
-    assert fit.predict(cases[:0]).quantile(0.5).shape == (0,)
+    assert any_fit.predict(cases[:0]).quantile(0.5).shape == (0,)
     with pytest.raises(be.InputError, match="between 0 and 1"):
         forecast.quantile(90)
     with pytest.raises(be.InputError, match="2 values for 3 cases"):
         forecast.cdf([1, 2])
 
 
-def test_members_are_matched_by_name(point_fit, synthetic):
-    expected = point_fit.predict(synthetic).mean()
+def test_every_forecast_agrees_with_its_own_cdf(any_fit, synthetic):
+    forecast = any_fit.predict(synthetic[np.argsort(synthetic.obs)[[-1]]], draws=5)
+    obs, at = 6.0, np.array([[0.0], [6.0], [15.0]])
+    crps = quadrature(lambda x: forecast.cdf(x)[0] ** 2, 0, obs)
+    crps += quadrature(lambda x: forecast.exceedance(x)[0] ** 2, obs, 1e4)
+    assert_allclose(forecast.crps(obs), crps, atol=1e-6)
+    assert_allclose(forecast.mean(), quadrature(lambda x: forecast.exceedance(x)[0], 0, 1e4), 1e-6)
+    slope = (forecast.cdf(obs + 1e-4) - forecast.cdf(obs - 1e-4)) / 2e-4
+    assert_allclose(np.exp(-forecast.log_score([[0], [obs]])), [forecast.p_dry(), slope], 1e-6)
+    assert_allclose(forecast.cdf(forecast.quantile(0.8)), 0.8, atol=1e-9)
+    amounts = forecast.sample(40_000, seed=1)
+    assert_allclose((at >= amounts.T).mean(axis=1), forecast.cdf(at)[:, 0], atol=0.01)
+
+
+def test_a_subset_of_draws_keeps_the_whole_posteriors_forecast(posterior, synthetic):
+    few, whole = (posterior.predict(synthetic[:50], draws=n).exceedance(5) for n in (200, 4000))
+    assert_allclose(few, whole, atol=5e-4)
+
+
+def test_members_are_matched_by_name(any_fit, synthetic):
+    expected = any_fit.predict(synthetic).mean()
     backwards = be.EnsembleData.from_arrays(
         synthetic.forecasts[:, ::-1], members=synthetic.members[::-1]
     )
-    assert_allclose(point_fit.predict(backwards).mean(), expected)
+    assert_allclose(any_fit.predict(backwards).mean(), expected)
     with pytest.raises(be.InputError, match="needs the member 'CTR'"):
-        point_fit.predict(replace(synthetic, members=("other", *synthetic.members[1:])))
+        any_fit.predict(replace(synthetic, members=("other", *synthetic.members[1:])))
 
 
-def test_a_group_may_change_its_size(point_fit):
+def test_a_group_may_change_its_size(any_fit):
     def mean(members):
         data = be.EnsembleData.from_arrays(np.full((1, len(members)), 3.0), members=members)
-        return point_fit.predict(data).mean()
+        return any_fit.predict(data).mean()
 
     assert_allclose(mean(["CTR", "P1"]), mean(["CTR", *(f"P{i}" for i in range(20))]))

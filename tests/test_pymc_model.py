@@ -25,11 +25,11 @@ def test_compiled_density_is_pymcs_with_every_kind_of_prior(synthetic):
 
     def density(position):
         gradient = np.empty(size)
-        return log_posterior(MODEL.loss())(training.problem, space, position, gradient), gradient
+        return log_posterior(training.loss)(training.problem, space, position, gradient), gradient
 
     offsets = []
     for position in np.random.default_rng(0).normal(size=(5, size)):
-        values, slope = constrain(space, position)
+        values, slope, _ = constrain(space, position)
         point = {v.name: x for v, x in zip(model.value_vars, np.log(values), strict=True)}
         offsets.append(density(position)[0] - np.log(slope).sum() - pymc_logp(point))
         rises = [density(position + h)[0] - density(position - h)[0] for h in 1e-4 * np.eye(size)]

@@ -1,8 +1,9 @@
 """One function for each command."""
 
-import shlex
 from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -11,15 +12,17 @@ import pandas as pd
 import bayes_emos as be
 from bayes_emos import console
 from bayes_emos.cli import printing
-from bayes_emos.cli.options import given, parser
+from bayes_emos.cli.options import given, parse
 from bayes_emos.data.statistics import describe
 from bayes_emos.errors import InputError
 from bayes_emos.families.catalogue import resolve_model
+from bayes_emos.families.model import Model
 from bayes_emos.inference.products import forecast_table
-from bayes_emos.storage.atomic import check_destination, make_folder
+from bayes_emos.storage.atomic import check_destination, check_folder, make_folder
 from bayes_emos.storage.tables import write_csv
 
 _READING = ("members", "groups", "obs_column", "date_column", "station_column")
+_TABLES = ("cases", "scores", "coefficients", "fits", "windows")
 _FITTING = ("seed", "jobs", "quiet", "draws", "tune", "chains", "target_accept")
 
 
@@ -35,6 +38,11 @@ def _warn(fitted: be.Fit) -> None:
 
 def _read(args: Namespace) -> be.EnsembleData:
     return be.read(args.data, **given(args, *_READING))
+
+
+def _overridden(model: Model, args: Namespace) -> Model:
+    """An option overrides the model file."""
+    return msgspec.structs.replace(model, **given(args, "groups"))
 
 
 def _check_output(out: str, *inputs: str) -> None:
@@ -62,9 +70,8 @@ def check(args: Namespace) -> None:
 def fit(args: Namespace) -> None:
     """Fit a model, store it and print it."""
     _check_output(args.out, args.data, args.model)
-    model = resolve_model(args.model)
-    args.groups = args.groups or model.groups  # the option overrides the model file
-    model = msgspec.structs.replace(model, groups=args.groups)
+    model = _overridden(resolve_model(args.model), args)
+    args.groups = model.groups
     train = data = _read(args)
     if args.before is not None:
         train, _ = data.split(args.before)
@@ -98,6 +105,42 @@ def predict(args: Namespace) -> None:
     _warn(fitted)
 
 
+def _backtest(args: Namespace, study: Callable[..., Any], *options: str) -> Any:
+    from bayes_emos.backtest.comparison import named_models
+
+    models = named_models(args.models)
+    models = {name: _overridden(model, args) for name, model in models.items()}
+    data = _read(args)
+    folder = check_folder(args.out)
+    if Path(args.data).resolve().parent == folder.resolve() and Path(args.data).stem in _TABLES:
+        raise InputError(f"--out {args.out} would overwrite an input. Choose another folder.")
+    _tell(args, *data.notes)
+    chosen = given(args, "test_from", "lag", "calendar", *_FITTING, *options)
+    result = study(data, models, **chosen)
+    be.write_report(result, folder, command=args.line)
+    for note in result.notes:
+        console.note(note)
+    return result
+
+
+def compare(args: Namespace) -> None:
+    """Verify models, write the report and print the scores."""
+    from bayes_emos.report.verdict import verdict
+
+    result = _backtest(args, be.compare, "window", "warm_start", "thresholds")
+    printing.show_scores(result.scores)
+    _tell(args, *verdict(result), f"Wrote {Path(args.out, 'report.html')}.")
+
+
+def windows(args: Namespace) -> None:
+    """Score training lengths, and print the best."""
+    result = _backtest(args, be.window_study, "lengths", "most_dates")
+    printing.show_table(result.scores)
+    printing.show("")
+    printing.show_table(result.best)
+    _tell(args, f"Wrote the tables and figures to {args.out}.")
+
+
 def demo(args: Namespace) -> None:
     """Simulate an archive, and run the commands that a user would run on it."""
     data = be.simulate(seed=args.seed)
@@ -110,13 +153,14 @@ def demo(args: Namespace) -> None:
     printing.show(f"Wrote a synthetic archive to {archive}.")
 
     def run(*words: str) -> None:
-        printing.show("", f"$ bayes-emos {shlex.join(words)}")
-        step = parser().parse_args(words)
+        step = parse(words)
+        printing.show("", f"$ {step.line}")
         vars(step).update(given(args, "jobs", "quiet"))
-        {"fit": fit, "predict": predict}[step.command](step)
+        {"fit": fit, "predict": predict, "compare": compare}[step.command](step)
 
     cut = str(np.datetime64(data.dates[0], "D") + np.timedelta64(366, "D"))
     run("fit", archive, "--before", cut, "--seed", str(args.seed), "--out", stored)
     run("predict", stored, archive, "--from", cut, "--thresholds", "0,5,25", "--out", forecast)
     printing.show("", "The first synthetic forecasts (amounts in mm):")
     printing.show_table(pd.read_csv(forecast, nrows=6))
+    run("compare", archive, "--test-from", cut, "--seed", str(args.seed), "--out", str(folder))

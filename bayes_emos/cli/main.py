@@ -1,17 +1,18 @@
 """The entry point: it runs a command, and turns bad input into one message."""
 
+import sys
 import warnings
 from collections.abc import Sequence
 
 from bayes_emos import console
-from bayes_emos.cli.options import parser
+from bayes_emos.cli.options import parse
 from bayes_emos.errors import ConvergenceWarning, InputError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``bayes-emos``. The exit code is 2 for bad input or usage, and 130 for an interrupt."""
     try:
-        args = parser().parse_args(argv)
+        args = parse(sys.argv[1:] if argv is None else argv)
         from bayes_emos.cli import commands
 
         with warnings.catch_warnings():

@@ -2,10 +2,14 @@
 
 import argparse
 import math
+import shlex
+from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any, NoReturn
 
 from bayes_emos.errors import InputError
+
+_LONGEST_WINDOW = 100_000
 
 
 class _Parser(argparse.ArgumentParser):
@@ -29,6 +33,32 @@ def _levels(text: str) -> list[float]:
 
 def _amounts(text: str) -> list[float]:
     return _numbers(text, math.inf, "amounts in mm, such as 0,5,25")
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _lengths(text: str) -> list[int]:
+    try:
+        if ":" not in text:
+            return [int(part) for part in text.split(",")]
+        first, last, *step = map(int, text.split(":"))
+        return list(range(first, min(last, _LONGEST_WINDOW) + 1, *step))
+    except (TypeError, ValueError):
+        raise argparse.ArgumentTypeError(f"{text!r} is not like 20:100:5 or 20,30,60") from None
+
+
+def _add_backtest(command: argparse.ArgumentParser, models: str, out: str) -> None:
+    _add_reading(command)
+    add = command.add_argument
+    add("--models", type=_names, default=models, metavar="M,M", help="default %(default)s")
+    add("--test-from", metavar="DATE", help="the first date to verify")
+    add("--lag", type=int, metavar="DAYS", help="from training's end to the date forecast")
+    add("--calendar", action="store_true", help="count the window in calendar days")
+    add("--out", default=out, metavar="DIR", help="the folder (default %(default)s)")
+    _add_running(command)
+    _add_sampling(command)
 
 
 def _add_reading(command: argparse.ArgumentParser, *, groups: bool = True) -> None:
@@ -60,8 +90,7 @@ def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(args, name, None)) is not None}
 
 
-def parser() -> argparse.ArgumentParser:
-    """The parser of the whole command line."""
+def _parser() -> argparse.ArgumentParser:
     top = _Parser(
         prog="bayes-emos",
         description="Turn ensemble precipitation forecasts into calibrated probabilities.",
@@ -101,6 +130,24 @@ def parser() -> argparse.ArgumentParser:
     add("--from", dest="start", metavar="DATE", help="forecast the dates from this one on")
     add("--quantiles", type=_levels, default="0.1,0.5,0.9", help="levels (default %(default)s)")
     add("--thresholds", type=_amounts, default="0,5", help="amounts in mm (default %(default)s)")
-    add("--draws", type=int, metavar="N", help="posterior draws in the mixture (default 200)")
+    add("--draws", type=int, metavar="N", help="posterior draws to mix (default 200; BMA 25)")
     add("--out", default="forecast.csv", metavar="FILE", help="the table (default forecast.csv)")
+
+    compare = command("compare", "Verify models against each other, and write a report.")
+    _add_backtest(compare, "csg:bayes,csg:crps,gev:crps,bma:em", "study")
+    add = compare.add_argument
+    add("--window", type=int, metavar="N", help="refit for each date, on N earlier dates")
+    add("--warm-start", action="store_true", help="begin each point fit at the one before")
+    add("--thresholds", type=_amounts, help="of the Brier scores, in mm (default from the data)")
+
+    windows = command("windows", "Find how long the training window should be.")
+    _add_backtest(windows, "csg:crps", "windows")
+    add = windows.add_argument
+    add("--lengths", type=_lengths, metavar="FROM:TO:STEP", help="in days (default 20:100:5)")
+    add("--most-dates", type=int, metavar="N", help="thin the dates verified to N (default 500)")
     return top
+
+
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    """The options of a command line, and the ``line`` itself."""
+    return _parser().parse_args(words, argparse.Namespace(line=shlex.join(["bayes-emos", *words])))

@@ -52,7 +52,7 @@ def show_fit(summary: dict[str, Any]) -> None:
     show(
         f"{summary['model']} on {summary['training_cases']:,} cases"
         + _period(summary["training_period"]),
-        pd.DataFrame(columns).to_string(float_format="{:.4f}".format),
+        pd.DataFrame(columns).to_string(float_format="{:.4f}".format, na_rep="fixed", max_rows=70),
         f"Training CRPS: {summary['train_crps']:.4f} mm",
         f"{'Converged' if summary['converged'] else 'Not converged'}: {evidence.format(**summary)}",
     )
@@ -60,4 +60,24 @@ def show_fit(summary: dict[str, Any]) -> None:
 
 def show_table(table: pd.DataFrame) -> None:
     """Print a table with three decimals."""
-    show(table.to_string(index=False, float_format="{:.3f}".format))
+    show(
+        table.to_string(
+            index=False, float_format="{:.3f}".format, formatters={"lead": "{:g}".format}
+        )
+    )
+
+
+def show_scores(scores: pd.DataFrame) -> None:
+    """Print the main columns of a score table."""
+    main = (
+        "lead",
+        "forecast",
+        "cases",
+        "crps",
+        "crpss",
+        "mae",
+        "coverage",
+        "pit_coverage",
+        "width",
+    )
+    show_table(scores[[column for column in main if column in scores]])

@@ -1,7 +1,7 @@
 """The cases that a model is trained on or forecasts."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, Self
 
@@ -23,11 +23,15 @@ def impossible(amounts: Floats) -> Mask:
     return (amounts < 0) | (amounts > MOST_MM)
 
 
-def _checked_amounts(values: ArrayLike, name: str) -> Floats:
+def _numbers(values: ArrayLike, name: str) -> Floats:
     try:
-        amounts = np.asarray(values, dtype=float)
+        return np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"The {name} must be numbers, with NaN for missing: {error}.") from None
+
+
+def _checked_amounts(values: ArrayLike, name: str) -> Floats:
+    amounts = _numbers(values, name)
     if (bad := impossible(amounts)).any():
         raise InputError(
             f"The {name} hold {amounts[bad][0]:g} at index {np.argwhere(bad)[0].tolist()}. "
@@ -48,6 +52,13 @@ def _timestamps(dates: Any) -> NDArray[np.datetime64]:
     return np.asarray(stamps.tz_localize(None), dtype="datetime64[s]")
 
 
+def timestamp(date: Date) -> np.datetime64:
+    """A date that the user gave."""
+    if np.isnat(stamp := _timestamps(date)[0]):
+        raise InputError(f"{date!r} is not a date. Write it as YYYY-MM-DD.")
+    return stamp
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class EnsembleData:
     """Ensemble forecasts and observations in mm, a row per case.
@@ -64,6 +75,9 @@ class EnsembleData:
         The members' names, and their partition into exchangeable groups.
     notes
         What was guessed or left out in reading.
+    extras
+        Further numbers with a value per case: ``lead`` in hours, ``latitude``, ``longitude``,
+        ``elevation``, and any predictors of the user's.
     """
 
     forecasts: Floats
@@ -73,6 +87,7 @@ class EnsembleData:
     members: tuple[str, ...]
     groups: Groups
     notes: tuple[str, ...] = ()
+    extras: dict[str, Floats] = field(default_factory=dict)
 
     @classmethod
     def from_arrays(
@@ -84,6 +99,8 @@ class EnsembleData:
         stations: ArrayLike | None = None,
         members: Sequence[str] | None = None,
         groups: GroupSpec = None,
+        leads: ArrayLike | None = None,
+        extras: Mapping[str, ArrayLike] | None = None,
     ) -> Self:
         """Check plain arrays and label them.
 
@@ -98,6 +115,10 @@ class EnsembleData:
         groups
             Lists of names, patterns such as ``"HRES;CTR;P*"``, or ``"distinct"``. By default
             numbered members with one prefix are exchangeable.
+        leads
+            The lead time of each case, in hours.
+        extras
+            Further columns of numbers by name, which a model can use as predictors.
         """
         amounts = _checked_amounts(forecasts, "forecasts")
         if amounts.ndim != 2 or not amounts.shape[1]:
@@ -106,7 +127,8 @@ class EnsembleData:
         names = tuple(map(str, [f"m{i + 1}" for i in range(size)] if members is None else members))
         if len(names) != size or len(set(names)) != size:
             raise InputError(f"Give {size} distinct member names, one for each column.")
-        for name, values in {"obs": obs, "dates": dates, "stations": stations}.items():
+        further = {**(extras or {}), **({} if leads is None else {"lead": leads})}
+        for name, values in {"obs": obs, "dates": dates, "stations": stations, **further}.items():
             if values is not None and np.shape(values) != (cases,):
                 raise InputError(
                     f"{name} has shape {np.shape(values)}; give one value for each of the "
@@ -119,6 +141,9 @@ class EnsembleData:
             (np.full(cases, "") if stations is None else np.asarray(stations, str)).astype(object),
             names,
             resolve_groups(names, groups),
+            extras={
+                name: _numbers(values, f"values of {name}") for name, values in further.items()
+            },
         )
 
     def __len__(self) -> int:
@@ -135,7 +160,23 @@ class EnsembleData:
             obs=self.obs[rows],
             dates=self.dates[rows],
             stations=self.stations[rows],
+            extras={name: values[rows] for name, values in self.extras.items()},
         )
+
+    @property
+    def leads(self) -> Floats:
+        """The lead time of each case in hours; NaN where it is not known."""
+        return self.extras.get("lead", np.full(len(self), np.nan))
+
+    @property
+    def lead_times(self) -> tuple[float, ...]:
+        """The distinct lead times that are known, in rising order."""
+        return tuple(np.unique(self.leads[~np.isnan(self.leads)]).tolist())
+
+    @property
+    def is_verifiable(self) -> Mask:
+        """The cases with an observation and at least one member."""
+        return ~np.isnan(self.obs) & self.has_forecast
 
     @property
     def has_forecast(self) -> Mask:
@@ -155,13 +196,13 @@ class EnsembleData:
                 "Cases without a date cannot be split by date. Add a date column, or name it "
                 "with --date-column."
             )
-        if np.isnat(cut := _timestamps(date)[0]):
-            raise InputError(f"{date!r} is not a date. Write it as YYYY-MM-DD.")
+        cut = timestamp(date)
         return self[self.dates < cut], self[self.dates >= cut]
 
     def labels(self) -> pd.DataFrame:
-        """The columns ``date`` and ``station``, as text."""
-        return pd.DataFrame({"date": date_text(self.dates), "station": self.stations})
+        """The columns ``date`` and ``station`` as text, and ``lead`` where it is known."""
+        lead = {"lead": self.leads} if self.lead_times else {}
+        return pd.DataFrame({"date": date_text(self.dates), "station": self.stations, **lead})
 
 
 def date_text(dates: NDArray[np.datetime64]) -> list[str]:

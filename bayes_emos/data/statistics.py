@@ -1,5 +1,6 @@
 """Statistics of each case's ensemble. They use the members that are present; none gives NaN."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,30 +8,24 @@ import numpy as np
 from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.groups import Groups, stem
+from bayes_emos.distributions.raw import count_present
 from bayes_emos.errors import InputError
-
-
-def _present(forecasts: Floats) -> Floats:
-    count = (~np.isnan(forecasts)).sum(axis=1)
-    return np.where(count > 0, count, np.nan)
 
 
 def ensemble_mean(forecasts: Floats) -> Floats:
     """``f̄``."""
-    return np.nansum(forecasts, axis=1) / _present(forecasts)
+    return np.nansum(forecasts, axis=1) / count_present(forecasts)
 
 
 def ensemble_variance(forecasts: Floats) -> Floats:
     """``S²``, with divisor ``M - 1``; 0 for a single member."""
     squares = np.nansum((forecasts - ensemble_mean(forecasts)[:, None]) ** 2, axis=1)
-    return squares / np.maximum(_present(forecasts) - 1, 1)
+    return squares / np.maximum(count_present(forecasts) - 1, 1)
 
 
-def mean_difference(forecasts: Floats) -> Floats:
-    """``MD = Σ |f_i - f_j| / M²``, from the gaps between the sorted members."""
-    count, below = _present(forecasts), np.arange(1, forecasts.shape[1])
-    gaps = np.diff(np.sort(forecasts, axis=1), axis=1)
-    return 2 * np.nansum(gaps * below * (count[:, None] - below), axis=1) / count**2
+def dry_share(forecasts: Floats) -> Floats:
+    """The share of members that are exactly 0."""
+    return (forecasts == 0).sum(axis=1) / count_present(forecasts)
 
 
 def group_means(data: EnsembleData) -> Floats:
@@ -55,6 +50,8 @@ def regrouped(data: EnsembleData, groups: Groups) -> EnsembleData:
     An exchangeable group may have lost members or gained numbered ones. Other columns are dropped.
     """
     known = {name for group in groups for name in group}
+    if known == set(data.members):
+        return replace(data, groups=groups)
     new = [name for name in data.members if name not in known]
     stems = [{stem(name) for name in group} - {None} for group in groups]
     matched = []
@@ -70,7 +67,7 @@ def regrouped(data: EnsembleData, groups: Groups) -> EnsembleData:
         matched.append(tuple(found))
     members = tuple(name for group in matched for name in group)
     forecasts = data.forecasts[:, [data.members.index(name) for name in members]]
-    return EnsembleData(forecasts, data.obs, data.dates, data.stations, members, tuple(matched))
+    return replace(data, forecasts=forecasts, members=members, groups=tuple(matched))
 
 
 def describe(data: EnsembleData) -> dict[str, Any]:

@@ -1,12 +1,11 @@
 """What every kind of forecast can do."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_emos.arrays import Floats, Seed
+from bayes_emos.arrays import Floats, Integers, Seed
 from bayes_emos.errors import InputError
 
 
@@ -42,6 +41,18 @@ class Forecast(ABC):
     @abstractmethod
     def _sample(self, size: int, rng: np.random.Generator) -> Floats: ...
 
+    @abstractmethod
+    def _take(self, cases: Integers) -> "Forecast":
+        """The forecasts of some cases, in that order."""
+
+    def _outline(self) -> "Forecast":
+        """A forecast near this one whose quantiles are cheap, to start searches from."""
+        return self
+
+    def by_draw(self) -> "list[Forecast]":
+        """The forecast that each posterior draw makes alone; of a point fit, the one forecast."""
+        return [self]
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {len(self):,} cases>"
 
@@ -70,11 +81,11 @@ class Forecast(ABC):
 
     def crps(self, obs: ArrayLike) -> Floats:
         """The continuous ranked probability score, ``∫ (F(x) - 1{x ≥ obs})² dx``, in mm."""
-        return self._score(self._crps, obs)
+        return self._crps(self._observations(obs))
 
     def log_score(self, obs: ArrayLike) -> Floats:
         """Minus the log of the mass at 0, or of the density per mm above it."""
-        return self._score(self._log_score, obs)
+        return self._log_score(self._observations(obs))
 
     def _per_case(self, values: ArrayLike) -> Floats:
         array = np.asarray(values, dtype=float)
@@ -90,8 +101,8 @@ class Forecast(ABC):
         value = np.clip(self._probabilities(np.clip(y, 0.0, 1e100))[row], 0.0, 1.0)
         return np.where((y < 0) & ~np.isnan(value), below_zero, value)
 
-    def _score(self, score: Callable[[Floats], Floats], obs: ArrayLike) -> Floats:
+    def _observations(self, obs: ArrayLike) -> Floats:
         amounts = self._per_case(obs)
         if np.any((amounts < 0) | np.isinf(amounts)):
             raise InputError("An observation is negative or infinite. Mark missing ones as NaN.")
-        return score(amounts)
+        return amounts

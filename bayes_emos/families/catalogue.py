@@ -8,16 +8,18 @@ from typing import Any
 import msgspec
 
 from bayes_emos.errors import InputError
+from bayes_emos.families.bma import BMA
 from bayes_emos.families.csg import CSG
+from bayes_emos.families.gev import GEV
 from bayes_emos.families.model import Model, require_one_of
 
-FAMILIES: dict[str, type[Model]] = {"csg": CSG}
+FAMILIES: dict[str, type[Model]] = {"csg": CSG, "gev": GEV, "bma": BMA}
 
 type ModelSpec = str | PathLike[str] | Model
 
 _PRIOR_HELP = (
     'A prior is written as { distribution = "HalfNormal", sigma = 5 }; the others are '
-    "TruncatedNormal (mu, sigma), Exponential (lam), Gamma (alpha, beta) and LogNormal (mu, sigma)"
+    "Normal, TruncatedNormal and LogNormal (mu, sigma), Exponential (lam) and Gamma (alpha, beta)"
 )
 
 

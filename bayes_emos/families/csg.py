@@ -1,6 +1,7 @@
 """Baran and Nemoda's censored shifted gamma EMOS."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,19 +9,21 @@ import numpy as np
 from bayes_emos.arrays import Floats
 from bayes_emos.data import statistics
 from bayes_emos.data.ensemble import EnsembleData
-from bayes_emos.data.groups import Groups, group_labels
+from bayes_emos.data.groups import group_labels
 from bayes_emos.distributions.csg import CSGForecast
-from bayes_emos.families.model import Coefficient, Model, require_one_of
+from bayes_emos.distributions.raw import mean_difference
+from bayes_emos.families.design import Coefficient, Setting
+from bayes_emos.families.linear import LinearDesign, Term, constant, of_members
+from bayes_emos.families.model import Model, require_one_of
 from bayes_emos.families.priors import HalfNormal
 from bayes_emos.kernels import csg
-from bayes_emos.kernels.compiler import Kernel
 from bayes_emos.kernels.csg_links import MEAN, SHIFT, SPREAD, STANDARD_DEVIATION, VARIANCE
-from bayes_emos.kernels.regression import Link, summed_loss
+from bayes_emos.kernels.regression import Link
 
 _FLOOR = 1e-6  # of the data's scale: an all-zero ensemble with a0 = b0 = 0 would give 0/0
 
 
-class _Term(NamedTuple):
+class _Spread(NamedTuple):
     statistic: Callable[[Floats], Floats]
     power_of_mm: int
 
@@ -28,12 +31,12 @@ class _Term(NamedTuple):
 class _VarianceLink(NamedTuple):
     link: Link
     power_of_mm: int
-    terms: tuple[_Term, ...]
+    terms: tuple[_Spread, ...]
 
 
-_MEAN = _Term(statistics.ensemble_mean, 1)
-_VARIANCE = _Term(statistics.ensemble_variance, 2)
-_MEAN_DIFFERENCE = _Term(statistics.mean_difference, 1)
+_MEAN = _Spread(statistics.ensemble_mean, 1)
+_VARIANCE = _Spread(statistics.ensemble_variance, 2)
+_MEAN_DIFFERENCE = _Spread(mean_difference, 1)
 
 VARIANCE_LINKS = {
     "mean": _VarianceLink(VARIANCE, 2, (_MEAN,)),
@@ -42,6 +45,11 @@ VARIANCE_LINKS = {
     "variance-and-mean": _VarianceLink(VARIANCE, 2, (_VARIANCE, _MEAN)),
     "squared-mean": _VarianceLink(STANDARD_DEVIATION, 1, (_MEAN,)),
 }
+
+
+def _group_sums(sizes: list[int], data: EnsembleData) -> Floats:
+    # A mean times the size in training is the paper's sum, and survives a missing member.
+    return statistics.group_means(data) * np.array(sizes)[:, None]
 
 
 class CSG(Model, frozen=True, kw_only=True, tag="csg"):
@@ -67,40 +75,32 @@ class CSG(Model, frozen=True, kw_only=True, tag="csg"):
         super().__post_init__()
         require_one_of("variance_link", self.variance_link, list(VARIANCE_LINKS))
 
-    def coefficients(self, groups: Groups, scale: float) -> list[Coefficient]:
-        def constant(name: str, slot: int, power: int) -> Coefficient:
-            start, floor = (scale / 5) ** power, _FLOOR * scale**power
-            return Coefficient(name, slot, start, HalfNormal((scale / 2) ** power), floor)
+    def design(self, setting: Setting) -> LinearDesign:
+        scale, sizes = setting.scale, [len(group) for group in setting.groups]
+        link, power, spreads = VARIANCE_LINKS[self.variance_link]
+
+        def intercept(name: str, slot: int, power: int) -> Term:
+            prior, floor = HalfNormal((scale / 2) ** power), _FLOOR * scale**power
+            return Term(
+                slot, constant(), [Coefficient(name, (scale / 5) ** power, prior, margin=floor)]
+            )
 
         def weight(label: str, members: int) -> Coefficient:
             # The squared weights of the group means sum to 1 in the prior, on average.
-            prior = HalfNormal(1 / (members * len(groups) ** 0.5))
-            return Coefficient("a", MEAN, 1 / (members * len(groups)), prior, group=label)
+            prior = HalfNormal(1 / (members * len(sizes) ** 0.5))
+            return Coefficient("a", 1 / (members * len(sizes)), prior, at=label)
 
-        def slope(name: str, unit: float) -> Coefficient:
-            return Coefficient(name, SPREAD, unit / 2, HalfNormal(2 * unit))
+        def slope(name: str, spread: _Spread) -> Term:
+            unit = scale ** (power - spread.power_of_mm)
+            coefficient = Coefficient(name, unit / 2, HalfNormal(2 * unit))
+            return Term(SPREAD, of_members(spread.statistic), [coefficient])
 
-        _, power, terms = VARIANCE_LINKS[self.variance_link]
-        return [
-            constant("a0", MEAN, 1),
-            *map(weight, group_labels(groups), map(len, groups)),
-            constant("b0", SPREAD, power),
-            *(slope(f"b{i}", scale ** (power - t.power_of_mm)) for i, t in enumerate(terms, 1)),
-            constant("delta", SHIFT, 1),
+        weights = list(map(weight, group_labels(setting.groups), sizes))
+        terms = [
+            intercept("a0", MEAN, 1),
+            Term(MEAN, partial(_group_sums, sizes), weights),
+            intercept("b0", SPREAD, power),
+            *(slope(f"b{i}", spread) for i, spread in enumerate(spreads, 1)),
+            intercept("delta", SHIFT, 1),
         ]
-
-    def columns(self, data: EnsembleData, groups: Groups) -> Floats:
-        ones = np.ones(len(data))
-        # A mean times the size in training is the paper's sum, and survives a missing member.
-        sums = statistics.group_means(data) * np.array([[len(group)] for group in groups])
-        terms = VARIANCE_LINKS[self.variance_link].terms
-        return np.vstack([ones, sums, ones, *(t.statistic(data.forecasts) for t in terms), ones])
-
-    def loss(self) -> Kernel:
-        pointwise = csg.crps if self.method == "crps" else csg.log_loss
-        return summed_loss(VARIANCE_LINKS[self.variance_link].link, pointwise)
-
-    def forecast(self, predictors: Floats) -> CSGForecast:
-        flat = np.ascontiguousarray(predictors).reshape(len(predictors), -1)
-        parameters = VARIANCE_LINKS[self.variance_link].link.forward(flat)
-        return CSGForecast(*parameters.reshape(predictors.shape))
+        return LinearDesign(terms, link, {"crps": csg.crps, "log": csg.log_loss}, CSGForecast)

@@ -1,60 +1,25 @@
-"""What a family declares. Every method of fitting, and the fit file, work from this alone."""
+"""Models as plain data: the content of a model file."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import msgspec
-import numpy as np
 
-from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
-from bayes_emos.data.groups import Groups
-from bayes_emos.distributions.forecast import Forecast
+from bayes_emos.data.statistics import typical_amount
 from bayes_emos.errors import InputError
-from bayes_emos.families.priors import AnyPrior
-from bayes_emos.kernels.compiler import Kernel
-from bayes_emos.kernels.regression import Problem
-
-
-@dataclass(frozen=True)
-class Coefficient:
-    """One non-negative coefficient.
-
-    Attributes
-    ----------
-    name, group
-        Coefficients of one name form a variable, with a value for each group of members.
-    slot
-        The linear predictor that it adds to.
-    start
-        Where searches begin. It also sets the size of their steps.
-    prior
-        The default prior.
-    floor
-        The least value of a point estimate, where 0 would leave the distribution undefined.
-    """
-
-    name: str
-    slot: int
-    start: float
-    prior: AnyPrior
-    floor: float = 0.0
-    group: str | None = None
-
-    @property
-    def label(self) -> str:
-        """The name as ArviZ prints it, such as ``a[gfs]``."""
-        return self.name if self.group is None else f"{self.name}[{self.group}]"
+from bayes_emos.families.design import Coefficient, Design, Setting
+from bayes_emos.families.priors import AnyPrior, Normal
 
 
 class Model(
     msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, tag_field="family"
 ):
-    """A family with its options, a method of fitting, and priors: the content of a model file."""
+    """A family with its options, a method of fitting, and priors."""
 
     methods: ClassVar[tuple[str, ...]] = ("bayes", "crps", "ml")
+    forecast_draws: ClassVar[int] = 200
 
     method: str = "bayes"
     groups: str | None = None
@@ -71,21 +36,27 @@ class Model(
         """The family and the method, such as ``csg:bayes``."""
         return f"{self.__struct_config__.tag}:{self.method}"
 
-    @abstractmethod
-    def coefficients(self, groups: Groups, scale: float) -> list[Coefficient]:
-        """The coefficients, for training data whose typical wet amount is ``scale``."""
+    @property
+    def is_sampled(self) -> bool:
+        """Whether the method gives a posterior."""
+        return self.method in ("bayes", "gibbs")
+
+    @property
+    def score(self) -> str:
+        """What the method works on: the ``"crps"`` or the ``"log"`` score."""
+        return "crps" if self.method in ("crps", "gibbs") else "log"
+
+    def adapted(self, train: EnsembleData) -> Self:
+        """The model with each option that depends on the data settled."""
+        return self
+
+    def setting(self, train: EnsembleData) -> Setting:
+        """Take from the training cases what has to be known before the fit."""
+        return Setting(train.groups, typical_amount(train))
 
     @abstractmethod
-    def columns(self, data: EnsembleData, groups: Groups) -> Floats:
-        """What each coefficient multiplies. ``groups`` are those of the training data."""
-
-    @abstractmethod
-    def loss(self) -> Kernel:
-        """The summed loss that the method works on."""
-
-    @abstractmethod
-    def forecast(self, predictors: Floats) -> Forecast:
-        """The distributions for linear predictors of shape ``(slots, ..., cases)``."""
+    def design(self, setting: Setting) -> Design:
+        """The coefficients and the link."""
 
     def priors_of(self, coefficients: Sequence[Coefficient]) -> list[AnyPrior]:
         """Each one's prior: that given for its label, else for its name, else the default."""
@@ -93,15 +64,13 @@ class Model(
         for name in self.priors:
             if name not in known:
                 raise InputError(f"There is a prior for {name!r}. Use one of: {', '.join(known)}.")
-        return [self.priors.get(c.label, self.priors.get(c.name, c.prior)) for c in coefficients]
-
-    def problem(self, train: EnsembleData, coefficients: Sequence[Coefficient]) -> Problem:
-        """The training set as the kernels take it."""
-        return Problem(
-            np.ascontiguousarray(self.columns(train, train.groups)),
-            np.array([c.slot for c in coefficients], dtype=np.int64),
-            np.array(train.obs),
-        )
+        priors = [self.priors.get(c.label, self.priors.get(c.name, c.prior)) for c in coefficients]
+        for c, prior in zip(coefficients, priors, strict=True):
+            if c.limits[0] < 0 and not isinstance(prior, Normal):
+                raise InputError(f"{c.label} may be negative, so give it a Normal prior.")
+            if c.limits[0] >= 0 and isinstance(prior, Normal):
+                raise InputError(f"{c.label} is never negative. Use TruncatedNormal for Normal.")
+        return priors
 
 
 def require_one_of(option: str, value: str, choices: Sequence[str]) -> None:

@@ -1,4 +1,4 @@
-"""Priors on the positive half-line, as plain data. Names and arguments are PyMC's."""
+"""Priors as plain data. Names and arguments are PyMC's. Each is cut to its coefficient's range."""
 
 import math
 from abc import abstractmethod
@@ -36,14 +36,20 @@ class HalfNormal(Prior, frozen=True):
         return 0.0, 0.0, 0.0, -0.5 / self.sigma**2
 
 
-class TruncatedNormal(Prior, frozen=True):
-    """A normal density, cut off at 0."""
-
+class _Gaussian(Prior, frozen=True):
     mu: float
     sigma: float
 
     def factors(self) -> tuple[float, float, float, float]:
         return 0.0, 0.0, self.mu / self.sigma**2, -0.5 / self.sigma**2
+
+
+class Normal(_Gaussian, frozen=True):
+    """For a coefficient that may be negative."""
+
+
+class TruncatedNormal(_Gaussian, frozen=True):
+    """A normal density, cut off at 0."""
 
 
 class Exponential(Prior, frozen=True):
@@ -75,4 +81,4 @@ class LogNormal(Prior, frozen=True):
         return self.mu / self.sigma**2 - 1, -0.5 / self.sigma**2, 0.0, 0.0
 
 
-AnyPrior = HalfNormal | TruncatedNormal | Exponential | Gamma | LogNormal
+AnyPrior = Normal | HalfNormal | TruncatedNormal | Exponential | Gamma | LogNormal

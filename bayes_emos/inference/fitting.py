@@ -1,18 +1,19 @@
 """The one way in to every method."""
 
-import os
 import warnings
-from functools import cache
-from importlib.metadata import version
+from dataclasses import replace
 
+import msgspec
+
+from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.errors import ConvergenceWarning
+from bayes_emos.execution.runner import Runner
 from bayes_emos.families.catalogue import ModelSpec, resolve_model
-from bayes_emos.inference.optimiser import minimise
-from bayes_emos.inference.result import Fit, Record
-from bayes_emos.inference.training import Sampling, Training
-
-_installed_version = cache(version)
+from bayes_emos.families.model import Model
+from bayes_emos.inference.result import Fit
+from bayes_emos.inference.solving import Job, solve_all
+from bayes_emos.inference.training import Sampling, usable_cases
 
 
 def fit(
@@ -55,27 +56,25 @@ def fit(
     ConvergenceWarning
         If the fit has not converged. The text says what to try.
     """
-    cores = (os.cpu_count() or 1) if jobs is None else jobs
-    sampling = Sampling(seed, draws, tune, chains, target_accept, cores, quiet)
-    training = Training.prepare(train, resolve_model(model))
-    if training.model.method == "bayes":
-        from bayes_emos.inference.nuts import sample  # slow to import, and point fits never need it
-
-        estimate = sample(training, sampling)
-    else:
-        estimate = minimise(training)
-    for doubt in estimate.doubts:
+    sampling = Sampling(seed, draws, tune, chains, target_accept)
+    fitted = fit_together(train, resolve_model(model), sampling, Runner.of(jobs, quiet))
+    if left_out := len(train) - fitted.record.training_cases:
+        notes = (f"Left out for want of an observation or forecast: {left_out:,}.",)
+        record = msgspec.structs.replace(fitted.record, notes=notes + fitted.record.notes)
+        fitted = replace(fitted, record=record)
+    for doubt in fitted.warnings:
         warnings.warn(doubt, ConvergenceWarning, stacklevel=2)
+    return fitted
 
-    record = Record(
-        members=train.members,
-        groups=training.data.groups,
-        units="mm",
-        scale=training.scale,
-        training_period=training.data.period,
-        training_cases=len(training.data),
-        seed=int(seed),
-        package_version=_installed_version("bayes-emos"),
-        notes=tuple(training.notes(len(train))),
-    )
-    return Fit(training.model, record, estimate, training.data)
+
+def fit_together(
+    train: EnsembleData,
+    model: Model,
+    sampling: Sampling,
+    runner: Runner,
+    start: Floats | None = None,
+) -> Fit:
+    """Fit all the cases as one set, whatever their lead times."""
+    usable = usable_cases(train, model)
+    (fitted,) = solve_all([Job(model.adapted(usable), usable, sampling, start)], runner)
+    return fitted

@@ -72,10 +72,10 @@ class _TotalLoss(_KernelOp):
         kernel = self.kernel
 
         def total(
-            coefficients: Floats, columns: Floats, slots: Integers, obs: Floats
+            coefficients: Floats, columns: Floats, terms: Integers, obs: Floats
         ) -> tuple[Floats, Floats]:
             gradient = np.empty(coefficients.size)
-            problem = Problem(columns.copy(), slots.copy(), obs.copy())
+            problem = Problem(columns.copy(), terms.copy(), obs.copy())
             return np.array(kernel(problem, coefficients.copy(), gradient)), gradient
 
         return total

@@ -14,10 +14,12 @@ from nutpie.sample import CompiledModel
 
 from bayes_emos import console
 from bayes_emos.arrays import Floats
+from bayes_emos.execution.runner import Runner
 from bayes_emos.inference.diagnostics import diagnosed
 from bayes_emos.inference.geometry import sampling_space
 from bayes_emos.inference.training import Estimate, Sampling, Training
-from bayes_emos.kernels.posterior import Space, address_table, sampler_callbacks
+from bayes_emos.kernels.callbacks import address_table, sampler_callbacks
+from bayes_emos.kernels.posterior import Space
 
 SAMPLE_STATS = ("diverging", "energy", "n_steps", "step_size")
 
@@ -37,9 +39,9 @@ class _Posterior(CompiledModel):
 
     def _make_sampler(self, settings: Any, _init_mean: Any, cores: int, *reporting: Any) -> Any:
         size = self.n_dim
-        density, expand = sampler_callbacks(self.training.model.loss())
-        table = address_table(self.training.problem, self.space)
-        keep_alive = self, table
+        density, expand = sampler_callbacks(self.training.loss)
+        table, arrays = address_table(self.training.problem, self.space)
+        keep_alive = table, arrays
         sizes: dict[str, int] = {}
         variables = _lib.PyVariable.new_variables(["values"], ["float64"], [(size,)], sizes, {})
         model = _lib.PyMcModel(
@@ -55,16 +57,16 @@ class _Posterior(CompiledModel):
         return _lib.PySampler.from_pymc(settings, cores, model, *reporting)
 
 
-def sample(training: Training, settings: Sampling) -> Estimate:
-    """Draw from the posterior. The draws depend on the seed, and not on the number of jobs."""
+def sample(training: Training, settings: Sampling, runner: Runner, rate: float = 1.0) -> Estimate:
+    """Draw from ``prior · exp(-rate · loss)``. The draws depend on the seed alone."""
     total = settings.chains * (settings.tune + settings.draws)
-    with console.progress("Sampling", total, quiet=settings.quiet) as show:
+    with console.progress("Sampling", total, quiet=runner.quiet) as show:
         sampler = nutpie.sample(
-            _Posterior(dims={}, training=training, space=sampling_space(training)),
+            _Posterior(dims={}, training=training, space=sampling_space(training, rate)),
             draws=settings.draws,
             tune=settings.tune,
             chains=settings.chains,
-            cores=min(settings.jobs, settings.chains),
+            cores=min(runner.jobs, settings.chains),
             seed=settings.seed,
             target_accept=settings.target_accept,
             progress_bar=False,
@@ -78,4 +80,5 @@ def sample(training: Training, settings: Sampling) -> Estimate:
         columns = (pa.array(c.column(name)).to_numpy(zero_copy_only=False) for c in chains)
         return np.array([np.stack(column[-settings.draws :]) for column in columns])
 
-    return diagnosed(kept(draws, "values"), {name: kept(stats, name) for name in SAMPLE_STATS})
+    values = training.design.canonical(kept(draws, "values"))
+    return diagnosed(values, {name: kept(stats, name) for name in SAMPLE_STATS})

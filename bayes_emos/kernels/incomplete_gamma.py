@@ -5,18 +5,25 @@ With ``w = x^k e^(-x) / Γ(k)``, both expansions give a ratio ``R`` to that one 
     P(k, x) = w R          R > 0, from the power series
     P(k, x) = 1 + w R      R < 0, from the continued fraction, in the upper tail
 
-Callers keep ``w`` as a logarithm where it would underflow, and share it between terms.
+Near the centre of a gamma with a large shape both need about ``√k`` terms, so there ``R`` comes
+from quadrature. Callers keep ``w`` as a logarithm where it would underflow, and share it.
 """
+
+import math
 
 import numpy as np
 
 from bayes_emos.arrays import Floats
 from bayes_emos.kernels.compiler import inline, kernel
+from bayes_emos.kernels.elementary import exp, polynomial
 
 _TOLERANCE = 1e-15
 _SERIES_STEPS = 16
 _FRACTION_STEPS = 8
-_MOST_STEPS = 1_000_000
+_MOST_STEPS = 10_000
+_LARGE_SHAPE = 200.0
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
+_EXP_REMAINDER = tuple(1 / math.factorial(n) for n in range(18, 1, -1))  # (e^s - 1 - s) / s²
 
 
 @inline
@@ -124,6 +131,23 @@ def _fraction(k: Floats, x: Floats, out: Floats, cases: np.ndarray) -> None:
 
 
 @kernel
+def _quadrature(k: Floats, x: Floats, out: Floats, cases: np.ndarray) -> None:
+    """``R = -∫ exp(ks - x(e^s - 1)) ds``, from 0 outwards on the side where the integrand falls."""
+    values = np.empty(_NODES.size)
+    for i in cases:
+        gap = x[i] - k[i]
+        half = math.copysign(45.0 / (abs(gap) + math.sqrt(gap * gap + 90.0 * x[i])), gap)
+        for n in range(_NODES.size):
+            s = half * (_NODES[n] + 1.0)
+            values[n] = _WEIGHTS[n] * exp(-s * (gap + x[i] * s * polynomial(s, _EXP_REMAINDER)))
+        total = moment = 0.0
+        for n in range(_NODES.size):
+            total += values[n]
+            moment += values[n] * (_NODES[n] + 1.0)
+        out[0, i], out[1, i] = -half * total, -half * half * moment
+
+
+@kernel
 def gamma_ratio(k: Floats, x: Floats) -> tuple[Floats, Floats]:
     """``R`` and ``∂R/∂k`` for each pair of ``k > 0`` and ``x ≥ 0``."""
     size = k.size
@@ -138,16 +162,21 @@ def gamma_ratio(k: Floats, x: Floats) -> tuple[Floats, Floats]:
         )
         term[i], total[i] = last, summed
         unfinished = last * x[i] > _TOLERANCE * summed * (k[i] + _SERIES_STEPS - x[i])
-        route[i] = 2 if _in_upper_tail(k[i], x[i]) else np.int64(unfinished)
+        central = (k[i] > _LARGE_SHAPE) & (x[i] > 0.6 * k[i]) & (x[i] < 2.0 * k[i])
+        route[i] = 4 if central else 2 if _in_upper_tail(k[i], x[i]) else np.int64(unfinished)
 
-    series, fraction = np.empty(size, np.uint64), np.empty(size, np.uint64)
-    in_series = in_fraction = np.uint64(0)
+    lists = np.empty((3, size), np.uint64)
+    series, fraction, centre = lists[0], lists[1], lists[2]
+    in_series = in_fraction = in_centre = np.uint64(0)
     for i in range(size):
-        series[in_series] = fraction[in_fraction] = i
+        series[in_series] = fraction[in_fraction] = centre[in_centre] = i
         in_series += np.uint64(route[i] & 1)
-        in_fraction += np.uint64(route[i] >> 1)
+        in_fraction += np.uint64((route[i] >> 1) & 1)
+        in_centre += np.uint64(route[i] >> 2)
     if in_series:
         _continue_series(k, x, out, series[:in_series])
     if in_fraction:
         _fraction(k, x, out, fraction[:in_fraction])
+    if in_centre:
+        _quadrature(k, x, out, centre[:in_centre])
     return total, d_total

@@ -1,65 +1,123 @@
-"""The log posterior in the sampler's coordinates, as a C function that needs no interpreter.
+"""The log posterior in the sampler's coordinates.
 
-A position ``p`` becomes the coefficients ``β = knee · softplus(centre + whitening p)``. Softplus
-is a logarithm below the knee and a straight line above it, so the linear ridges between
-coefficients stay linear, and ``whitening`` can undo them.
+A position ``p`` becomes ``x = centre + whitening p``, and ``x`` is bent into each coefficient's
+range. A non-negative one is ``knee · softplus(x)``. Softplus is a logarithm below the knee and a
+straight line above it, so the linear ridges between coefficients stay linear, and ``whitening``
+can undo them.
 """
 
 import math
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import carray, types
-from numba.core.ccallback import CFunc
-from numba.extending import intrinsic
 
 from bayes_emos.arrays import Floats, Integers
-from bayes_emos.kernels.compiler import Kernel, callback, kernel
+from bayes_emos.kernels.compiler import Kernel, kernel
 from bayes_emos.kernels.regression import Problem
+
+NO_PARENT = -1
 
 
 class Space(NamedTuple):
     """The sampler's coordinates, and the priors.
 
-    A row of ``priors`` holds the factors of ``log β``, ``log² β``, ``β`` and ``β²`` in a log prior.
+    Attributes
+    ----------
+    knee, centre, steps
+        A value per coefficient. ``steps`` scales those that come after the whitened ones.
+    whitening
+        A square matrix over the first coefficients, those that all stations share.
+    limits
+        The two ends of each range: the whole line, from 0 up, or an interval.
+    priors
+        The factors of ``log r``, ``log² r``, ``r`` and ``r²`` in each log prior, where ``r`` is
+        the coefficient, divided by its parent if it has one.
+    parents, tilts
+        The parent's index, and the power of the parent that multiplies the bent ``x``: 0 is the
+        centred form of a hierarchy and 1 the non-centred.
+    rate
+        What multiplies the loss: 1 for a likelihood.
     """
 
     knee: Floats
     centre: Floats
+    steps: Floats
     whitening: Floats
+    limits: Floats
     priors: Floats
+    parents: Integers
+    tilts: Floats
+    rate: float
 
 
 @kernel
-def constrain(space: Space, position: Floats) -> tuple[Floats, Floats]:
-    """The coefficients at ``position``, and the slope of each one's softplus."""
-    size = position.size
-    coefficients, slope = np.empty(size), np.empty(size)
+def constrain(space: Space, position: Floats) -> tuple[Floats, Floats, Floats]:
+    """The coefficients at ``position``, their slopes in ``x``, and the log slopes' derivatives."""
+    size, shared = position.size, len(space.whitening)
+    values, slopes, bends = np.empty(size), np.empty(size), np.zeros(size)
     for i in range(size):
-        x = space.centre[i]
-        for j in range(size):
+        x = space.centre[i] + (0.0 if i < shared else space.steps[i] * position[i])
+        for j in range(shared if i < shared else 0):
             x += space.whitening[i, j] * position[j]
+        low, high = space.limits[i, 0], space.limits[i, 1]
+        if low == -np.inf:
+            values[i], slopes[i] = space.knee[i] * x, space.knee[i]
+            continue
         small = math.exp(-abs(x))
-        coefficients[i] = space.knee[i] * (max(x, 0.0) + math.log1p(small))
-        slope[i] = (1.0 if x > 0.0 else small) / (1.0 + small)
-    return coefficients, slope
+        logistic = (1.0 if x > 0.0 else small) / (1.0 + small)
+        if high == np.inf:
+            values[i] = space.knee[i] * (max(x, 0.0) + math.log1p(small))
+            slopes[i], bends[i] = space.knee[i] * logistic, 1.0 - logistic
+        else:
+            values[i] = low + (high - low) * logistic
+            slopes[i], bends[i] = (high - low) * small / (1.0 + small) ** 2, 1.0 - 2.0 * logistic
+    for i in range(size):
+        if space.tilts[i]:
+            factor = values[space.parents[i]] ** space.tilts[i]
+            values[i] *= factor
+            slopes[i] *= factor
+    return values, slopes, bends
 
 
 @kernel
-def _log_prior(
-    space: Space, coefficients: Floats, slope: Floats, d_loss: Floats, gradient: Floats
-) -> float:
-    """The log prior with its Jacobian. Writes the whole posterior's gradient in the position."""
+def _add_log_prior(space: Space, values: Floats, d_values: Floats) -> float:
+    """The log prior. Its gradient is added to ``d_values``."""
     total = 0.0
+    for i in range(values.size):
+        prior, parent = space.priors[i], space.parents[i]
+        unit = 1.0 if parent == NO_PARENT else values[parent]
+        r = values[i] / unit
+        total += (prior[2] + prior[3] * r) * r
+        d_r = prior[2] + 2 * prior[3] * r
+        if prior[0] or prior[1]:
+            log_r = math.log(r)
+            total += (prior[0] + prior[1] * log_r) * log_r
+            d_r += (prior[0] + 2 * prior[1] * log_r) / r
+        d_values[i] += d_r / unit
+        if parent != NO_PARENT:
+            total -= math.log(unit)
+            d_values[parent] -= (d_r * r + 1.0) / unit
+    return total
+
+
+@kernel
+def _pull_back(
+    space: Space, values: Floats, slopes: Floats, bends: Floats, d_values: Floats, gradient: Floats
+) -> float:
+    """The log Jacobian. Writes the whole posterior's gradient in the position."""
+    total, shared = 0.0, len(space.whitening)
+    for i in range(values.size):
+        if space.tilts[i]:
+            parent = space.parents[i]
+            d_values[parent] += space.tilts[i] * (d_values[i] * values[i] + 1.0) / values[parent]
     gradient[:] = 0.0
-    for i, value in enumerate(coefficients):
-        prior, log_value = space.priors[i], math.log(value)
-        total += (prior[0] + prior[1] * log_value) * log_value + math.log(slope[i])
-        total += (prior[2] + prior[3] * value) * value
-        d_prior = (prior[0] + 2 * prior[1] * log_value) / value + prior[2] + 2 * prior[3] * value
-        d_x = (d_prior - d_loss[i]) * space.knee[i] * slope[i] + 1.0 - slope[i]
-        for j in range(gradient.size):
+    for i in range(values.size):
+        total += math.log(slopes[i])
+        d_x = d_values[i] * slopes[i] + bends[i]
+        if i >= shared:
+            gradient[i] = space.steps[i] * d_x
+        for j in range(shared if i < shared else 0):
             gradient[j] += space.whitening[i, j] * d_x
     return total
 
@@ -69,65 +127,12 @@ def log_posterior(loss: Kernel) -> Kernel:
     """The kernel ``density(problem, space, position, gradient)``, up to a constant."""
 
     def density(problem: Problem, space: Space, position: Floats, gradient: Floats) -> float:
-        coefficients, slope = constrain(space, position)
-        d_loss = np.empty(position.size)
-        total = loss(problem, coefficients, d_loss)
-        return _log_prior(space, coefficients, slope, d_loss, gradient) - total
+        values, slopes, bends = constrain(space, position)
+        d_values = np.empty(position.size)
+        total = -space.rate * loss(problem, values, d_values)
+        for i in range(position.size):
+            d_values[i] *= -space.rate
+        total += _add_log_prior(space, values, d_values)
+        return total + _pull_back(space, values, slopes, bends, d_values, gradient)
 
     return kernel(density, loss.__qualname__)
-
-
-def address_table(problem: Problem, space: Space) -> Integers:
-    """What the C functions take as user data. The arrays must outlive the sampling."""
-    addresses = [array.ctypes.data for array in (*problem, *space)]
-    return np.array([*addresses, problem.obs.size], dtype=np.int64)
-
-
-@intrinsic
-def _pointer(_context: Any, _address: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return builder.inttoptr(args[0], context.get_value_type(types.voidptr))
-
-    return types.voidptr(types.int64), generate
-
-
-@kernel
-def _unpack(table: Integers, size: int) -> tuple[Problem, Space]:
-    cases = table[7]
-    problem = Problem(
-        carray(_pointer(table[0]), (size, cases), np.float64),
-        carray(_pointer(table[1]), size, np.int64),
-        carray(_pointer(table[2]), cases, np.float64),
-    )
-    space = Space(
-        carray(_pointer(table[3]), size, np.float64),
-        carray(_pointer(table[4]), size, np.float64),
-        carray(_pointer(table[5]), (size, size), np.float64),
-        carray(_pointer(table[6]), (size, 4), np.float64),
-    )
-    return problem, space
-
-
-@cache
-def sampler_callbacks(loss: Kernel) -> tuple[CFunc, CFunc]:
-    """The two C functions that nutpie calls: the log density, and the coefficients of a draw."""
-    density = log_posterior(loss)
-
-    def evaluate(size: int, position: Any, gradient: Any, value: Any, table: Any) -> int:
-        problem, space = _unpack(carray(table, 8), size)
-        slopes = carray(gradient, size)
-        value[0] = density(problem, space, carray(position, size), slopes)
-        # A positive code makes the step a divergence, and sampling goes on.
-        return 0 if math.isfinite(value[0] + slopes.sum()) else 1
-
-    def expand(size: int, _size: int, position: Any, out: Any, table: Any) -> int:
-        _, space = _unpack(carray(table, 8), size)
-        for i, value in enumerate(constrain(space, carray(position, size))[0]):
-            out[i] = value
-        return 0
-
-    count, floats, table = types.int64, types.CPointer(types.float64), types.CPointer(types.int64)
-    return (
-        callback(evaluate, count(count, floats, floats, floats, table), loss.__qualname__),
-        callback(expand, count(count, count, floats, floats, table)),
-    )

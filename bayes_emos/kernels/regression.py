@@ -8,14 +8,20 @@ import numpy as np
 from bayes_emos.arrays import Floats, Integers
 from bayes_emos.kernels.compiler import Kernel, kernel
 
-_BLOCK = 512  # cases at a time, so that the working arrays stay in the CPU's cache
+BLOCK = 512  # cases at a time, so that the working arrays stay in the CPU's cache
+KNOWN = -1
 
 
 class Problem(NamedTuple):
-    """A training set. Coefficient ``j`` times ``columns[j]`` adds to predictor ``slots[j]``."""
+    """A training set, with a row of ``columns`` and a row of ``terms`` for each term.
+
+    A row of ``terms`` is ``(slot, index, stations)``: the column times coefficient ``index`` adds
+    to predictor ``slot``. With the index ``KNOWN`` the column is added as it is. With a count of
+    stations, the column holds each case's station, whose effect is found that far after ``index``.
+    """
 
     columns: Floats
-    slots: Integers
+    terms: Integers
     obs: Floats
 
 
@@ -37,20 +43,48 @@ def _sum_of_products(left: Floats, right: Floats) -> float:
     return total
 
 
-_dot = kernel(_sum_of_products, reorder_sums=True)
+dot = kernel(_sum_of_products, reorder_sums=True)
 
 
 @kernel
-def linear_predictors(
-    columns: Floats, slots: Integers, coefficients: Floats, start: int, stop: int
-) -> Floats:
+def _centre_effects(terms: Integers, values: Floats) -> None:
+    """Make each set of station effects sum to 0, which takes away a ridge with the weights."""
+    for j in range(len(terms)):
+        if terms[j, 2]:
+            effects = values[terms[j, 1] : terms[j, 1] + terms[j, 2]]
+            mean = effects.sum() / effects.size
+            for i in range(effects.size):
+                effects[i] -= mean
+
+
+@kernel
+def _linear_predictors(problem: Problem, values: Floats, start: int, stop: int) -> Floats:
     """A row per predictor, for the cases from ``start`` up to ``stop``."""
-    predictors = np.zeros((slots.max() + 1, stop - start))
-    for j in range(slots.size):
-        row, column, coefficient = predictors[slots[j]], columns[j, start:stop], coefficients[j]
-        for i in range(row.size):
-            row[i] += coefficient * column[i]
+    columns, terms, _ = problem
+    predictors = np.zeros((terms[:, 0].max() + 1, stop - start))
+    for j in range(len(terms)):
+        row, column, index = predictors[terms[j, 0]], columns[j, start:stop], terms[j, 1]
+        if terms[j, 2]:
+            for i in range(row.size):
+                row[i] += values[index + int(column[i])]
+        else:
+            coefficient = 1.0 if index == KNOWN else values[index]
+            for i in range(row.size):
+                row[i] += coefficient * column[i]
     return predictors
+
+
+@kernel
+def _add_gradient(problem: Problem, d_predictors: Floats, start: int, gradient: Floats) -> None:
+    columns, terms, _ = problem
+    for j in range(len(terms)):
+        row, index = d_predictors[terms[j, 0]], terms[j, 1]
+        column = columns[j, start : start + row.size]
+        if terms[j, 2]:
+            for i in range(row.size):
+                gradient[index + int(column[i])] += row[i]
+        elif index != KNOWN:
+            gradient[index] += dot(row, column)
 
 
 @cache
@@ -59,19 +93,20 @@ def summed_loss(link: Link, pointwise: Kernel) -> Kernel:
     forward, backward = link
 
     def loss(problem: Problem, coefficients: Floats, gradient: Floats) -> float:
-        columns, slots, obs = problem
-        total = 0.0
+        obs, values, total = problem.obs, coefficients.copy(), 0.0
+        _centre_effects(problem.terms, values)
         gradient[:] = 0.0
-        for start in range(0, obs.size, _BLOCK):
-            stop = min(start + _BLOCK, obs.size)
-            predictors = linear_predictors(columns, slots, coefficients, start, stop)
+        for start in range(0, obs.size, BLOCK):
+            stop = min(start + BLOCK, obs.size)
+            predictors = _linear_predictors(problem, values, start, stop)
             parameters = forward(predictors)
             losses = pointwise(parameters, obs[start:stop])
-            d_predictors = backward(predictors, parameters, losses)
+            _add_gradient(problem, backward(predictors, parameters, losses), start, gradient)
             total += losses[0].sum()
-            for j in range(slots.size):
-                gradient[j] += _dot(d_predictors[slots[j]], columns[j, start:stop])
+        _centre_effects(problem.terms, gradient)
         return total
 
-    parts = (f"{part.__module__.rpartition('.')[2]}_{part.__name__}" for part in (*link, pointwise))
+    parts = (
+        f"{part.__module__.rpartition('.')[2]}_{part.__name__}" for part in (forward, pointwise)
+    )
     return kernel(loss, "_".join(parts))

@@ -1,7 +1,9 @@
-"""Writing a file so that it is either whole or as it was before."""
+"""Writing files so that each is either whole or as it was before."""
 
 import os
 import secrets
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from os import PathLike
 from pathlib import Path
 
@@ -17,24 +19,45 @@ def check_destination(path: str | PathLike[str]) -> None:
         raise InputError(f"The folder {target.parent} does not exist. Make it, or write elsewhere.")
 
 
-def write_atomically(path: str | PathLike[str], content: bytes | memoryview) -> None:
-    """Write beside ``path``, and take its place only once every byte is on disk."""
+@contextmanager
+def replacing(path: str | PathLike[str]) -> Iterator[Path]:
+    """Yield a path beside ``path``, which takes its place if the block ends well."""
     check_destination(path)
     target = Path(path).resolve()
     partial = target.with_name(f".{target.name}.{secrets.token_hex(4)}.partial")
     try:
-        with partial.open("xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
+        yield partial
         partial.replace(target)
     except OSError as error:
         raise InputError(
-            f"Could not write {path}: {error.strerror}. Any earlier file is unchanged; "
+            f"Could not write {path}: {error.strerror or error}. Any earlier file is unchanged; "
             "free some space or write elsewhere."
         ) from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write_together(files: Mapping[Path, bytes | memoryview]) -> None:
+    """Replace none of the files until every byte of all of them is on disk."""
+    with ExitStack() as stack:
+        for path, content in files.items():
+            with stack.enter_context(replacing(path)).open("xb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+
+
+def write_atomically(path: str | PathLike[str], content: bytes | memoryview) -> None:
+    """Write one file, whole or not at all."""
+    write_together({Path(path): content})
+
+
+def check_folder(path: str | PathLike[str]) -> Path:
+    """Refuse a folder that cannot be written, before any long work is done for it."""
+    nearest = next(part for part in (Path(path), *Path(path).absolute().parents) if part.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise InputError(f"{nearest} is not a folder that can be written to. Name another.")
+    return Path(path)
 
 
 def make_folder(path: str | PathLike[str]) -> Path:

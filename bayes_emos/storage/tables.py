@@ -10,12 +10,17 @@ from bayes_emos.storage.atomic import write_atomically
 _FORMULA = r"^(?![+-]\d+(?:\.\d+)?$)(\s*[=+\-@]|[\t\r])"
 
 
-def write_csv(table: pd.DataFrame, path: str | PathLike[str]) -> None:
-    """Write ``table`` whole. Text that starts like a formula gets a leading apostrophe."""
+def csv_bytes(table: pd.DataFrame, *, header: bool = True) -> bytes:
+    """``table`` as CSV. Text that starts like a formula gets a leading apostrophe."""
     text = {
         name: column.astype(object).str.replace(_FORMULA, r"'\1", regex=True)
         for name, column in table.items()
         if not pd.api.types.is_numeric_dtype(column)
     }
-    content = table.assign(**text).to_csv(index=False, float_format="%.8g", lineterminator="\r\n")
-    write_atomically(path, content.encode())
+    options = {"index": False, "float_format": "%.8g", "lineterminator": "\r\n"}
+    return table.assign(**text).to_csv(header=header, **options).encode()
+
+
+def write_csv(table: pd.DataFrame, path: str | PathLike[str]) -> None:
+    """Write ``table`` whole."""
+    write_atomically(path, csv_bytes(table))

@@ -1,0 +1,1 @@
+"""Models verified on cases that they were not trained on."""

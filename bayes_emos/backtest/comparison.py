@@ -1,0 +1,270 @@
+"""Several models and the raw ensemble, verified on one archive."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import msgspec
+import numpy as np
+import pandas as pd
+
+from bayes_emos import console
+from bayes_emos.backtest.forecasting import Backtest, Outcome, forecast_rows, run_keeping_last_fit
+from bayes_emos.backtest.protocol import Protocol, Series, series_of
+from bayes_emos.data.ensemble import Date, EnsembleData, date_text, timestamp
+from bayes_emos.data.windows import Window
+from bayes_emos.distributions.raw import RawEnsemble
+from bayes_emos.errors import InputError
+from bayes_emos.execution.runner import Runner
+from bayes_emos.families.catalogue import ModelSpec, resolve_model
+from bayes_emos.families.model import Model
+from bayes_emos.inference.loo import compare_loo
+from bayes_emos.inference.result import Fit
+from bayes_emos.inference.single import SingleFit
+from bayes_emos.inference.training import Sampling
+from bayes_emos.scoring.cases import Criteria, score_cases
+from bayes_emos.scoring.verification import Verification, on_common_cases
+
+DEFAULT_MODELS = ("csg:bayes", "csg:crps", "gev:crps", "bma:em")
+RAW = "raw"
+
+type Models = Sequence[ModelSpec] | Mapping[str, ModelSpec]
+
+
+def named_models(models: Models) -> dict[str, Model]:
+    """Each model under the name that the user gave it."""
+    if isinstance(models, Mapping):
+        pairs = list(models.items())
+    else:
+        specs = models.split(",") if isinstance(models, str) else models
+        pairs = [(spec.name if isinstance(spec, Model) else str(spec), spec) for spec in specs]
+    named = {name: resolve_model(spec) for name, spec in pairs}
+    if not named or RAW in named or len(named) < len(pairs):
+        raise InputError(
+            f"Give one or more models, each once and none named {RAW!r}. In Python, a dict can "
+            "give two variants of a model their own names."
+        )
+    return named
+
+
+@dataclass(frozen=True)
+class Run:
+    """One model on one lead time: how each window went, and the last fit with its cases."""
+
+    name: str
+    key: dict[str, float]
+    outcomes: list[Outcome]
+    fit: Fit | None
+    train: EnsembleData
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison(Verification):
+    """What :func:`bayes_emos.compare` returns: a ``Verification``, and how it came about.
+
+    Attributes
+    ----------
+    settings
+        All that is needed to repeat the run, as plain data.
+    notes
+        What was assumed, left out or doubtful.
+    """
+
+    settings: dict[str, Any]
+    notes: tuple[str, ...]
+    runs: list[Run]
+
+    @property
+    def fits(self) -> dict[str, Fit]:
+        """Each model's fit by name: that of the last window, and of the first lead time."""
+        first = [run for run in self.runs if run.key == self.runs[0].key]
+        return {run.name: run.fit for run in first if run.fit is not None}
+
+    def _outcomes(self) -> list[tuple[dict[str, Any], Outcome]]:
+        return [
+            (run.key | {"forecast": run.name, "date": outcome.date}, outcome)
+            for run in self.runs
+            for outcome in run.outcomes
+        ]
+
+    @cached_property
+    def windows(self) -> pd.DataFrame:
+        """A row per model and window: its ``status``, any ``message``, and the diagnostics."""
+        return pd.DataFrame(
+            key | {"status": o.status, "message": o.message} | o.diagnostics
+            for key, o in self._outcomes()
+        )
+
+    @cached_property
+    def coefficients(self) -> pd.DataFrame:
+        """A row per model, window and coefficient; of a large model, the first 40."""
+        return pd.DataFrame(
+            key | {"coefficient": label, "value": value}
+            for key, outcome in self._outcomes()
+            for label, value in outcome.parameters.items()
+        )
+
+    @cached_property
+    def loo(self) -> pd.DataFrame | None:
+        """ArviZ's comparison by case and by date; None unless a fixed split has two posteriors."""
+        tables = []
+        for first in self.runs if self.settings["window"] is None else []:
+            fits = {
+                run.name: run.fit
+                for run in self.runs
+                if run.key == first.key and isinstance(run.fit, SingleFit)
+                if run.fit.model.method == "bayes"
+            }
+            for by in ("case", "date") if len(fits) > 1 and first.name == self.runs[0].name else ():
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore")  # the table counts the high Pareto k
+                    table = compare_loo(fits, first.train, by=by).reset_index(names="forecast")
+                tables.append(pd.DataFrame(first.key | {"by": by}, index=table.index).join(table))
+        return pd.concat(tables, ignore_index=True) if tables else None
+
+
+def trouble(label: str, outcomes: Sequence[Outcome]) -> list[str]:
+    """Name and count the windows that failed or left a doubt. If all failed, raise the cause."""
+    if all(outcome.status == "failed" for outcome in outcomes):
+        raise InputError(f"No window of {label} could be fitted. {outcomes[0].message}")
+    notes = []
+    for status, text in {
+        "failed": "failed, and no forecast is scored there",
+        "doubtful": "left a doubt, and count all the same",
+    }.items():
+        if own := [outcome for outcome in outcomes if outcome.status == status]:
+            dates = ", ".join(outcome.date for outcome in own[:5]) + (" …" if own[5:] else "")
+            count = f"{len(own):,} of {len(outcomes):,}"
+            notes.append(f"{label}: {count} fits {text} ({dates}). {own[0].message}")
+    return notes
+
+
+def lag_notes(series: Sequence[Series], lag: int | None) -> list[str]:
+    """Say so if the lag of rolling windows is not the one given."""
+    if series[0].lag is None:
+        return ["The lead time is not known, so the lag is 1 day. Past 24 h of lead, give --lag."]
+    if lag is not None and any(part.lag != lag for part in series):
+        return [f"A lag of {lag} would train on the future at these leads, so each takes its own."]
+    return []
+
+
+def _plan(
+    series: list[Series], protocol: Protocol, notes: list[str]
+) -> list[tuple[Series, list[Window]]]:
+    plans = [(part, protocol.windows(part)) for part in series]
+    if not any(windows for _, windows in plans):
+        raise protocol.impossible(series[0])
+    if empty := [f"{part.key['lead']:g}" for part, windows in plans if not windows]:
+        notes.append(f"Lead times with too few dates, left out: {', '.join(empty)} h.")
+    return [(part, windows) for part, windows in plans if windows]
+
+
+def compare(
+    data: EnsembleData,
+    models: Models = DEFAULT_MODELS,
+    *,
+    test_from: Date | None = None,
+    window: int | None = None,
+    lag: int | None = None,
+    calendar: bool = False,
+    warm_start: bool = False,
+    pool_leads: bool = False,
+    thresholds: Sequence[float] | None = None,
+    seed: int = 0,
+    draws: int = Sampling.draws,
+    tune: int = Sampling.tune,
+    chains: int = Sampling.chains,
+    target_accept: float = Sampling.target_accept,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    resume: str | PathLike[str] | None = None,
+    quiet: bool = False,
+) -> Comparison:
+    """Verify models and the raw ensemble on the same cases, none of which trained them.
+
+    Parameters
+    ----------
+    data
+        The archive.
+    models
+        Names, model files or model objects; a dict gives them names of your own.
+    test_from
+        The first date to verify. Without ``window`` the models are fitted once, on the dates
+        before it. With neither, the last third of the dates is verified.
+    window
+        Refit for each date, on this many earlier dates with data.
+    lag
+        Training ends this many days before the date forecast. A known lead time sets the least.
+    calendar
+        Count the window in calendar days, as the paper does.
+    warm_start
+        Begin each point fit at the estimate of the day before, as the paper does for the GEV.
+        The windows then run one after the other.
+    pool_leads
+        Fit all lead times together. They are still verified each on its own.
+    thresholds
+        Of the Brier scores, in mm. By default 0 and four percentiles of the wet observations.
+    seed, draws, tune, chains, target_accept, jobs, scheduler, resume, quiet
+        As for :func:`fit`. The last four do not change the result.
+
+    Returns
+    -------
+    Comparison
+    """
+    named, series, notes = named_models(models), series_of(data, lag, pool_leads), []
+    sampling = Sampling(seed, draws, tune, chains, target_accept)
+    runner = Runner.of(jobs, quiet, scheduler, resume)
+    if test_from is None and window is None:
+        dates = np.unique(np.concatenate([part.data.dates for part in series]))
+        test_from = date_text(dates[[2 * dates.size // 3]])[0]
+        notes.append(
+            f"With no --test-from or --window, the test is the last third: from {test_from}."
+        )
+    protocol = Protocol(None if test_from is None else timestamp(test_from), window, calendar)
+    notes += [] if window is None else lag_notes(series, lag)
+    plans = _plan(series, protocol, notes)
+    tested = [part.data[forecast_rows(windows)] for part, windows in plans]
+    criteria = Criteria.of(np.concatenate([t.obs for t in tested]), thresholds, len(data.members))
+
+    rng, runs = np.random.default_rng(seed), []
+    blocks: dict[str, list[dict[str, np.ndarray]]] = {name: [] for name in (*named, RAW)}
+    for (part, windows), test in zip(plans, tested, strict=True):
+        uniform = rng.random(len(part.data))
+        for name, model in named.items():
+            label = name + "".join(f" at {lead:g} h" for lead in part.key.values())
+            if not quiet and window is None:
+                console.note(f"Fitting and scoring {label}.")
+            task = Backtest(
+                model, part.data, uniform, tuple(windows), sampling, criteria, warm_start
+            )
+            scored, fit = run_keeping_last_fit(task, runner, label)
+            notes += trouble(label, scored.outcomes)
+            runs.append(
+                Run(name, part.key, scored.outcomes, fit, part.data[slice(*windows[-1].train)])
+            )
+            blocks[name].append(scored.columns)
+        raw = RawEnsemble.of(test.forecasts)
+        blocks[RAW].append(score_cases(test.obs, raw, criteria, uniform[forecast_rows(windows)]))
+
+    labels = pd.concat([t.labels().assign(obs=t.obs) for t in tested], ignore_index=True)
+    columns = {
+        n: {k: np.concatenate([b[k] for b in own]) for k in own[0]} for n, own in blocks.items()
+    }
+    if unusable := int((~data.is_verifiable).sum()):
+        notes.append(f"Left out for want of an observation or forecast: {unusable:,}.")
+    settings = {
+        "models": msgspec.to_builtins(named),
+        "groups": data.groups,
+        **protocol.settings(),
+        "lag": lag,
+        "lags_used": sorted({part.lag or 1 for part, _ in plans}),
+        "warm_start": warm_start,
+        "pool_leads": pool_leads,
+        "thresholds": criteria.thresholds,
+        **asdict(sampling),
+    }
+    common = on_common_cases(labels, columns)
+    return Comparison(*common, criteria, RAW, seed, settings, tuple(notes), runs)

@@ -1,0 +1,45 @@
+"""Forecasts that are a few arrays of parameters."""
+
+from dataclasses import fields
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from bayes_emos.arrays import Floats, Integers
+from bayes_emos.distributions.forecast import Forecast
+from bayes_emos.kernels.compiler import Kernel
+
+_BLOCK = 2048
+
+
+def apply_kernel(kernel: Kernel, parameters: list[Floats], y: Floats, rows: int) -> Floats:
+    """The first ``rows`` of a pointwise kernel's result, for arguments that broadcast together."""
+    shape = np.broadcast_shapes(*(np.shape(array) for array in (*parameters, y)))
+    flat = [np.broadcast_to(array, shape).ravel() for array in (*parameters, y)]
+    out = np.empty((rows, flat[0].size))
+    for start in range(0, flat[0].size, _BLOCK):
+        block = np.array([array[start : start + _BLOCK] for array in flat], dtype=float)
+        out[:, start : start + _BLOCK] = kernel(block[:-1], block[-1])[:rows]
+    return out.reshape(rows, *shape)
+
+
+class ParametricForecast(Forecast):
+    """A dataclass of arrays whose last axis runs over the cases.
+
+    Inside a posterior mixture, a first axis runs over the draws.
+    """
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    @property
+    def _parameters(self) -> list[Floats]:
+        return [getattr(self, field.name) for field in fields(self)]
+
+    def __len__(self) -> int:
+        return self._parameters[0].shape[-1]
+
+    def _take(self, cases: Integers) -> Self:
+        return type(self)(*(array[..., cases] for array in self._parameters))
+
+    def _apply(self, kernel: Kernel, y: Floats, rows: int) -> Floats:
+        return apply_kernel(kernel, self._parameters, y, rows)

@@ -1,0 +1,1 @@
+"""Independent pieces of work, on this machine's cores or on a cluster."""

@@ -1,0 +1,5 @@
+"""Figures, and the page that gathers them."""
+
+from bayes_emos.report import figures
+
+__all__ = ["figures"]

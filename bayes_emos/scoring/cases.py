@@ -1,0 +1,71 @@
+"""What is kept of a forecast for each case. Every table and figure is made from that."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_emos.arrays import Floats
+from bayes_emos.distributions.forecast import Forecast
+from bayes_emos.errors import InputError
+from bayes_emos.scoring.calibration import pit_at
+from bayes_emos.scoring.scores import quantile_score
+
+_WET_PERCENTILES = (45, 75, 85, 90)
+
+
+def plain(number: float) -> str:
+    """A number as it stands in a column's name."""
+    return np.format_float_positional(float(number), trim="-")
+
+
+def exceedance_column(threshold: float) -> str:
+    """The name of the column with ``P(Y > threshold)``."""
+    return f"p_gt_{plain(threshold)}"
+
+
+def default_thresholds(obs: Floats) -> tuple[float, ...]:
+    """0, and four percentiles of the wet observations: in whole mm, or tenths below 1 mm."""
+    wet = obs[obs > 0]
+    amounts = np.percentile(wet, _WET_PERCENTILES).tolist() if wet.size else []
+    return tuple(sorted({0.0, *(round(a, 0 if a >= 1 else 1) for a in amounts)}))
+
+
+@dataclass(frozen=True)
+class Criteria:
+    """The thresholds of the Brier scores, and the size of the raw ensemble."""
+
+    thresholds: tuple[float, ...]
+    members: int
+
+    @classmethod
+    def of(cls, obs: Floats, thresholds: Sequence[float] | None, members: int) -> "Criteria":
+        """Check the user's thresholds, or choose some."""
+        chosen = default_thresholds(obs) if thresholds is None else tuple(map(float, thresholds))
+        if not chosen or not all(0 <= threshold < np.inf for threshold in chosen):
+            raise InputError("Give the thresholds as amounts in mm, such as 0,5,25.")
+        return cls(tuple(dict.fromkeys(chosen)), members)
+
+    @property
+    def level(self) -> float:
+        """The share of observations that a calibrated ensemble's range would hold."""
+        return (self.members - 1) / (self.members + 1)
+
+
+def score_cases(
+    obs: Floats, forecast: Forecast, criteria: Criteria, uniform: Floats
+) -> dict[str, Floats]:
+    """The columns of ``cases.csv``. ``uniform`` has a random number per case, for the PIT."""
+    tail = (1 - criteria.level) / 2
+    lower, median, upper = forecast.quantile([[tail], [0.5], [1 - tail]])
+    return {
+        "crps": forecast.crps(obs),
+        "median": median,
+        "p_dry": forecast.p_dry(),
+        "pit": pit_at(obs, forecast, uniform),
+        "lower": lower,
+        "upper": upper,
+        "log_score": forecast.log_score(obs),
+        "quantile_score_90": quantile_score(obs, forecast, level=0.9),
+        **{exceedance_column(t): forecast.exceedance(t) for t in criteria.thresholds},
+    }

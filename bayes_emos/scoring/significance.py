@@ -1,0 +1,114 @@
+"""Tests and intervals that respect shared weather: the unit is the date, not the case."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import stdtr
+
+from bayes_emos.arrays import Floats, Integers, Seed
+from bayes_emos.errors import InputError, require_whole
+
+_RESAMPLES = 2000
+_LEAST_DATES = 5  # to resample: fewer would give an interval that means nothing
+
+
+def date_codes(dates: ArrayLike | None, cases: int) -> Integers:
+    """Number the dates in order. Without dates, each case stands alone."""
+    if dates is not None and np.shape(dates) != (cases,):
+        raise InputError(f"Give one date for each of the {cases} cases.")
+    if dates is None or pd.isna(np.asarray(dates)).any():
+        return np.arange(cases)
+    return pd.factorize(np.asarray(dates), sort=True)[0]
+
+
+def _by_date(dates: ArrayLike | None, *scores: ArrayLike) -> Floats:
+    """Rows with the count and each score's sum by date, over the cases that have all scores."""
+    if len({np.shape(score) for score in scores}) > 1 or np.ndim(scores[0]) != 1:
+        raise InputError("Give each forecast's scores as one value per case, for the same cases.")
+    values = np.array(scores, dtype=float)
+    known = ~np.isnan(values).any(axis=0)
+    codes = date_codes(dates, known.size)[known]
+    sums = np.array([np.bincount(codes, w) for w in (None, *values[:, known])], dtype=float)
+    return sums[:, sums[0] > 0]
+
+
+@dataclass(frozen=True)
+class DMTest:
+    """A negative ``statistic`` favours the first forecast. ``p_value`` is two-sided."""
+
+    statistic: float
+    p_value: float
+
+
+def diebold_mariano(
+    scores: ArrayLike, reference: ArrayLike, *, dates: ArrayLike | None, lags: int | None = None
+) -> DMTest:
+    """Test whether two forecasts have the same expected score.
+
+    The differences are averaged by date, and their variance is Newey and West's. The statistic is
+    held against Student's t, with the degrees of freedom of that variance.
+
+    Parameters
+    ----------
+    scores, reference
+        A value per case.
+    dates
+        A value per case. None tests case by case, which overstates the evidence when stations
+        share their weather.
+    lags
+        The autocovariances to include. By default the cube root of the number of dates, and none
+        for the test case by case.
+    """
+    count, own, other = _by_date(dates, scores, reference)
+    size = count.size
+    if lags is None:
+        lags = 0 if dates is None else int(np.cbrt(size))
+    require_whole("lags", lags, 0)
+    if size < lags + 3 or not np.isfinite(own + other).all():
+        return DMTest(np.nan, np.nan)
+    difference = (own - other) / count
+    centred, width = difference - difference.mean(), lags + 1
+    products = [(1 - k / width) * (centred[k:] @ centred[: size - k]) for k in range(width)]
+    variance = (2 * sum(products) - products[0]) / (size - width) / size
+    with np.errstate(divide="ignore"):
+        statistic = difference.mean() / np.sqrt(variance) if difference.any() else 0.0
+    freedom = (size - 1) * 3 * width / (2 * width**2 + 1)
+    return DMTest(float(statistic), float(2 * stdtr(freedom, -abs(statistic))))
+
+
+def resample_dates(count: int, resamples: int, rng: np.random.Generator) -> Integers:
+    """A row of date numbers per resample, in circular blocks as long as the count's cube root."""
+    length = max(1, round(np.cbrt(count)))
+    starts = rng.integers(count, size=(resamples, -(-count // length), 1))
+    return ((starts + np.arange(length)) % count).reshape(resamples, -1)[:, :count]
+
+
+def bootstrap_interval(
+    scores: ArrayLike,
+    reference: ArrayLike | None = None,
+    *,
+    dates: ArrayLike | None,
+    level: float = 0.95,
+    seed: Seed = 0,
+) -> tuple[float, float]:
+    """An interval for the mean score or, with a reference, for the skill against it.
+
+    It comes from 2,000 resamples of blocks of consecutive dates, and is NaN for under five dates.
+    """
+    if not 0 < level < 1:
+        raise InputError(f"The interval's level is {level}. Give 0.95 for 95%.")
+    count, own, *other = _by_date(dates, scores, *([] if reference is None else [reference]))
+    if count.size < _LEAST_DATES or not np.isfinite(own).all():
+        return np.nan, np.nan
+    rng, ratios = np.random.default_rng(seed), []
+    for _ in range(_RESAMPLES // 100):
+        picked = resample_dates(count.size, 100, rng)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratios.append(
+                own[picked].sum(axis=1) / (other[0] if other else count)[picked].sum(axis=1)
+            )
+    values = 1 - np.concatenate(ratios) if other else np.concatenate(ratios)
+    low, high = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], method="nearest")
+    return float(low), float(high)

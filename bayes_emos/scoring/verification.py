@@ -1,0 +1,274 @@
+"""Several forecasts on the same cases, and the tables that compare them."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayes_emos.arrays import Floats, Rows, rows_by_label
+from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.distributions.raw import RawEnsemble
+from bayes_emos.errors import InputError
+from bayes_emos.scoring.calibration import brier_decomposition, ks_test
+from bayes_emos.scoring.cases import Criteria, exceedance_column, score_cases
+from bayes_emos.scoring.scores import AnyForecast, paired, skill
+from bayes_emos.scoring.significance import bootstrap_interval, diebold_mariano
+
+type Table = Callable[["Verification"], Iterator[dict[str, Any]]]
+
+_MEMBERS_WITHOUT_AN_ENSEMBLE = 19  # their range is the 90% interval
+
+
+def _inside(pit: Floats, level: float) -> Floats:
+    return (np.abs(pit - 0.5) <= level / 2).astype(float)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Verification:
+    """Scores of several forecasts on the same cases.
+
+    With several lead times each table has a column ``lead``, and a block of rows for each.
+    Intervals are 95%, from a bootstrap over blocks of dates.
+
+    Attributes
+    ----------
+    labels
+        A row per case: ``date``, ``station``, ``obs``, and ``lead`` where it is known.
+    columns
+        For each forecast by name, its values per case by name.
+    criteria
+        The ``thresholds``, and the nominal ``level`` of the central interval.
+    reference
+        The forecast that skill is measured against.
+    """
+
+    labels: pd.DataFrame
+    columns: dict[str, dict[str, Floats]]
+    criteria: Criteria
+    reference: str
+    seed: int
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {', '.join(self.columns)} on {len(self.labels):,} cases>"
+
+    @property
+    def obs(self) -> Floats:
+        """The observations."""
+        return self.labels["obs"].to_numpy()
+
+    @cached_property
+    def _dates(self) -> Any:
+        codes = pd.factorize(self.labels["date"], sort=True)[0]
+        return None if (self.labels["date"] == "").any() else codes
+
+    def _subset(self, rows: Rows) -> "Verification":
+        columns = {n: {key: v[rows] for key, v in own.items()} for n, own in self.columns.items()}
+        return Verification(
+            self.labels.iloc[rows], columns, self.criteria, self.reference, self.seed
+        )
+
+    @cached_property
+    def by_lead(self) -> "dict[float, Verification]":
+        """A verification for each lead time; empty unless there are several."""
+        leads = rows_by_label(self.labels["lead"].to_numpy()) if "lead" in self.labels else {}
+        return {lead: self._subset(rows) for lead, rows in leads.items() if len(leads) > 1}
+
+    def _table(self, rows: Table) -> pd.DataFrame:
+        parts = [({"lead": lead}, part) for lead, part in self.by_lead.items()] or [({}, self)]
+        return pd.DataFrame([key | row for key, part in parts for row in rows(part)])
+
+    def _with_interval(self, name: str, values: Floats, reference: Floats | None = None) -> dict:
+        value = values.mean() if reference is None else skill(values, reference)
+        low, high = bootstrap_interval(values, reference, dates=self._dates, seed=self.seed)
+        return {name: value, f"{name}_low": low, f"{name}_high": high}
+
+    def skill_of(self, name: str) -> tuple[float, ...]:
+        """A forecast's CRPS skill over all the cases, and the two ends of its interval."""
+        scores = self.columns[name]["crps"], self.columns[self.reference]["crps"]
+        return tuple(self._with_interval("crpss", *scores).values())
+
+    def p_value(self, first: str, second: str) -> float:
+        """The Diebold-Mariano test's, for equal CRPS of two forecasts over all the cases."""
+        scores = self.columns[first]["crps"], self.columns[second]["crps"]
+        return diebold_mariano(*scores, dates=self._dates).p_value
+
+    def _error(self, name: str) -> Floats:
+        return np.abs(self.columns[name]["median"] - self.obs)
+
+    def _brier(self, name: str, threshold: float) -> Floats:
+        return (self.columns[name][exceedance_column(threshold)] - (self.obs > threshold)) ** 2
+
+    def _means(self, name: str) -> dict[str, Any]:
+        own, obs = self.columns[name], self.obs
+        return {
+            "forecast": name,
+            "cases": obs.size,
+            "crps": own["crps"].mean(),
+            "crpss": skill(own["crps"], self.columns[self.reference]["crps"]),
+            "mae": self._error(name).mean(),
+            "coverage": np.mean((own["lower"] <= obs) & (obs <= own["upper"])),
+            "width": np.mean(own["upper"] - own["lower"]),
+            "pit_coverage": _inside(own["pit"], self.criteria.level).mean(),
+            "log_score": own["log_score"].mean(),
+            "infinite_log_scores": np.isinf(own["log_score"]).sum(),
+            "quantile_score_90": own["quantile_score_90"].mean(),
+        }
+
+    @cached_property
+    def cases(self) -> pd.DataFrame:
+        """A row per forecast and case."""
+        keys = self.labels.drop(columns="obs")
+        blocks = (keys.assign(forecast=n, obs=self.obs, **own) for n, own in self.columns.items())
+        return pd.concat(blocks, ignore_index=True)
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        """A row per forecast. ``coverage`` and ``width`` are of the interval at the nominal level.
+
+        The mass at 0 lifts ``coverage`` above that level even for a perfect forecast, so judge
+        by ``pit_coverage``, or by ``pit_coverage_90`` for the 90% interval.
+        """
+
+        def rows(part: Verification) -> Iterator[dict[str, Any]]:
+            for name, own in part.columns.items():
+                yield (
+                    part._means(name)
+                    | part._with_interval("crps", own["crps"])
+                    | part._with_interval(
+                        "crpss", own["crps"], part.columns[part.reference]["crps"]
+                    )
+                    | part._with_interval("mae", part._error(name))
+                    | part._with_interval("pit_coverage_90", _inside(own["pit"], 0.9))
+                )
+
+        return self._table(rows)
+
+    @cached_property
+    def brier(self) -> pd.DataFrame:
+        """A row per forecast and threshold: the Brier score, its skill ``bss``, and its parts."""
+
+        def rows(part: Verification) -> Iterator[dict[str, Any]]:
+            for name, own in part.columns.items():
+                for t in part.criteria.thresholds:
+                    yield (
+                        {"forecast": name, "threshold": t, "events": (part.obs > t).sum()}
+                        | asdict(
+                            brier_decomposition(part.obs, own[exceedance_column(t)], threshold=t)
+                        )
+                        | part._with_interval(
+                            "bss", part._brier(name, t), part._brier(part.reference, t)
+                        )
+                    )
+
+        return self._table(rows)
+
+    def diebold_mariano(self, *, by_case: bool = False) -> pd.DataFrame:
+        """The matrix of tests, with a row per cell; a negative statistic favours ``forecast``.
+
+        Above the diagonal the ``score`` is the CRPS, and below it the median's absolute error.
+        ``by_case`` takes the cases as independent, as the paper does.
+        """
+
+        def rows(part: Verification) -> Iterator[dict[str, Any]]:
+            dates = None if by_case else part._dates
+            for first, second in combinations(part.columns, 2):
+                crps = part.columns[first]["crps"], part.columns[second]["crps"]
+                test = diebold_mariano(*crps, dates=dates)
+                yield {"forecast": first, "against": second, "score": "crps"} | asdict(test)
+                test = diebold_mariano(part._error(second), part._error(first), dates=dates)
+                yield {"forecast": second, "against": first, "score": "mae"} | asdict(test)
+
+        return self._table(rows)
+
+    @cached_property
+    def ks_tests(self) -> pd.DataFrame:
+        """A row per forecast: the test of its PIT's uniformity."""
+
+        def rows(part: Verification) -> Iterator[dict[str, Any]]:
+            for name, own in part.columns.items():
+                yield {"forecast": name} | asdict(ks_test(own["pit"], seed=part.seed))
+
+        return self._table(rows)
+
+    def by(self, key: str) -> pd.DataFrame:
+        """The mean scores for each ``"station"``, ``"month"`` (1 to 12) or ``"lead"``."""
+        if key not in ("station", "month", "lead"):
+            raise InputError(
+                f"Scores cannot be broken down by {key!r}. Use station, month or lead."
+            )
+        source = "date" if key == "month" else key
+        if source not in self.labels or (key == "month" and self._dates is None):
+            raise InputError(
+                f"The cases have no {source}. Add it to break the scores down by {key}."
+            )
+
+        def rows(part: Verification) -> Iterator[dict[str, Any]]:
+            labels = part.labels[source]
+            labels = labels.str[5:7].astype(int) if key == "month" else labels
+            for label, own in rows_by_label(labels.to_numpy()).items():
+                yield from (
+                    {key: label} | row for row in map(part._subset(own)._means, part.columns)
+                )
+
+        return self._table(rows)
+
+
+def on_common_cases(
+    labels: pd.DataFrame, columns: dict[str, dict[str, Floats]]
+) -> tuple[pd.DataFrame, dict[str, dict[str, Floats]]]:
+    """Keep the cases that every forecast has a score for."""
+    kept = np.all([np.isfinite(own["crps"]) for own in columns.values()], axis=0)
+    if not kept.any():
+        raise InputError("No case has an observation and all the forecasts. Check the input.")
+    common = {name: {key: v[kept] for key, v in own.items()} for name, own in columns.items()}
+    return labels[kept].reset_index(drop=True), common
+
+
+def verify(
+    obs: ArrayLike,
+    forecasts: Mapping[str, AnyForecast],
+    *,
+    dates: ArrayLike | None = None,
+    stations: ArrayLike | None = None,
+    leads: ArrayLike | None = None,
+    thresholds: Sequence[float] | None = None,
+    reference: str | None = None,
+    seed: int = 0,
+) -> Verification:
+    """Score several forecasts on the cases that all of them have.
+
+    Parameters
+    ----------
+    obs
+        The observations in mm.
+    forecasts
+        By name: a ``Forecast``, or an array of shape ``(cases, members)``.
+    dates, stations, leads
+        A value per case. Without dates, intervals and tests take the cases as independent.
+    thresholds
+        Of the Brier scores. By default 0 and four percentiles of the wet observations.
+    reference
+        The name that skill is measured against. By default the first array of members, whose size
+        also sets the nominal level; with none, the first forecast and 90%.
+    seed
+        Of the PIT's ties and the bootstrap.
+    """
+    if not forecasts or (reference is not None and reference not in forecasts):
+        raise InputError("Give at least one forecast, and one of their names as the reference.")
+    made = {name: paired(obs, forecast)[1] for name, forecast in forecasts.items()}
+    raw = {name: f.members.shape[1] for name, f in made.items() if isinstance(f, RawEnsemble)}
+    data = EnsembleData.from_arrays(
+        np.zeros((np.size(obs), 1)), obs, dates=dates, stations=stations, leads=leads
+    )
+    criteria = Criteria.of(
+        data.obs, thresholds, next(iter(raw.values()), _MEMBERS_WITHOUT_AN_ENSEMBLE)
+    )
+    uniform = np.random.default_rng(seed).random(len(data))
+    columns = {name: score_cases(data.obs, f, criteria, uniform) for name, f in made.items()}
+    common = on_common_cases(data.labels().assign(obs=data.obs), columns)
+    return Verification(*common, criteria, reference or next(iter(raw or made)), seed)
