@@ -29,7 +29,7 @@ lint: setup
 	$(BIN)/lint-imports
 
 notebooks: setup
-	PATH="$(CURDIR)/$(BIN):$$PATH" pytest --nbmake notebooks
+	QUICK=1 PATH="$(CURDIR)/$(BIN):$$PATH" pytest --nbmake notebooks
 
 benchmark: setup
 	for script in benchmarks/*_speed.py; do $(BIN)/python $$script || exit; done

@@ -11,7 +11,10 @@ from .errors import InputError as InputError
 from .families import priors as priors
 from .families.bma import BMA as BMA
 from .families.csg import CSG as CSG
+from .families.csg import CSGPlus as CSGPlus
 from .families.gev import GEV as GEV
+from .families.stack import Stack as Stack
+from . import uncertainty as uncertainty
 from .inference.censored_shifted_gamma import CensoredShiftedGamma as CensoredShiftedGamma
 from .inference.fitting import fit as fit
 from .inference.loading import load as load

@@ -13,7 +13,7 @@ settings.load_profile("seeded")
 
 MODEL_NAMES = [
     *(f"{family}:{method}" for family in ("csg", "gev") for method in ("crps", "ml", "bayes")),
-    *("bma:em", "bma:bayes"),
+    *("bma:em", "bma:bayes", "csg:gibbs", "csg-plus", "stack"),
 ]
 
 

@@ -82,14 +82,14 @@ def test_a_rolling_posterior_compiles_nothing(synthetic, posterior):
 
 
 def test_a_failed_window_is_named_and_dropped_for_all(synthetic, monkeypatch):
-    real = forecasting.fit_together
+    real = forecasting.plan_together
 
     def failing(train, model, *rest):
         if model.name == "gev:crps" and train.period[1] == "2020-05-19":
             raise FloatingPointError("Overflow.")
         return real(train, model, *rest)
 
-    monkeypatch.setattr(forecasting, "fit_together", failing)
+    monkeypatch.setattr(forecasting, "plan_together", failing)
     result = be.compare(synthetic, CLASSICAL, window=130, lag=1, jobs=1, quiet=True)
     assert set(result.scores.cases) == {19 * 4}
     assert "2020-05-20" not in set(result.cases.date)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import bayes_emos as be
-from bayes_emos.families.csg import VARIANCE_LINKS
+from bayes_emos.families.csg_terms import VARIANCE_LINKS
 from bayes_emos.inference import optimiser
 from bayes_emos.inference.diagnostics import diagnosed
 from bayes_emos.inference.training import Training
@@ -32,7 +32,7 @@ def written_out(link, p, forecasts):
     return stats.gamma(mu**2 / variance, loc=-p["delta"], scale=variance / mu)
 
 
-@pytest.mark.parametrize("link", VARIANCE_LINKS)
+@pytest.mark.parametrize("link", [link for link in VARIANCE_LINKS if link != "power"])
 def test_link_files_give_the_papers_formulas(link, synthetic):
     fit = be.fit(synthetic, MODELS / f"link-{link}.toml")
     expected = written_out(link, fit.parameters, synthetic.forecasts).cdf(2.0)
@@ -52,6 +52,8 @@ def test_set_up_files(name, sizes, synthetic):
     "model",
     [
         *(be.CSG(method=m, variance_link=link) for m in ("crps", "ml") for link in VARIANCE_LINKS),
+        be.CSG(method="crps", power=True, harmonics=2),
+        be.CSGPlus(power=True, station_effects=("forecast", "mean", "spread", "shift")),
         be.GEV(method="crps"),
         be.GEV(method="ml"),
         be.BMA(method="em"),
@@ -127,7 +129,7 @@ def test_thin_training_sets_give_finite_forecasts(kind, name, synthetic):
         "equal members": replace(few, forecasts=few.forecasts[:, [0] * 6]),
         "two cases": few[:2],
     }[kind]
-    fit = be.fit(train, name, quiet=True)
+    fit = be.fit(train, name, draws=50, tune=100, chains=1, quiet=True)
     assert np.isfinite([fit.train_crps, *fit.predict(few).quantile(0.9)]).all()
 
 

@@ -138,7 +138,7 @@ def test_a_subset_of_draws_keeps_the_whole_posteriors_forecast(posterior, synthe
 def test_members_are_matched_by_name(any_fit, synthetic):
     expected = any_fit.predict(synthetic).mean()
     backwards = be.EnsembleData.from_arrays(
-        synthetic.forecasts[:, ::-1], members=synthetic.members[::-1]
+        synthetic.forecasts[:, ::-1], members=synthetic.members[::-1], stations=synthetic.stations
     )
     assert_allclose(any_fit.predict(backwards).mean(), expected)
     with pytest.raises(be.InputError, match="needs the member 'CTR'"):

@@ -1,6 +1,8 @@
 import numpy as np
 import pymc as pm
+import pytest
 from numpy.testing import assert_allclose
+from pymc.model.transform.conditioning import remove_value_transforms
 
 import bayes_emos as be
 from bayes_emos.inference.geometry import sampling_space
@@ -17,22 +19,32 @@ MODEL = be.CSG(
 )
 
 
-def test_compiled_density_is_pymcs_with_every_kind_of_prior(synthetic):
-    training = Training.prepare(synthetic, MODEL)
+@pytest.mark.parametrize("spec", [MODEL, be.CSGPlus(power=True), be.GEV(), be.BMA()])
+def test_compiled_density_is_pymcs_with_every_kind_of_prior(spec, synthetic):
+    training = Training.prepare(synthetic, spec)
     space, size = sampling_space(training), training.start.size
-    model = be.pymc_model(synthetic, MODEL)
-    pymc_logp = model.compile_logp(jacobian=False)
+    model = be.pymc_model(synthetic, spec)
+    model.rvs_to_initial_values = dict.fromkeys(model.free_RVs)
+    pymc_logp = remove_value_transforms(model).compile_logp(mode="FAST_COMPILE")
 
     def density(position):
         gradient = np.empty(size)
         return log_posterior(training.loss)(training.problem, space, position, gradient), gradient
 
-    offsets = []
-    for position in np.random.default_rng(0).normal(size=(5, size)):
-        values, slope, _ = constrain(space, position)
-        point = {v.name: x for v, x in zip(model.value_vars, np.log(values), strict=True)}
-        offsets.append(density(position)[0] - np.log(slope).sum() - pymc_logp(point))
-        rises = [density(position + h)[0] - density(position - h)[0] for h in 1e-4 * np.eye(size)]
+    def pymc_point(position):
+        own = dict(zip(training.coefficients, constrain(space, position)[0], strict=True))
+        return {
+            c.label + "_ratio" * bool(c.parent): v / own.get(c.parent, 1) for c, v in own.items()
+        }
+
+    offsets, steps = [], 1e-5 * np.eye(size)
+    for position in np.random.default_rng(0).normal(size=(4, size)):
+        moves = [
+            np.subtract(*(list(pymc_point(position + s).values()) for s in (h, -h))) for h in steps
+        ]
+        log_jacobian = np.linalg.slogdet(moves)[1]
+        offsets.append(density(position)[0] - log_jacobian - pymc_logp(pymc_point(position)))
+        rises = [density(position + h)[0] - density(position - h)[0] for h in 10 * steps]
         assert_allclose(density(position)[1], np.array(rises) / 2e-4, atol=1e-6)
     assert np.ptp(offsets) < 1e-8
 

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from measuring import as_table
 from numpy.testing import assert_allclose
 
 import bayes_emos as be
 from bayes_emos.cli.main import main
 from bayes_emos.report.style import colours
 from bayes_emos.report.verdict import verdict
-from bayes_emos.storage.tables import write_csv
 
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
@@ -45,8 +45,7 @@ def folder(rolling, tmp_path_factory):
 @pytest.fixture
 def archive(synthetic, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    members = pd.DataFrame(synthetic.forecasts, columns=list(synthetic.members))
-    write_csv(synthetic.labels().assign(obs=synthetic.obs).join(members), "a.csv")
+    as_table(synthetic).to_csv("a.csv", index=False)
 
 
 def test_names_stay_text(folder):

@@ -34,8 +34,8 @@ RAW = "raw"
 type Models = Sequence[ModelSpec] | Mapping[str, ModelSpec]
 
 
-def named_models(models: Models) -> dict[str, Model]:
-    """Each model under the name that the user gave it."""
+def named_models(models: Models, pooling: str | None = None) -> dict[str, Model]:
+    """Each model under the name that the user gave it, with ``pooling`` if it allows that."""
     if isinstance(models, Mapping):
         pairs = list(models.items())
     else:
@@ -47,7 +47,8 @@ def named_models(models: Models) -> dict[str, Model]:
             f"Give one or more models, each once and none named {RAW!r}. In Python, a dict can "
             "give two variants of a model their own names."
         )
-    return named
+    able = [name for name, model in named.items() if pooling and model.can_pool(pooling)]
+    return named | {name: resolve_model(named[name], pooling=pooling) for name in able or named}
 
 
 @dataclass(frozen=True)
@@ -171,6 +172,7 @@ def compare(
     lag: int | None = None,
     calendar: bool = False,
     warm_start: bool = False,
+    pooling: str | None = None,
     pool_leads: bool = False,
     thresholds: Sequence[float] | None = None,
     seed: int = 0,
@@ -203,6 +205,8 @@ def compare(
     warm_start
         Begin each point fit at the estimate of the day before, as the paper does for the GEV.
         The windows then run one after the other.
+    pooling
+        For all the models that allow it. By default each one's own.
     pool_leads
         Fit all lead times together. They are still verified each on its own.
     thresholds
@@ -214,7 +218,9 @@ def compare(
     -------
     Comparison
     """
-    named, series, notes = named_models(models), series_of(data, lag, pool_leads), []
+    named, series, notes = named_models(models, pooling), series_of(data, lag, pool_leads), []
+    if others := [name for name, model in named.items() if pooling not in (None, model.pooling)]:
+        notes.append(f"These have no {pooling} pooling, and keep their own: {', '.join(others)}.")
     sampling = Sampling(seed, draws, tune, chains, target_accept)
     runner = Runner.of(jobs, quiet, scheduler, resume)
     if test_from is None and window is None:

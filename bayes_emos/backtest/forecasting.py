@@ -13,7 +13,7 @@ from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.distributions.patchwork import join
 from bayes_emos.execution.runner import Runner, task_seed
 from bayes_emos.families.model import Model
-from bayes_emos.inference.fitting import fit_together
+from bayes_emos.inference.planning import plan_together
 from bayes_emos.inference.result import Fit
 from bayes_emos.inference.single import SingleFit
 from bayes_emos.inference.training import Sampling
@@ -79,7 +79,7 @@ def _attempts(
         date = date_text(test.dates[:1])[0]
         sampling = replace(task.sampling, seed=task_seed(task.sampling.seed, date))
         try:
-            fit = fit_together(train, task.model, sampling, runner, start)
+            fit = plan_together(train, task.model, sampling, start).run(runner)
             forecast = fit.predict(test)
             if not np.isfinite(forecast.p_dry()).all():
                 raise FloatingPointError("The forecast is not finite.")
@@ -119,7 +119,14 @@ def _run(task: Backtest, runner: Runner) -> Scored:
 
 
 def _batches(task: Backtest, windows: Sequence[Window]) -> list[tuple[Window, ...]]:
-    return list(batched(windows, 1 if task.model.is_sampled else _POINT_WINDOWS_AT_ONCE))
+    return list(
+        batched(
+            windows,
+            1
+            if task.model.is_sampled or task.model.pooling != "regional"
+            else _POINT_WINDOWS_AT_ONCE,
+        )
+    )
 
 
 def _merged(parts: Sequence[Scored], batches: Sequence[Sequence[Window]]) -> Scored:

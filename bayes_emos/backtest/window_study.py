@@ -97,6 +97,7 @@ def window_study(
     test_from: Date | None = None,
     lag: int | None = None,
     calendar: bool = False,
+    pooling: str | None = None,
     most_dates: int = 500,
     seed: int = 0,
     draws: int = Sampling.draws,
@@ -122,7 +123,7 @@ def window_study(
     require_whole("most_dates", most_dates, 1)
     if not len(lengths):
         raise InputError("Give at least one length, such as 20:100:5.")
-    named, series = named_models(models), series_of(data, lag, pool_leads=False)
+    named, series = named_models(models, pooling), series_of(data, lag, pool_leads=False)
     sampling = Sampling(seed, draws, tune, chains, target_accept)
     runner, start = (
         Runner.of(jobs, quiet, scheduler, resume),

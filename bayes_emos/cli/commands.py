@@ -5,7 +5,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import msgspec
 import numpy as np
 import pandas as pd
 
@@ -17,13 +16,13 @@ from bayes_emos.data.statistics import describe
 from bayes_emos.errors import InputError
 from bayes_emos.families.catalogue import resolve_model
 from bayes_emos.families.model import Model
-from bayes_emos.inference.products import forecast_table
+from bayes_emos.products.table import forecast_table
 from bayes_emos.storage.atomic import check_destination, check_folder, make_folder
 from bayes_emos.storage.tables import write_csv
 
 _READING = ("members", "groups", "obs_column", "date_column", "station_column")
 _TABLES = ("cases", "scores", "coefficients", "fits", "windows")
-_FITTING = ("seed", "jobs", "quiet", "draws", "tune", "chains", "target_accept")
+_FITTING = ("pooling", "seed", "jobs", "quiet", "draws", "tune", "chains", "target_accept")
 
 
 def _tell(args: Namespace, *notes: str) -> None:
@@ -36,13 +35,9 @@ def _warn(fitted: be.Fit) -> None:
         console.note(f"Warning: {warning}")
 
 
-def _read(args: Namespace) -> be.EnsembleData:
-    return be.read(args.data, **given(args, *_READING))
-
-
-def _overridden(model: Model, args: Namespace) -> Model:
-    """An option overrides the model file."""
-    return msgspec.structs.replace(model, **given(args, "groups"))
+def _read(args: Namespace, *models: Model) -> be.EnsembleData:
+    predictors = [name for model in models for name in model.extra_columns]
+    return be.read(args.data, predictors=predictors, **given(args, *_READING))
 
 
 def _check_output(out: str, *inputs: str) -> None:
@@ -70,9 +65,9 @@ def check(args: Namespace) -> None:
 def fit(args: Namespace) -> None:
     """Fit a model, store it and print it."""
     _check_output(args.out, args.data, args.model)
-    model = _overridden(resolve_model(args.model), args)
+    model = resolve_model(args.model, groups=args.groups)
     args.groups = model.groups
-    train = data = _read(args)
+    train = data = _read(args, model)
     if args.before is not None:
         train, _ = data.split(args.before)
         _require_cases(train, data, f"--before {args.before}")
@@ -90,12 +85,12 @@ def predict(args: Namespace) -> None:
     if Path(args.out).suffix.lower() != ".csv":
         raise InputError(f"Forecasts are written as CSV, so end --out {args.out} in .csv.")
     fitted = be.load(args.fit)
-    cases = data = _read(args)
+    cases = data = _read(args, fitted.model)
     if args.start is not None:
         _, cases = data.split(args.start)
         _require_cases(cases, data, f"--from {args.start}")
     table = forecast_table(
-        fitted, cases, args.quantiles, args.thresholds, **given(args, "draws", "quiet")
+        fitted, cases, args.quantiles, args.thresholds, **given(args, "draws", "credible", "quiet")
     )
     write_csv(table, args.out)
     _tell(args, *data.notes)
@@ -109,8 +104,8 @@ def _backtest(args: Namespace, study: Callable[..., Any], *options: str) -> Any:
     from bayes_emos.backtest.comparison import named_models
 
     models = named_models(args.models)
-    models = {name: _overridden(model, args) for name, model in models.items()}
-    data = _read(args)
+    models = {name: resolve_model(model, groups=args.groups) for name, model in models.items()}
+    data = _read(args, *models.values())
     folder = check_folder(args.out)
     if Path(args.data).resolve().parent == folder.resolve() and Path(args.data).stem in _TABLES:
         raise InputError(f"--out {args.out} would overwrite an input. Choose another folder.")

@@ -58,7 +58,7 @@ def _add_backtest(command: argparse.ArgumentParser, models: str, out: str) -> No
     add("--calendar", action="store_true", help="count the window in calendar days")
     add("--out", default=out, metavar="DIR", help="the folder (default %(default)s)")
     _add_running(command)
-    _add_sampling(command)
+    _add_fitting(command)
 
 
 def _add_reading(command: argparse.ArgumentParser, *, groups: bool = True) -> None:
@@ -77,8 +77,10 @@ def _add_running(command: argparse.ArgumentParser) -> None:
     add("--jobs", type=int, metavar="N", help="cores to use (default all)")
 
 
-def _add_sampling(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("sampling (method bayes)").add_argument
+def _add_fitting(command: argparse.ArgumentParser) -> None:
+    poolings = ("regional", "local", "clustered", "partial")
+    command.add_argument("--pooling", choices=poolings, help="of stations (default the model's)")
+    add = command.add_argument_group("sampling (methods bayes and gibbs)").add_argument
     add("--draws", type=int, metavar="N", help="kept draws of each chain (default 1000)")
     add("--tune", type=int, metavar="N", help="warm-up draws of each chain (default 400)")
     add("--chains", type=int, metavar="N", help="number of chains (default 4)")
@@ -121,7 +123,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--out", default="fit.nc", metavar="FILE", help="the fit file (default fit.nc)")
     add("--json", action="store_true", help="print JSON")
     _add_running(fit)
-    _add_sampling(fit)
+    _add_fitting(fit)
 
     predict = command("predict", "Forecast from a stored fit.")
     add = predict.add_argument
@@ -131,6 +133,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--quantiles", type=_levels, default="0.1,0.5,0.9", help="levels (default %(default)s)")
     add("--thresholds", type=_amounts, default="0,5", help="amounts in mm (default %(default)s)")
     add("--draws", type=int, metavar="N", help="posterior draws to mix (default 200; BMA 25)")
+    add("--credible", type=float, metavar="LEVEL", help="add bands such as 0.9, from a posterior")
     add("--out", default="forecast.csv", metavar="FILE", help="the table (default forecast.csv)")
 
     compare = command("compare", "Verify models against each other, and write a report.")

@@ -9,11 +9,18 @@ import msgspec
 
 from bayes_emos.errors import InputError
 from bayes_emos.families.bma import BMA
-from bayes_emos.families.csg import CSG
+from bayes_emos.families.csg import CSG, CSGPlus
 from bayes_emos.families.gev import GEV
 from bayes_emos.families.model import Model, require_one_of
+from bayes_emos.families.stack import Stack
 
-FAMILIES: dict[str, type[Model]] = {"csg": CSG, "gev": GEV, "bma": BMA}
+FAMILIES: dict[str, type[Model]] = {
+    "csg": CSG,
+    "gev": GEV,
+    "bma": BMA,
+    "csg-plus": CSGPlus,
+    "stack": Stack,
+}
 
 type ModelSpec = str | PathLike[str] | Model
 
@@ -32,16 +39,35 @@ def model_from(settings: dict[str, Any]) -> Model:
     for key in settings:
         require_one_of("key", key, ["family", *family.__struct_fields__])
     try:
-        return msgspec.convert(settings, family)
+        return _with_components(msgspec.convert(settings, family))
     except msgspec.ValidationError as error:
         advice = f". {_PRIOR_HELP}" if "$.priors" in str(error) else ""
         raise InputError(f"{error}{advice}".replace("$.", "")) from None
 
 
-def resolve_model(spec: ModelSpec) -> Model:
-    """Take ``NAME[:METHOD]``, the path of a TOML file, or a model as it is."""
-    if isinstance(spec, Model):
-        return spec
+def _with_components(model: Model) -> Model:
+    """A stack's components as models, so that it no longer depends on any file."""
+    if not isinstance(model, Stack):
+        return model
+    components = [
+        model_from(c) if isinstance(c, dict) else resolve_model(c) for c in model.components
+    ]
+    return msgspec.structs.replace(model, components=tuple(components))
+
+
+def resolve_model(spec: ModelSpec, **overrides: str | None) -> Model:
+    """Take ``NAME[:METHOD]``, the path of a TOML file, or a model; and set the options given."""
+    model = _with_components(spec) if isinstance(spec, Model) else _named(spec)
+    given = {name: value for name, value in overrides.items() if value is not None}
+    if given.get("pooling") == "partial" and not model.can_pool("partial"):
+        raise InputError(
+            f"{model.name} has no partial pooling, which is for the posteriors of csg and "
+            "csg-plus. Use one of those, or the pooling clustered."
+        )
+    return msgspec.structs.replace(model, **given) if given else model
+
+
+def _named(spec: str | PathLike[str]) -> Model:
     try:
         if isinstance(spec, str) and not spec.lower().endswith(".toml"):
             family, _, method = spec.partition(":")
@@ -51,6 +77,8 @@ def resolve_model(spec: ModelSpec) -> Model:
         cause = f"{error.strerror}. Give a model file, or a name such as csg:bayes"
     except (tomllib.TOMLDecodeError, UnicodeError) as error:
         cause = f"{error}. Correct the file, which must be TOML in UTF-8"
+    except (RecursionError, TypeError):
+        cause = "A component is the stack itself, or no model. Give names such as gev:crps"
     except InputError as error:
-        cause = str(error)
+        cause = str(error).removesuffix(".")
     raise InputError(f"Model {spec}: {cause}.")

@@ -1,106 +1,147 @@
-"""Baran and Nemoda's censored shifted gamma EMOS."""
+"""Baran and Nemoda's censored shifted gamma EMOS, and the options that go beyond it."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import NamedTuple
+from typing import ClassVar, Literal, Self
 
+import msgspec
 import numpy as np
 
-from bayes_emos.arrays import Floats
-from bayes_emos.data import statistics
+from bayes_emos.data import covariates
 from bayes_emos.data.ensemble import EnsembleData
-from bayes_emos.data.groups import group_labels
-from bayes_emos.distributions.csg import CSGForecast
-from bayes_emos.distributions.raw import mean_difference
-from bayes_emos.families.design import Coefficient, Setting
-from bayes_emos.families.linear import LinearDesign, Term, constant, of_members
+from bayes_emos.data.statistics import typical_amount
+from bayes_emos.errors import InputError, require_whole
+from bayes_emos.families.csg_terms import (
+    SPREAD_TERMS,
+    STATION_EFFECTS,
+    VARIANCE_LINKS,
+    CSGTerms,
+    Options,
+)
+from bayes_emos.families.design import Design, Setting
 from bayes_emos.families.model import Model, require_one_of
-from bayes_emos.families.priors import HalfNormal
-from bayes_emos.kernels import csg
-from bayes_emos.kernels.csg_links import MEAN, SHIFT, SPREAD, STANDARD_DEVIATION, VARIANCE
-from bayes_emos.kernels.regression import Link
 
-_FLOOR = 1e-6  # of the data's scale: an all-zero ensemble with a0 = b0 = 0 would give 0/0
-
-
-class _Spread(NamedTuple):
-    statistic: Callable[[Floats], Floats]
-    power_of_mm: int
-
-
-class _VarianceLink(NamedTuple):
-    link: Link
-    power_of_mm: int
-    terms: tuple[_Spread, ...]
-
-
-_MEAN = _Spread(statistics.ensemble_mean, 1)
-_VARIANCE = _Spread(statistics.ensemble_variance, 2)
-_MEAN_DIFFERENCE = _Spread(mean_difference, 1)
-
-VARIANCE_LINKS = {
-    "mean": _VarianceLink(VARIANCE, 2, (_MEAN,)),
-    "variance": _VarianceLink(VARIANCE, 2, (_VARIANCE,)),
-    "mean-difference": _VarianceLink(VARIANCE, 2, (_MEAN_DIFFERENCE,)),
-    "variance-and-mean": _VarianceLink(VARIANCE, 2, (_VARIANCE, _MEAN)),
-    "squared-mean": _VarianceLink(STANDARD_DEVIATION, 1, (_MEAN,)),
-}
-
-
-def _group_sums(sizes: list[int], data: EnsembleData) -> Floats:
-    # A mean times the size in training is the paper's sum, and survives a missing member.
-    return statistics.group_means(data) * np.array(sizes)[:, None]
+_MONTHS_FOR_SEASONS = 12
+_CASES_FOR_SEASONS = 300
 
 
 class CSG(Model, frozen=True, kw_only=True, tag="csg"):
     """``μ = a0 + Σ a_g · (sum of group g)``, a variance link, and a shift ``delta``.
 
+    With its defaults this is exactly the paper's model.
+
     Parameters
     ----------
     method
-        ``"bayes"``, ``"crps"`` or ``"ml"``.
-    variance_link
-        ``"mean"`` (``σ² = b0 + b1 f̄``), ``"variance"`` (``b0 + b1 S²``), ``"mean-difference"``
-        (``b0 + b1 MD``), ``"variance-and-mean"`` (``b0 + b1 S² + b2 f̄``) or ``"squared-mean"``
-        (``(b0 + b1 f̄)²``).
+        ``"bayes"``, ``"crps"``, ``"ml"`` or ``"gibbs"``.
     groups
         Exchangeable members, written as for :func:`bayes_emos.read`. By default the data's.
     priors
         Replacements for the default priors, by name (``"a"``) or by label (``"a[gfs]"``).
+    pooling, clusters
+        ``"regional"``, ``"local"``, ``"clustered"`` or ``"partial"``; and how many clusters.
+    variance_link
+        ``"mean"`` (``σ² = b0 + b1 f̄``), ``"variance"`` (``b0 + b1 S²``), ``"mean-difference"``
+        (``b0 + b1 MD``), ``"variance-and-mean"`` (``b0 + b1 S² + b2 f̄``), ``"squared-mean"``
+        (``(b0 + b1 f̄)²``) or ``"power"`` (``σ = b0 + b_mu μ^q``).
+    spread_terms
+        More terms for that sum: ``"mean"``, ``"variance"``, ``"mean-difference"``.
+    power, wet_share
+        Raise the ensemble's term of μ to a power ``p``; add the share of wet members to μ.
+    harmonics
+        Annual harmonics, as factors on μ, σ and δ. ``"auto"`` takes one if all months have cases.
+    predictors
+        Columns of the user's, as factors on μ and σ.
+    shrinkage
+        Draws the groups' total weights towards a common value: the shape of the gamma prior on
+        their ratio to it. 0 turns that off.
+    rounding
+        The gauge's resolution in mm, or ``"auto"``: the likelihood takes readings as intervals.
+    station_effects
+        Where partial pooling gives each station a factor: on the ``"forecast"`` terms of μ and σ,
+        on the ``"mean"``, the ``"spread"`` or the ``"shift"``.
     """
 
+    poolings: ClassVar[tuple[str, ...]] = (*Model.poolings, "partial", "auto")
+
     variance_link: str = "mean"
+    spread_terms: tuple[str, ...] = ()
+    power: bool = False
+    wet_share: bool = False
+    harmonics: int | Literal["auto"] = 0
+    predictors: tuple[str, ...] = ()
+    shrinkage: float = 0.0
+    rounding: float | Literal["auto"] = 0.0
+    station_effects: tuple[str, ...] = ("forecast",)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_one_of("variance_link", self.variance_link, list(VARIANCE_LINKS))
+        for term in self.spread_terms:
+            require_one_of("spread term", term, list(SPREAD_TERMS))
+        for effect in self.station_effects:
+            require_one_of("station effect", effect, list(STATION_EFFECTS))
+        if self.harmonics != "auto":
+            require_whole("harmonics", self.harmonics, 0)
+        for name in ("shrinkage",) if self.rounding == "auto" else ("shrinkage", "rounding"):
+            if isinstance(value := getattr(self, name), str) or not 0 <= value < np.inf:
+                raise InputError(f"{name} is {value!r}. Give a number from 0 up")
+        if self.pooling == "partial" and not self.is_sampled:
+            raise InputError("Partial pooling needs a posterior. Use the method bayes or gibbs")
 
-    def design(self, setting: Setting) -> LinearDesign:
-        scale, sizes = setting.scale, [len(group) for group in setting.groups]
-        link, power, spreads = VARIANCE_LINKS[self.variance_link]
+    @property
+    def extra_columns(self) -> tuple[str, ...]:
+        return tuple(self.predictors)
 
-        def intercept(name: str, slot: int, power: int) -> Term:
-            prior, floor = HalfNormal((scale / 2) ** power), _FLOOR * scale**power
-            return Term(
-                slot, constant(), [Coefficient(name, (scale / 5) ** power, prior, margin=floor)]
-            )
+    def adapted(self, train: EnsembleData) -> Self:
+        settled: dict[str, object] = {}
+        if self.pooling in ("auto", "partial"):
+            several = self.is_sampled and len(covariates.named_stations(train)) > 1
+            settled["pooling"] = "partial" if several else "regional"
+        if self.harmonics == "auto":
+            whole_year = covariates.months_covered(train) >= _MONTHS_FOR_SEASONS
+            settled["harmonics"] = int(whole_year and len(train) >= _CASES_FOR_SEASONS)
+        if self.rounding == "auto":
+            settled["rounding"] = covariates.gauge_resolution(train.obs)
+        unused = ("tau_", "u_") * (settled.get("pooling") == "regional")
+        unused += ("season_",) * (settled.get("harmonics") == 0)
+        if unused:
+            settled["priors"] = {k: v for k, v in self.priors.items() if not k.startswith(unused)}
+        return msgspec.structs.replace(self, **settled) if settled else self
 
-        def weight(label: str, members: int) -> Coefficient:
-            # The squared weights of the group means sum to 1 in the prior, on average.
-            prior = HalfNormal(1 / (members * len(sizes) ** 0.5))
-            return Coefficient("a", 1 / (members * len(sizes)), prior, at=label)
+    def setting(self, train: EnsembleData) -> Setting:
+        plug_ins: dict[str, float] = {}
+        for name in self.predictors:
+            column = covariates.extra_column(name, train)
+            known = column[~np.isnan(column)] if not np.isnan(column).all() else np.zeros(1)
+            plug_ins |= {
+                f"mean[{name}]": float(known.mean()),
+                f"sd[{name}]": float(known.std()) or 1.0,
+            }
+        stations = covariates.named_stations(train) if self.pooling == "partial" else ()
+        return Setting(train.groups, typical_amount(train), plug_ins, stations)
 
-        def slope(name: str, spread: _Spread) -> Term:
-            unit = scale ** (power - spread.power_of_mm)
-            coefficient = Coefficient(name, unit / 2, HalfNormal(2 * unit))
-            return Term(SPREAD, of_members(spread.statistic), [coefficient])
+    def design(self, setting: Setting) -> Design:
+        options = Options(
+            self.variance_link,
+            tuple(self.spread_terms),
+            self.power,
+            self.wet_share,
+            int(self.harmonics),
+            tuple(dict.fromkeys(self.predictors)),
+            self.shrinkage if self.is_sampled else 0.0,
+            float(self.rounding) if self.score == "log" else 0.0,
+            tuple(dict.fromkeys(self.station_effects)) if setting.stations else (),
+        )
+        return CSGTerms(options, setting).design()
 
-        weights = list(map(weight, group_labels(setting.groups), sizes))
-        terms = [
-            intercept("a0", MEAN, 1),
-            Term(MEAN, partial(_group_sums, sizes), weights),
-            intercept("b0", SPREAD, power),
-            *(slope(f"b{i}", spread) for i, spread in enumerate(spreads, 1)),
-            intercept("delta", SHIFT, 1),
-        ]
-        return LinearDesign(terms, link, {"crps": csg.crps, "log": csg.log_loss}, CSGForecast)
+
+class CSGPlus(CSG, frozen=True, kw_only=True, tag="csg-plus"):
+    """The CSG with the options that forecast best across climates. Each can be overridden."""
+
+    pooling: str = "auto"
+    variance_link: str = "power"
+    spread_terms: tuple[str, ...] = ("mean-difference",)
+    wet_share: bool = True
+    harmonics: int | Literal["auto"] = "auto"
+    shrinkage: float = 4.0
+    rounding: float | Literal["auto"] = "auto"
+    station_effects: tuple[str, ...] = ("forecast", "mean")

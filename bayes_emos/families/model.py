@@ -8,7 +8,7 @@ import msgspec
 
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.statistics import typical_amount
-from bayes_emos.errors import InputError
+from bayes_emos.errors import InputError, require_whole
 from bayes_emos.families.design import Coefficient, Design, Setting
 from bayes_emos.families.priors import AnyPrior, Normal
 
@@ -18,15 +18,21 @@ class Model(
 ):
     """A family with its options, a method of fitting, and priors."""
 
-    methods: ClassVar[tuple[str, ...]] = ("bayes", "crps", "ml")
+    methods: ClassVar[tuple[str, ...]] = ("bayes", "crps", "ml", "gibbs")
+    poolings: ClassVar[tuple[str, ...]] = ("regional", "local", "clustered")
     forecast_draws: ClassVar[int] = 200
 
     method: str = "bayes"
     groups: str | None = None
     priors: dict[str, AnyPrior] = {}
+    pooling: str = "regional"
+    clusters: int | None = None
 
     def __post_init__(self) -> None:
         require_one_of("method", self.method, self.methods)
+        require_one_of("pooling", self.pooling, self.poolings)
+        if self.clusters is not None:
+            require_whole("clusters", self.clusters, 1)
         for name, prior in self.priors.items():
             if not isinstance(prior, AnyPrior):
                 raise InputError(f"The prior of {name} must be one from bayes_emos.priors")
@@ -45,6 +51,15 @@ class Model(
     def score(self) -> str:
         """What the method works on: the ``"crps"`` or the ``"log"`` score."""
         return "crps" if self.method in ("crps", "gibbs") else "log"
+
+    @property
+    def extra_columns(self) -> tuple[str, ...]:
+        """The columns of the user's that the model reads."""
+        return ()
+
+    def can_pool(self, pooling: str) -> bool:
+        """Whether the family and the method allow this pooling."""
+        return pooling in self.poolings and (self.is_sampled or pooling != "partial")
 
     def adapted(self, train: EnsembleData) -> Self:
         """The model with each option that depends on the data settled."""

@@ -5,7 +5,9 @@ from abc import abstractmethod
 from typing import ClassVar
 
 import msgspec
+import numpy as np
 
+from bayes_emos.arrays import Floats
 from bayes_emos.errors import InputError
 
 
@@ -25,6 +27,12 @@ class Prior(
     @abstractmethod
     def factors(self) -> tuple[float, float, float, float]:
         """The factors of those four terms."""
+
+    def log_density(self, x: Floats) -> Floats:
+        """Up to a constant."""
+        on_log, on_log_squared, on_x, on_square = self.factors()
+        log_x = np.log(x) if on_log or on_log_squared else 0.0
+        return (on_log + on_log_squared * log_x) * log_x + (on_x + on_square * x) * x
 
 
 class HalfNormal(Prior, frozen=True):
@@ -82,3 +90,23 @@ class LogNormal(Prior, frozen=True):
 
 
 AnyPrior = Normal | HalfNormal | TruncatedNormal | Exponential | Gamma | LogNormal
+
+
+def draw_from(
+    prior: AnyPrior, limits: tuple[float, float], size: int, rng: np.random.Generator
+) -> Floats:
+    """Random values of ``prior``, cut to ``limits``."""
+    from scipy import stats
+
+    match prior:
+        case HalfNormal(sigma):
+            whole = stats.halfnorm(scale=sigma)
+        case Normal(mu, sigma) | TruncatedNormal(mu, sigma):
+            whole = stats.norm(mu, sigma)
+        case Exponential(lam):
+            whole = stats.expon(scale=1 / lam)
+        case Gamma(alpha, beta):
+            whole = stats.gamma(alpha, scale=1 / beta)
+        case LogNormal(mu, sigma):
+            whole = stats.lognorm(sigma, scale=math.exp(mu))
+    return whole.isf(rng.uniform(whole.sf(limits[1]), whole.sf(limits[0]), size))

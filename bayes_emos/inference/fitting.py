@@ -2,30 +2,34 @@
 
 import warnings
 from dataclasses import replace
+from os import PathLike
+from typing import Any
 
 import msgspec
 
-from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.errors import ConvergenceWarning
 from bayes_emos.execution.runner import Runner
 from bayes_emos.families.catalogue import ModelSpec, resolve_model
-from bayes_emos.families.model import Model
+from bayes_emos.inference.planning import plan_by_lead, plan_together
 from bayes_emos.inference.result import Fit
-from bayes_emos.inference.solving import Job, solve_all
-from bayes_emos.inference.training import Sampling, usable_cases
+from bayes_emos.inference.training import Sampling
 
 
 def fit(
     train: EnsembleData,
     model: ModelSpec = "csg:bayes",
     *,
+    pooling: str | None = None,
+    pool_leads: bool = False,
     seed: int = 0,
-    draws: int = 1000,
-    tune: int = 400,
-    chains: int = 4,
-    target_accept: float = 0.95,
+    draws: int = Sampling.draws,
+    tune: int = Sampling.tune,
+    chains: int = Sampling.chains,
+    target_accept: float = Sampling.target_accept,
     jobs: int | None = None,
+    scheduler: Any = None,
+    resume: str | PathLike[str] | None = None,
     quiet: bool = False,
 ) -> Fit:
     """Fit a model to the cases that have an observation and a forecast.
@@ -36,14 +40,23 @@ def fit(
         The training cases.
     model
         ``NAME[:METHOD]`` such as ``"csg:crps"``, the path of a TOML file, or a model object.
+    pooling
+        ``"regional"``, ``"local"``, ``"clustered"`` or ``"partial"``. By default the model's.
+    pool_leads
+        Fit all lead times together, and not each on its own.
     seed
-        The same seed gives the same draws. Point estimates use no randomness.
+        The same seed gives the same draws. Point estimates use it only to form clusters.
     draws, tune, chains
         Kept and warm-up draws of each chain, and the number of chains.
     target_accept
         Nearer to 1, NUTS takes smaller steps: slower, with fewer divergences.
     jobs
-        Chains that run at once; by default one for each core. It does not change the result.
+        Cores to use; by default all. It does not change the result.
+    scheduler
+        The address of a Dask scheduler, or a ``distributed.Client``, to run independent fits on.
+    resume
+        A folder in which finished parts are kept. A later call with the same data and settings
+        skips them.
     quiet
         Show no progress.
 
@@ -57,24 +70,13 @@ def fit(
         If the fit has not converged. The text says what to try.
     """
     sampling = Sampling(seed, draws, tune, chains, target_accept)
-    fitted = fit_together(train, resolve_model(model), sampling, Runner.of(jobs, quiet))
+    plan = plan_together if pool_leads else plan_by_lead
+    runner = Runner.of(jobs, quiet, scheduler, resume)
+    fitted = plan(train, resolve_model(model, pooling=pooling), sampling).run(runner)
     if left_out := len(train) - fitted.record.training_cases:
         notes = (f"Left out for want of an observation or forecast: {left_out:,}.",)
         record = msgspec.structs.replace(fitted.record, notes=notes + fitted.record.notes)
         fitted = replace(fitted, record=record)
     for doubt in fitted.warnings:
         warnings.warn(doubt, ConvergenceWarning, stacklevel=2)
-    return fitted
-
-
-def fit_together(
-    train: EnsembleData,
-    model: Model,
-    sampling: Sampling,
-    runner: Runner,
-    start: Floats | None = None,
-) -> Fit:
-    """Fit all the cases as one set, whatever their lead times."""
-    usable = usable_cases(train, model)
-    (fitted,) = solve_all([Job(model.adapted(usable), usable, sampling, start)], runner)
     return fitted

@@ -11,7 +11,7 @@ from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.errors import InputError
 from bayes_emos.families.catalogue import ModelSpec, resolve_model
 from bayes_emos.families.design import Coefficient
-from bayes_emos.families.priors import AnyPrior, Normal, TruncatedNormal
+from bayes_emos.families.priors import AnyPrior, LogNormal, Normal, TruncatedNormal
 from bayes_emos.inference.kernel_ops import total_loss
 from bayes_emos.inference.training import Training
 
@@ -23,6 +23,8 @@ def _variable(coefficient: Coefficient, prior: AnyPrior, unit: Any) -> pt.Tensor
     distribution = pm.TruncatedNormal if cut else getattr(pm, type(prior).__name__)
     bounds = {"lower": low, "upper": high if high < math.inf else None} if cut else {}
     arguments = msgspec.structs.asdict(prior) | bounds
+    if isinstance(prior, LogNormal) and high < math.inf:
+        return pm.Truncated(label, distribution.dist(**arguments), upper=high)
     if unit is None:
         return distribution(label, **arguments, initval=coefficient.start)
     return pm.Deterministic(label, unit * distribution(f"{label}_ratio", **arguments))
@@ -46,7 +48,11 @@ def pymc_model(train: EnsembleData, model: ModelSpec = "csg") -> pm.Model:
     """
     training = Training.prepare(train, resolve_model(model))
     if training.model.method != "bayes":
-        raise InputError(f"{training.model.name} has no posterior. Use the method bayes.")
+        raise InputError(
+            f"{training.model.name} has no likelihood to sample. Use the method bayes."
+        )
+    if training.model.pooling in ("local", "clustered"):
+        raise InputError("That pooling makes several models. Use regional or partial pooling.")
     with pm.Model() as built:
         made: dict[Coefficient | None, Any] = {None: None}
         pairs = zip(training.coefficients, training.priors, strict=True)

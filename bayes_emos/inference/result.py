@@ -96,6 +96,11 @@ class Fit(ABC):
         """What is stored, apart from the attributes that all fits have."""
 
     @property
+    def parts(self) -> "dict[str, Fit]":
+        """The fits that this one is made of, by lead time, pool or component; else empty."""
+        return {}
+
+    @property
     def converged(self) -> bool:
         """Whether the optimiser or sampler left no doubt. If not, ``warnings`` says why."""
         return not self.warnings
@@ -103,9 +108,11 @@ class Fit(ABC):
     @cached_property
     def train_crps(self) -> float:
         """The mean CRPS of the fit's forecasts for its training cases, in mm."""
-        if isinstance(self._trained_on, EnsembleData):
-            return float(np.mean(self.predict(self._trained_on).crps(self._trained_on.obs)))
-        return self._trained_on
+        cases = self._trained_on
+        return self._training_crps(cases) if isinstance(cases, EnsembleData) else cases
+
+    def _training_crps(self, data: EnsembleData) -> float:
+        return float(np.mean(self.predict(data).crps(data.obs)))
 
     def summary(self) -> dict[str, Any]:
         """The record, the coefficients and the diagnostics, as plain data."""

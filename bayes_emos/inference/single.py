@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -90,12 +90,17 @@ class SingleFit(Fit):
             out[:, part] = self.design.log_likelihood(columns[:, part], self.draws, data.obs[part])
         return out
 
-    def _tree(self) -> "xr.DataTree":
-        tree = self.idata.copy()
-        tree.attrs = {
+    @property
+    def attributes(self) -> dict[str, Any]:
+        """What is stored beside the record and the arrays."""
+        return {
             "plug_ins": self.setting.plug_ins,
             "stations": self.setting.stations,
             "diagnostics": self.diagnostics,
             "warnings": self.warnings,
         }
+
+    def _tree(self) -> "xr.DataTree":
+        tree = self.idata.copy()
+        tree.attrs = self.attributes
         return tree

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
-from itertools import batched
+from itertools import batched, groupby
 
 from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
@@ -17,6 +17,7 @@ from bayes_emos.inference.single import SingleFit
 from bayes_emos.inference.training import Estimate, Sampling, Training
 
 _POINT_FITS_AT_ONCE = 50  # a task should outweigh the cost of sending it
+_MANY_CASES = 20_000
 _installed_version = cache(version)
 
 
@@ -56,8 +57,9 @@ def record_of(data: EnsembleData, scale: float, seed: int, notes: Sequence[str] 
 def _estimate(job: Job, training: Training, runner: Runner) -> Estimate:
     if not job.model.is_sampled:
         return minimise(training, job.start)
-    from bayes_emos.inference.nuts import sample  # slow to import, and point fits never need it
+    from bayes_emos.inference import gibbs, nuts  # slow to import, and point fits never need them
 
+    sample = gibbs.sample_gibbs if job.model.method == "gibbs" else nuts.sample
     return sample(training, job.sampling, runner)
 
 
@@ -72,7 +74,8 @@ def _solve(jobs: tuple[Job, ...], runner: Runner) -> list[_Solution]:
 
 def solve_all(jobs: Sequence[Job], runner: Runner) -> Iterator[SingleFit]:
     """The fit of each job, in order."""
-    tasks = list(batched(jobs, 1 if jobs[0].model.is_sampled else _POINT_FITS_AT_ONCE))
+    runs = groupby(jobs, lambda job: job.model.is_sampled or len(job.data) > _MANY_CASES)
+    tasks = [t for slow, run in runs for t in batched(run, 1 if slow else _POINT_FITS_AT_ONCE)]
     solved = (each for batch in runner.map(_solve, tasks, len(tasks), "Fitting") for each in batch)
     for job, found in zip(jobs, solved, strict=True):
         yield SingleFit(job.model, found.record, job.data, found.setting, found.estimate)

@@ -146,3 +146,42 @@ def crps(parameters: Floats, y: Floats) -> Floats:
         )
         d_theta[i], d_delta[i] = d_scale, d_shift
     return out
+
+
+@kernel
+def rounded_log_loss(parameters: Floats, y: Floats) -> Floats:
+    """The log loss of a gauge that rounds to the resolution ``r``, in the parameters' fourth row.
+
+    A wet reading stands for ``y ± r/2``, and the lowest reaches down to 0, so that the mass at 0
+    stays the chance of a dry reading. A wet probability is divided by ``r``, as a density is.
+    """
+    size, k, theta, delta, r = y.size, parameters[0], parameters[1], parameters[2], parameters[3]
+    top, bottom = np.empty(size), np.empty(size)
+    for i in range(size):
+        top[i] = 0.0 if y[i] == 0.0 else y[i] + 0.5 * r[i]
+        bottom[i] = -delta[i] if y[i] == 0.0 else 0.0 if y[i] < 1.5 * r[i] else y[i] - 0.5 * r[i]
+    z_top, log_w_top, slope_top = _prefactor(parameters, top)
+    z_low, log_w_low, slope_low = _prefactor(parameters, bottom)
+    ratio_top, d_ratio_top = gamma_ratio(k, z_top)
+    ratio_low, d_ratio_low = gamma_ratio(k, z_low)
+
+    out, w_top, w_low, whole = np.empty((4, size)), np.empty(size), np.empty(size), np.empty(size)
+    value, d_k, d_theta, d_delta = out[0], out[1], out[2], out[3]
+    for i in range(size):
+        # With both ends on one side the larger prefactor is taken out, so it may underflow.
+        whole[i] = 1.0 if (ratio_top[i] < 0.0) & (ratio_low[i] > 0.0) else 0.0
+        value[i] = 0.0 if whole[i] else max(log_w_top[i], log_w_low[i])
+    for i in range(size):
+        w_top[i], w_low[i] = exp(log_w_top[i] - value[i]), exp(log_w_low[i] - value[i])
+    for i in range(size):
+        mass = whole[i] + w_top[i] * ratio_top[i] - w_low[i] * ratio_low[i]
+        value[i] = -log(mass / (1.0 if y[i] == 0.0 else r[i])) - value[i]
+        w_top[i], w_low[i] = w_top[i] / mass, w_low[i] / mass
+    for i in range(size):
+        d_k[i] = w_low[i] * (d_ratio_low[i] + ratio_low[i] * slope_low[i])
+        d_k[i] -= w_top[i] * (d_ratio_top[i] + ratio_top[i] * slope_top[i])
+    for i in range(size):
+        density_low = 0.0 if y[i] == 0.0 else w_low[i] / z_low[i]
+        d_theta[i] = (w_top[i] - w_low[i]) / theta[i]
+        d_delta[i] = (density_low - w_top[i] / z_top[i]) / theta[i]
+    return out

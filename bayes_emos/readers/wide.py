@@ -1,7 +1,7 @@
 """Wide tables, from a CSV file or a DataFrame: a row per case, a column per member."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -30,6 +30,7 @@ def read(
     obs_column: str | None = None,
     date_column: str | None = None,
     station_column: str | None = None,
+    predictors: Sequence[str] = (),
 ) -> EnsembleData:
     """Read a wide table of amounts in mm: a row per case, a column per member.
 
@@ -53,16 +54,16 @@ def read(
     given = {"obs": obs_column, "date": date_column, "station": station_column}
 
     def assign(names: list[str]) -> Columns:
-        return assign_columns(names, members, given)
+        return assign_columns([n for n in names if n not in predictors], members, given)
 
     if isinstance(source, pd.DataFrame):
         labelled = source.reset_index() if any(source.index.names) else source
         table = labelled.rename(columns=lambda name: str(name).strip())
-        return _cases(table, assign(list(table.columns)), groups)
+        return _cases(table, assign(list(table.columns)), groups, predictors)
     if not isinstance(source, str | PathLike):
         raise InputError("Give a path or a DataFrame. For arrays, use EnsembleData.from_arrays.")
     try:
-        return _cases(*_read_csv(Path(source), assign), groups)
+        return _cases(*_read_csv(Path(source), assign), groups, predictors)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
@@ -128,7 +129,9 @@ def _names(column: pd.Series) -> pd.Series:
     return column.astype("string").fillna("").str.strip()
 
 
-def _cases(table: pd.DataFrame, columns: Columns, groups: GroupSpec) -> EnsembleData:
+def _cases(
+    table: pd.DataFrame, columns: Columns, groups: GroupSpec, predictors: Sequence[str]
+) -> EnsembleData:
     table = table.dropna(how="all")
     if table.empty:
         raise InputError("The table has a header but no rows. Add a row for each case.")
@@ -144,6 +147,7 @@ def _cases(table: pd.DataFrame, columns: Columns, groups: GroupSpec) -> Ensemble
         stations=_names(table[columns.station]) if columns.station else None,
         members=columns.members,
         groups=groups,
+        extras={name: table[name] for name in predictors if name in table},
     )
     return replace(data, notes=(*_guesses(data, columns), *_doubts(data)))
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import dates as mdates
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from bayes_emos.backtest.comparison import Comparison
 from bayes_emos.backtest.window_study import WindowStudy
@@ -45,7 +46,7 @@ def _histogram(result: Verification, name: str, edges: np.ndarray, ax: Axes) -> 
 def rank_histogram(result: Verification, name: str = "raw", *, ax: Axes | None = None) -> Axes:
     """The rank of the observation among the raw members. The dashed line is calibration."""
     ax = prepared(ax, "Rank of the observation", "Share of cases (%)", name)
-    ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     return _histogram(result, name, np.arange(result.criteria.members + 2) + 0.5, ax)
 
 
@@ -115,7 +116,12 @@ def coefficients_over_time(
     require_one_of("forecast", name, list(dict.fromkeys(run.name for run in result.runs)))
     run = next(run for run in result.runs if run.name == name)
     table = pd.DataFrame({outcome.date: outcome.parameters for outcome in run.outcomes}).T
-    is_weight = table.columns.str.contains(r"(?:^|/)(?:a|alpha|w|weight)\[")
+    if run.fit is not None and run.fit.parts:  # of a stack its weights, of pools the regional fit
+        table = table.loc[:, table.columns.str.match(rf"weight\[|{next(iter(run.fit.parts))}/")]
+        table = table.rename(columns=lambda label: label.partition("/")[2] or label)
+    is_weight = table.columns.str.match(
+        r"weight\[" if run.fit and run.fit.model.name == "stack" else r"(a|alpha|w)\["
+    )
     table = table.loc[:, is_weight if weights else ~table.columns.str.contains("[", regex=False)]
     table = (table if weights else table / table.abs().mean().replace(0, 1)).iloc[
         :, :_MOST_COEFFICIENTS
@@ -163,6 +169,7 @@ def window_lengths(study: WindowStudy, score: str = "crps", *, ax: Axes | None =
     """The mean ``"crps"`` or ``"mae"`` against the window's length, with minimum and elbow."""
     require_one_of("score", score, ["crps", "mae"])
     ax = prepared(ax, "Training window (days)", f"Mean {score.upper()} (mm)")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     keys = [key for key in ("forecast", "lead") if key in study.scores]
     colour, best = colours(study.scores.forecast.unique()), study.best[study.best.score == score]
     lines, names, marks = [], [], {}

@@ -24,6 +24,19 @@ def exceedance_column(threshold: float) -> str:
     return f"p_gt_{plain(threshold)}"
 
 
+def forecast_columns(
+    forecast: Forecast, quantiles: Sequence[float], thresholds: Sequence[float]
+) -> dict[str, Floats]:
+    """``p_dry``, ``mean``, ``q0.1`` … and ``p_gt_5`` …"""
+    amounts = forecast.quantile(np.reshape(quantiles, (-1, 1)))
+    return {
+        "p_dry": forecast.p_dry(),
+        "mean": forecast.mean(),
+        **{f"q{plain(level)}": row for level, row in zip(quantiles, amounts, strict=True)},
+        **{exceedance_column(t): forecast.exceedance(t) for t in thresholds},
+    }
+
+
 def default_thresholds(obs: Floats) -> tuple[float, ...]:
     """0, and four percentiles of the wet observations: in whole mm, or tenths below 1 mm."""
     wet = obs[obs > 0]
