@@ -1,4 +1,5 @@
 from . import scoring as scoring
+from . import uncertainty as uncertainty
 from .backtest.comparison import Comparison as Comparison
 from .backtest.comparison import compare as compare
 from .backtest.window_study import WindowStudy as WindowStudy
@@ -7,6 +8,7 @@ from .data.ensemble import EnsembleData as EnsembleData
 from .data.simulator import simulate as simulate
 from .distributions.forecast import Forecast as Forecast
 from .errors import ConvergenceWarning as ConvergenceWarning
+from .errors import DataWarning as DataWarning
 from .errors import InputError as InputError
 from .families import priors as priors
 from .families.bma import BMA as BMA
@@ -14,7 +16,6 @@ from .families.csg import CSG as CSG
 from .families.csg import CSGPlus as CSGPlus
 from .families.gev import GEV as GEV
 from .families.stack import Stack as Stack
-from . import uncertainty as uncertainty
 from .inference.censored_shifted_gamma import CensoredShiftedGamma as CensoredShiftedGamma
 from .inference.fitting import fit as fit
 from .inference.loading import load as load
@@ -23,6 +24,9 @@ from .inference.loo import loo as loo
 from .inference.loo import with_log_likelihood as with_log_likelihood
 from .inference.pymc_model import pymc_model as pymc_model
 from .inference.result import Fit as Fit
-from .readers.wide import read as read
+from .products.table import forecast_table as forecast_table
+from .products.writing import write_forecast as write_forecast
+from .readers.options import Limits as Limits
+from .readers.reader import read as read
 from .report import figures as figures
 from .report.page import write_report as write_report

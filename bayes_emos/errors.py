@@ -12,6 +12,10 @@ class ConvergenceWarning(UserWarning):
     """A fit ended, but its optimiser or sampler gives reason to doubt it."""
 
 
+class DataWarning(UserWarning):
+    """Data could be read or forecast, but something in them looks wrong."""
+
+
 def require_whole(name: str, value: Any, least: int) -> None:
     """Refuse an option that is no whole number from ``least`` up."""
     if not hasattr(value, "__index__") or not least <= value < 2**63:

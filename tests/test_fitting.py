@@ -118,7 +118,7 @@ def test_other_data_compile_nothing(posterior, point_fit):
 @pytest.mark.filterwarnings("ignore::bayes_emos.errors.ConvergenceWarning")
 @pytest.mark.parametrize("name", MODEL_NAMES)
 @pytest.mark.parametrize(
-    "kind", ["all dry", "all wet", "no rain forecast", "equal members", "two cases"]
+    "kind", ["all dry", "all wet", "no rain forecast", "equal members", "one member", "two cases"]
 )
 def test_thin_training_sets_give_finite_forecasts(kind, name, synthetic):
     few = synthetic[:40]
@@ -127,6 +127,7 @@ def test_thin_training_sets_give_finite_forecasts(kind, name, synthetic):
         "all wet": replace(few, obs=few.obs + 1),
         "no rain forecast": replace(few, forecasts=0 * few.forecasts),
         "equal members": replace(few, forecasts=few.forecasts[:, [0] * 6]),
+        "one member": be.EnsembleData.from_arrays(few.forecasts[:, :1], few.obs, members=["CTR"]),
         "two cases": few[:2],
     }[kind]
     fit = be.fit(train, name, draws=50, tune=100, chains=1, quiet=True)
@@ -173,3 +174,14 @@ def test_bad_model_files(text, message, tmp_path, synthetic):
     (tmp_path / "model.toml").write_text(text)
     with pytest.raises(be.InputError, match=message):
         be.fit(synthetic, tmp_path / "model.toml")
+
+
+@pytest.mark.filterwarnings("ignore::bayes_emos.errors.ConvergenceWarning")
+@pytest.mark.parametrize("name", MODEL_NAMES)
+def test_gaps_of_every_kind_in_training_and_forecast(name, gappy):
+    data = gappy[np.arange(200)]
+    data.obs[:9], data.forecasts[20:22], data.forecasts[30:120, 0] = np.nan, np.nan, np.nan
+    fit = be.fit(data, name, draws=50, tune=100, chains=1, quiet=True)
+    assert fit.record.training_cases == 189
+    assert "forecast: 11." in fit.record.notes[0]
+    assert list(np.flatnonzero(~np.isfinite(fit.predict(data).quantile(0.9)))) == [20, 21]

@@ -14,9 +14,11 @@ FACTORS = np.array([0.4, 0.5, 0.45, 0.42, 1.8, 2.0, 1.9, 2.1])
 def network():
     """Four sheltered stations and four exposed ones."""
     data = be.simulate(days=160, stations=8, members=4, seed=3)
-    # Dealing each day's cases out anew removes the simulator's own differences between stations.
+    # Dealing out each day's cases anew removes the simulator's differences between stations.
     dealt = data[np.random.default_rng(0).permuted(np.arange(1280).reshape(160, 8), axis=1).ravel()]
-    return replace(dealt, stations=data.stations, obs=np.round(dealt.obs * np.tile(FACTORS, 160), 1))
+    return replace(
+        dealt, stations=data.stations, obs=np.round(dealt.obs * np.tile(FACTORS, 160), 1)
+    )
 
 
 def at(data, station):

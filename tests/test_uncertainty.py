@@ -35,8 +35,12 @@ def test_credible_bands_are_quantiles_over_the_draws(posterior):
 
 def test_variance_share_against_the_gammas_moments(posterior, synthetic):
     forecast = posterior.predict(synthetic[:8])
-    k, theta, delta = np.array([(d.shape, d.scale, d.shift) for d in forecast.by_draw()]).swapaxes(0, 1)
-    m0, m1, m2 = (special.poch(k, n) * theta**n * special.gammaincc(k + n, delta / theta) for n in range(3))
+    k, theta, delta = np.array([(d.shape, d.scale, d.shift) for d in forecast.by_draw()]).swapaxes(
+        0, 1
+    )
+    m0, m1, m2 = (
+        special.poch(k, n) * theta**n * special.gammaincc(k + n, delta / theta) for n in range(3)
+    )
     means, squares = m1 - delta * m0, m2 - 2 * delta * m1 + delta**2 * m0
     expected = means.var(axis=0) / (squares.mean(axis=0) - means.mean(axis=0) ** 2)
     assert_allclose(uncertainty.variance_share(forecast), expected, rtol=1e-5)

@@ -30,6 +30,7 @@ from bayes_emos.scoring.verification import Verification, on_common_cases
 
 DEFAULT_MODELS = ("csg:bayes", "csg:crps", "gev:crps", "bma:em")
 RAW = "raw"
+_FEW_CASES = 60
 
 type Models = Sequence[ModelSpec] | Mapping[str, ModelSpec]
 
@@ -232,6 +233,12 @@ def compare(
     protocol = Protocol(None if test_from is None else timestamp(test_from), window, calendar)
     notes += [] if window is None else lag_notes(series, lag)
     plans = _plan(series, protocol, notes)
+    if (fewest := min(len(part.data) for part, _ in plans)) < _FEW_CASES:
+        each = " a lead time" if plans[0][0].key else ""
+        notes.append(
+            f"There are only {fewest} cases{each}, for training and test together. Prefer the "
+            f"method bayes{', or pool the lead times with --pool-leads' * bool(each)}."
+        )
     tested = [part.data[forecast_rows(windows)] for part, windows in plans]
     criteria = Criteria.of(np.concatenate([t.obs for t in tested]), thresholds, len(data.members))
 

@@ -80,7 +80,7 @@ def _attempts(
         sampling = replace(task.sampling, seed=task_seed(task.sampling.seed, date))
         try:
             fit = plan_together(train, task.model, sampling, start).run(runner)
-            forecast = fit.predict(test)
+            forecast = fit._predict(test, None)
             if not np.isfinite(forecast.p_dry()).all():
                 raise FloatingPointError("The forecast is not finite.")
         except (ValueError, ArithmeticError, RuntimeError) as error:

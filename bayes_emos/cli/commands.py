@@ -1,5 +1,6 @@
 """One function for each command."""
 
+import shlex
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
@@ -16,34 +17,64 @@ from bayes_emos.data.statistics import describe
 from bayes_emos.errors import InputError
 from bayes_emos.families.catalogue import resolve_model
 from bayes_emos.families.model import Model
-from bayes_emos.products.table import forecast_table
+from bayes_emos.products.writing import ending_of, write_forecast
+from bayes_emos.readers.options import WARNING
+from bayes_emos.readers.plausibility import misdated
 from bayes_emos.storage.atomic import check_destination, check_folder, make_folder
 from bayes_emos.storage.tables import write_csv
 
-_READING = ("members", "groups", "obs_column", "date_column", "station_column")
+_READING = (
+    *("members", "groups", "obs_column", "date_column", "station_column", "variable", "units"),
+    *("accumulated", "period", "leads", "obs", "obs_units", "obs_shift", "point", "stations"),
+    *("date_order", "encoding", "trust_units"),
+)
+_FITTING = (
+    "pooling",
+    "pool_leads",
+    "seed",
+    "jobs",
+    "quiet",
+    "draws",
+    "tune",
+    "chains",
+    "target_accept",
+)
+_DATES_TO_COMPARE = 9
 _TABLES = ("cases", "scores", "coefficients", "fits", "windows")
-_FITTING = ("pooling", "seed", "jobs", "quiet", "draws", "tune", "chains", "target_accept")
 
 
 def _tell(args: Namespace, *notes: str) -> None:
-    if notes and not args.quiet:
-        console.note("\n".join(notes))
+    """Notes, of which ``--quiet`` keeps only the warnings."""
+    for note in notes:
+        if not args.quiet or note.startswith(WARNING):
+            console.note(note)
 
 
-def _warn(fitted: be.Fit) -> None:
-    for warning in fitted.warnings:
-        console.note(f"Warning: {warning}")
+def _warn(args: Namespace, *warnings: str) -> None:
+    _tell(args, *(WARNING + warning for warning in warnings))
+
+
+def _reading(args: Namespace, *models: Model) -> dict[str, Any]:
+    most = given(args, "max_cases", "max_members", "max_gib")
+    return given(args, *_READING) | {
+        "predictors": [name for model in models for name in model.extra_columns],
+        "limits": be.Limits(**{name.removeprefix("max_"): value for name, value in most.items()}),
+    }
 
 
 def _read(args: Namespace, *models: Model) -> be.EnsembleData:
-    predictors = [name for model in models for name in model.extra_columns]
-    return be.read(args.data, predictors=predictors, **given(args, *_READING))
+    return be.read(args.data, quiet=args.quiet, **_reading(args, *models))
 
 
-def _check_output(out: str, *inputs: str) -> None:
-    check_destination(out)
-    if any(Path(out).resolve() == Path(name).resolve() for name in inputs):
-        raise InputError(f"--out {out} would overwrite an input. Choose another name.")
+def _inputs(args: Namespace) -> list[Path]:
+    named = given(args, "obs", "stations", "model", "fit").values()
+    return [Path(name).resolve() for name in (*args.data, *named)]
+
+
+def _check_output(args: Namespace) -> None:
+    check_destination(args.out, store=args.out.lower().rstrip("/").endswith(".zarr"))
+    if Path(args.out).resolve() in _inputs(args):
+        raise InputError(f"--out {args.out} would overwrite an input. Choose another name.")
 
 
 def _require_cases(chosen: be.EnsembleData, data: be.EnsembleData, option: str) -> None:
@@ -55,16 +86,30 @@ def _require_cases(chosen: be.EnsembleData, data: be.EnsembleData, option: str) 
         )
 
 
+def _next_command(args: Namespace, summary: dict[str, Any]) -> str:
+    """What to run on this archive, with the same options for reading."""
+    rest = shlex.join(word for word in args.words[1:] if word not in ("--json", "--quiet"))
+    if not summary["observed_cases"]:
+        return f"bayes-emos predict fit.nc {rest}"
+    if summary["dates"] < _DATES_TO_COMPARE:
+        return f"bayes-emos fit {rest} --out fit.nc"
+    return f"bayes-emos compare {rest} --out study"
+
+
 def check(args: Namespace) -> None:
-    """Describe an archive."""
+    """Describe an archive, say what looks wrong, and suggest the next command."""
     data = _read(args)
-    _tell(args, *data.notes)
-    (printing.show_json if args.json else printing.show_archive)(describe(data))
+    notes, summary = [*data.notes, *([] if args.obs else misdated(data))], describe(data)
+    _tell(args, *notes)
+    summary["warnings"] = [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
+    summary["notes"] = [note for note in notes if not note.startswith(WARNING)]
+    summary["next"] = _next_command(args, summary)
+    (printing.show_json if args.json else printing.show_archive)(summary)
 
 
 def fit(args: Namespace) -> None:
     """Fit a model, store it and print it."""
-    _check_output(args.out, args.data, args.model)
+    _check_output(args)
     model = resolve_model(args.model, groups=args.groups)
     args.groups = model.groups
     train = data = _read(args, model)
@@ -76,28 +121,29 @@ def fit(args: Namespace) -> None:
     fitted.save(args.out)
     (printing.show_json if args.json else printing.show_fit)(fitted.summary())
     _tell(args, *fitted.record.notes, f"Wrote {args.out}.")
-    _warn(fitted)
+    _warn(args, *fitted.warnings)
 
 
 def predict(args: Namespace) -> None:
     """Write a forecast for each case."""
-    _check_output(args.out, args.data, args.fit)
-    if Path(args.out).suffix.lower() != ".csv":
-        raise InputError(f"Forecasts are written as CSV, so end --out {args.out} in .csv.")
+    _check_output(args)
+    ending_of(args.out)
     fitted = be.load(args.fit)
     cases = data = _read(args, fitted.model)
     if args.start is not None:
         _, cases = data.split(args.start)
         _require_cases(cases, data, f"--from {args.start}")
-    table = forecast_table(
-        fitted, cases, args.quantiles, args.thresholds, **given(args, "draws", "credible", "quiet")
+    table = be.forecast_table(
+        fitted,
+        cases,
+        args.quantiles,
+        args.thresholds,
+        **given(args, "draws", "credible", "jobs", "quiet"),
     )
-    write_csv(table, args.out)
+    write_forecast(table, args.out)
     _tell(args, *data.notes)
-    if empty := table["mean"].isna().sum():
-        _tell(args, f"Cases with no member, whose forecast is left empty: {empty:,}.")
-    _tell(args, f"Wrote {len(table) - empty:,} forecasts to {args.out}.")
-    _warn(fitted)
+    _tell(args, f"Wrote {table['mean'].count():,} forecasts to {args.out}.")
+    _warn(args, *fitted.cautions(cases), *fitted.warnings)
 
 
 def _backtest(args: Namespace, study: Callable[..., Any], *options: str) -> Any:
@@ -107,7 +153,7 @@ def _backtest(args: Namespace, study: Callable[..., Any], *options: str) -> Any:
     models = {name: resolve_model(model, groups=args.groups) for name, model in models.items()}
     data = _read(args, *models.values())
     folder = check_folder(args.out)
-    if Path(args.data).resolve().parent == folder.resolve() and Path(args.data).stem in _TABLES:
+    if {folder.resolve() / f"{name}.csv" for name in _TABLES} & set(_inputs(args)):
         raise InputError(f"--out {args.out} would overwrite an input. Choose another folder.")
     _tell(args, *data.notes)
     chosen = given(args, "test_from", "lag", "calendar", *_FITTING, *options)

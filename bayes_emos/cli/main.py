@@ -1,25 +1,32 @@
 """The entry point: it runs a command, and turns bad input into one message."""
 
+import io
 import sys
 import warnings
 from collections.abc import Sequence
 
 from bayes_emos import console
 from bayes_emos.cli.options import parse
-from bayes_emos.errors import ConvergenceWarning, InputError
+from bayes_emos.errors import ConvergenceWarning, DataWarning, InputError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``bayes-emos``. The exit code is 2 for bad input or usage, and 130 for an interrupt."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may lie outside the terminal's alphabet
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         args = parse(sys.argv[1:] if argv is None else argv)
         from bayes_emos.cli import commands
 
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)  # the commands print them plainly
+            for kind in (ConvergenceWarning, DataWarning):  # the commands print them plainly
+                warnings.simplefilter("ignore", kind)
             getattr(commands, args.command)(args)
     except InputError as error:
         console.note(f"Error: {error}")
+        return 2
+    except MemoryError:
+        console.note("Error: The memory ran out. Use fewer --jobs, or a part of the data.")
         return 2
     except KeyboardInterrupt:
         console.note("Interrupted. No file was left half written.")

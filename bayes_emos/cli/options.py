@@ -62,13 +62,29 @@ def _add_backtest(command: argparse.ArgumentParser, models: str, out: str) -> No
 
 
 def _add_reading(command: argparse.ArgumentParser, *, groups: bool = True) -> None:
-    command.add_argument("data", metavar="DATA", help="CSV: a row per case, a column per member")
+    command.add_argument("data", nargs="+", metavar="DATA", help="tables, NetCDF, Zarr or GRIB")
     add = command.add_argument_group("reading (an ordinary file needs none of these)").add_argument
     add("--members", metavar="GLOB", help="the member columns, such as 'P*'")
     if groups:
         add("--groups", metavar="PATTERNS", help="exchangeable members: 'HRES;CTR;P*' or distinct")
     for role, content in {"obs": "observations", "date": "dates", "station": "stations"}.items():
         add(f"--{role}-column", metavar="NAME", help=f"the column of {content}")
+    add("--variable", metavar="NAME", help="the variable, long table's column, sheet or R object")
+    add("--units", help="such as m, 0.01inch or mm/h (default the file's, or mm)")
+    add("--accumulated", action=argparse.BooleanOptionalAction, help="totals since the run began")
+    add("--period", metavar="24h", help="sum the steps to totals of this length")
+    add("--leads", type=_names, metavar="24,48", help="the lead times to keep, in hours or as 3d")
+    add("--obs", metavar="FILE", help="observations to join on time and place")
+    add("--obs-units", metavar="UNITS", help="those of the observations")
+    add("--obs-shift", metavar="24h", help="move the times in --obs by this much")
+    add("--point", metavar="LAT,LON", help="read a grid at the point nearest to this")
+    add("--stations", metavar="FILE", help="read a grid at this table's latitudes and longitudes")
+    add("--date-order", choices=("dmy", "mdy", "ymd"), help="where the dates do not tell")
+    add("--encoding", metavar="NAME", help="of text that is not Unicode, such as cp1250")
+    add("--trust-units", action="store_true", help="accept means that differ over tenfold")
+    add("--max-cases", type=int, metavar="N", help="the most to read (default 50 million)")
+    add("--max-members", type=int, metavar="N", help="the most to read (default 1000)")
+    add("--max-gib", type=float, metavar="N", help="the most to unpack (default 64)")
 
 
 def _add_running(command: argparse.ArgumentParser) -> None:
@@ -119,6 +135,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_reading(fit)
     add = fit.add_argument
     add("--model", default="csg:bayes", help="NAME[:METHOD] or a TOML file (default csg:bayes)")
+    add("--pool-leads", action="store_true", help="one fit for all lead times")
     add("--before", metavar="DATE", help="train on the dates before this one")
     add("--out", default="fit.nc", metavar="FILE", help="the fit file (default fit.nc)")
     add("--json", action="store_true", help="print JSON")
@@ -134,12 +151,19 @@ def _parser() -> argparse.ArgumentParser:
     add("--thresholds", type=_amounts, default="0,5", help="amounts in mm (default %(default)s)")
     add("--draws", type=int, metavar="N", help="posterior draws to mix (default 200; BMA 25)")
     add("--credible", type=float, metavar="LEVEL", help="add bands such as 0.9, from a posterior")
-    add("--out", default="forecast.csv", metavar="FILE", help="the table (default forecast.csv)")
+    add(
+        "--out",
+        default="forecast.csv",
+        metavar="FILE",
+        help=".csv, .parquet, .nc or .zarr (default forecast.csv)",
+    )
+    _add_running(predict)
 
     compare = command("compare", "Verify models against each other, and write a report.")
     _add_backtest(compare, "csg:bayes,csg:crps,gev:crps,bma:em", "study")
     add = compare.add_argument
     add("--window", type=int, metavar="N", help="refit for each date, on N earlier dates")
+    add("--pool-leads", action="store_true", help="one fit for all lead times")
     add("--warm-start", action="store_true", help="begin each point fit at the one before")
     add("--thresholds", type=_amounts, help="of the Brier scores, in mm (default from the data)")
 
@@ -153,4 +177,9 @@ def _parser() -> argparse.ArgumentParser:
 
 def parse(words: Sequence[str]) -> argparse.Namespace:
     """The options of a command line, and the ``line`` itself."""
-    return _parser().parse_args(words, argparse.Namespace(line=shlex.join(["bayes-emos", *words])))
+    joined: list[str] = []
+    for word in words:  # argparse would take -33.9,151.2 or -24h for an option
+        signed = joined[-1:] in (["--point"], ["--obs-shift"])
+        joined.append(f"{joined.pop()}={word}" if signed else word)
+    given = argparse.Namespace(line=shlex.join(["bayes-emos", *words]), words=list(words))
+    return _parser().parse_args(joined, given)

@@ -25,21 +25,29 @@ def _period(period: tuple[str, ...]) -> str:
 
 def show_archive(summary: dict[str, Any]) -> None:
     """Print what ``check`` found."""
+    missing, leads = summary["missing_dates"], [f"{lead:g}" for lead in summary["leads"]]
     layouts = {
         "cases": "{:,}",
-        "dates": "{:,}" + _period(summary["period"]),
+        "dates": "{:,}"
+        + _period(summary["period"])
+        + f", with {missing:,} missing between" * bool(missing),
         "stations": "{:,}",
         "observed_cases": "{:,}",
         "dry_fraction": "{:.1%}",
         "obs_mean": "{:.3f} mm",
         "forecast_mean": "{:.3f} mm",
+        "bias": "{:+.3f} mm",
+        "raw_crps": "{:.3f} mm",
     }
     rows = {
         key: text.format(summary[key]) for key, text in layouts.items() if pd.notna(summary[key])
     }
-    rows["members"] = f"{len(summary['members'])}"
-    rows["groups"] = f"{len(summary['groups'])}"
+    rows |= {"members": f"{len(summary['members'])}", "groups": f"{len(summary['groups'])}"}
+    if leads:
+        many = f"{len(leads)}, from {leads[0]} to {leads[-1]} h; choose with --leads"
+        rows["lead times"] = many if len(leads) > 8 else f"{', '.join(leads)} h"
     show(*(f"{key.replace('_', ' '):<16}{text}" for key, text in rows.items()))
+    show("", f"Next: {summary['next']}")
 
 
 def show_fit(summary: dict[str, Any]) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.groups import Groups, stem
-from bayes_emos.distributions.raw import count_present
+from bayes_emos.distributions.raw import RawEnsemble, count_present
 from bayes_emos.errors import InputError
 
 
@@ -77,10 +77,16 @@ def describe(data: EnsembleData) -> dict[str, Any]:
         known = values[~np.isnan(values)]
         return float(known.mean()) if known.size else np.nan
 
-    observed = data.obs[~np.isnan(data.obs)]
+    observed, paired = data.obs[~np.isnan(data.obs)], np.flatnonzero(data.is_verifiable)
+    days, means = np.unique(data.dates[~np.isnat(data.dates)]), ensemble_mean(data.forecasts)
+    gaps = np.diff(days)
+    chunks = (data[rows] for rows in np.array_split(paired, 1 + paired.size // 50_000))
+    raw_crps = np.concatenate([RawEnsemble.of(part.forecasts).crps(part.obs) for part in chunks])
     return {
         "cases": len(data),
-        "dates": np.unique(data.dates[~np.isnat(data.dates)]).size,
+        "dates": days.size,
+        "missing_dates": int((gaps // gaps.min() - 1).sum()) if gaps.size else 0,
+        "leads": data.lead_times,
         "period": data.period,
         "stations": len(set(data.stations)),
         "members": data.members,
@@ -88,5 +94,7 @@ def describe(data: EnsembleData) -> dict[str, Any]:
         "observed_cases": observed.size,
         "dry_fraction": mean((observed == 0).astype(float)),
         "obs_mean": mean(observed),
-        "forecast_mean": mean(ensemble_mean(data.forecasts)),
+        "forecast_mean": mean(means),
+        "bias": mean(means - data.obs),
+        "raw_crps": mean(raw_crps),
     }

@@ -1,6 +1,6 @@
 """Fits that are made of others: by station, by lead time, or mixed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -79,6 +79,10 @@ class CompositeFit(Fit):
         import xarray as xr
 
         return xr.DataTree(children={n.replace("/", "_"): p.idata for n, p in self.parts.items()})
+
+    def _for_forecasting(self, draws: int | None) -> Fit:
+        parts = {name: part._for_forecasting(draws) for name, part in self.parts.items()}
+        return replace(self, _trained_on=np.nan, _parts=parts)
 
     def _routed(self, data: EnsembleData, names: np.ndarray, draws: int | None) -> Forecast:
         rows = rows_by_label(names) or {next(iter(self.parts)): np.arange(0)}
@@ -159,7 +163,7 @@ class PooledFit(CompositeFit):
         return labelled(together, self._singles[0].design.coefficients, {"pool": list(self.parts)})
 
     def _tree(self) -> "xr.DataTree":
-        own = ("scale", "training_period", "training_cases", "seed", "notes")
+        own = ("scale", "training_period", "training_cases", "seed", "notes", "forecast_scale")
         pools = [{key: getattr(p.record, key) for key in own} | p.attributes for p in self._singles]
         tree = self.idata.copy()
         tree.attrs = {

@@ -139,9 +139,7 @@ def _stack(data: EnsembleData, model: Stack, sampling: Sampling) -> Plan:
         parts = {name: plan.assemble(fits) for name, plan in finals.items()}
         forms = np.zeros((len(data), len(parts), len(parts)))
         for rows, plans in zip(held_out, folds, strict=True):
-            forecasts = [
-                plan.assemble(fits).predict(data[rows], draws=_FOLD_DRAWS) for plan in plans
-            ]
+            forecasts = [plan.assemble(fits)._predict(data[rows], _FOLD_DRAWS) for plan in plans]
             forms[rows] = crps_forms(forecasts, data.obs[rows])
         notes = (
             [] if enough else ["There are too few dates to hold any out, so the weights are equal."]

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
+from warnings import warn
 
 import msgspec
 import numpy as np
 
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.distributions.forecast import Forecast
-from bayes_emos.errors import require_whole
+from bayes_emos.errors import DataWarning, require_whole
 from bayes_emos.families.model import Model
+from bayes_emos.inference.cautions import cautions
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,6 +34,7 @@ class Record(msgspec.Struct, frozen=True):
     package_version: str
     notes: tuple[str, ...]
     leads: tuple[float, ...] = ()
+    forecast_scale: float = 0.0
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -44,7 +47,8 @@ class Fit(ABC):
         The model that was fitted.
     record
         Its ``members``, ``groups``, ``units``, ``training_period``, ``training_cases``, ``leads``,
-        ``seed``, ``package_version`` and ``notes``, and the ``scale`` of its default priors.
+        ``seed``, ``package_version`` and ``notes``, the ``scale`` of its default priors, and
+        ``forecast_scale``, the mean wet member.
     """
 
     model: Model
@@ -92,6 +96,10 @@ class Fit(ABC):
     def _predict(self, data: EnsembleData, draws: int | None) -> Forecast: ...
 
     @abstractmethod
+    def _for_forecasting(self, draws: int | None) -> "Fit":
+        """A copy to send to workers: without the training cases, and with only the draws needed."""
+
+    @abstractmethod
     def _tree(self) -> "xr.DataTree":
         """What is stored, apart from the attributes that all fits have."""
 
@@ -112,7 +120,7 @@ class Fit(ABC):
         return self._training_crps(cases) if isinstance(cases, EnsembleData) else cases
 
     def _training_crps(self, data: EnsembleData) -> float:
-        return float(np.mean(self.predict(data).crps(data.obs)))
+        return float(np.mean(self._predict(data, None).crps(data.obs)))
 
     def summary(self) -> dict[str, Any]:
         """The record, the coefficients and the diagnostics, as plain data."""
@@ -139,7 +147,14 @@ class Fit(ABC):
         """
         if draws is not None:
             require_whole("draws", draws, 1)
+        for caution in self.cautions(data):
+            warn(caution, DataWarning, stacklevel=2)
         return self._predict(data, draws)
+
+    def cautions(self, data: EnsembleData) -> list[str]:
+        """Signs that ``data`` are on another scale, or at another lead, than the training set."""
+        usual = self.record.forecast_scale or self.record.scale
+        return cautions(data, usual, self.record.leads)
 
     def _stored(self) -> "xr.DataTree":
         tree = self._tree()

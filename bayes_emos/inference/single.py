@@ -1,6 +1,6 @@
 """A fit with one set of coefficients, or one posterior."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -76,10 +76,16 @@ class SingleFit(Fit):
     def _predict(self, data: EnsembleData, draws: int | None) -> Forecast:
         if not self.is_posterior:
             return self.design.distribution(self.columns(data), self.estimate.values)
-        count = draws or self.model.forecast_draws
-        if count not in self._subsets:
+        return PosteriorMixture(self.design.distribution, self.columns(data), self._subset(draws))
+
+    def _subset(self, draws: int | None) -> Floats:
+        if (count := draws or self.model.forecast_draws) not in self._subsets:
             self._subsets[count] = representative(self.draws, count)
-        return PosteriorMixture(self.design.distribution, self.columns(data), self._subsets[count])
+        return self._subsets[count]
+
+    def _for_forecasting(self, draws: int | None) -> Fit:
+        values = self._subset(draws)[None] if self.is_posterior else self.estimate.values
+        return replace(self, _trained_on=np.nan, estimate=Estimate(values))
 
     def log_likelihood(self, data: EnsembleData) -> Floats:
         """A row per draw and a column per case, on one measure for all families."""

@@ -11,6 +11,7 @@ from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.execution.runner import Runner
 from bayes_emos.families.design import Setting
 from bayes_emos.families.model import Model
+from bayes_emos.inference.cautions import wet_forecast_mean
 from bayes_emos.inference.optimiser import minimise
 from bayes_emos.inference.result import Record
 from bayes_emos.inference.single import SingleFit
@@ -51,6 +52,7 @@ def record_of(data: EnsembleData, scale: float, seed: int, notes: Sequence[str] 
         package_version=_installed_version("bayes-emos"),
         notes=tuple(notes),
         leads=data.lead_times,
+        forecast_scale=wet_forecast_mean(data)[0],
     )
 
 

@@ -1,4 +1,4 @@
-"""What each column of a wide table is."""
+"""What each column of a table, or each variable of a dataset, is."""
 
 import re
 from collections.abc import Sequence
@@ -6,75 +6,163 @@ from dataclasses import dataclass
 
 from bayes_emos.data.groups import matches
 from bayes_emos.errors import InputError
+from bayes_emos.readers.options import Reading
 
-_NAMES = {
-    "obs": r"obs|observations?|observed|rain|precip",
-    "date": r"dates?|time|valid_?(time|date)|vdate",
+_ROLES = {
+    "obs": r"obs|observations?|observed|rain(fall)?|precip(itation)?",
+    "valid": r"valid_?(time|date)|vdate",
+    "date": r"dates?|time|date_?time|timestamp",
+    "issue": r"idate|issued?|init|(issue|init\w*|ref|base|forecast_reference)_?(time|date)",
+    "lead": r"(lead(_?time)?|step|forecast_?(hour|period))(_?(h|hours?|d|days?))?",
     "station": r"(station|site)(_?(id|name))?",
-    "lead": r"lead(_?time)?|step",
+    "latitude": r"lat(itude)?",
+    "longitude": r"lon(g|gitude)?",
+    "elevation": r"elev(ation)?|alt(itude)?|height",
+    "member": r"member|number|reali[sz]ation|ensemble_member",
+    "year": "year",
+    "month": "month",
+    "day": "day",
+    "hour": "hour",
+    "index": r"id|index|row|unnamed:_\d+",
 }
-_NEVER_MEMBERS = "|".join(
-    [
-        *_NAMES.values(),
-        r"lat(itude)?|lon(gitude)?|elev(ation)?|alt(itude)?|height|year|month|day|hour",
-        r"idate|(issue|init)(_?(time|date))?|id|index|row|unnamed: \d+",
-    ]
-)
-_LONG_FORM = r"member|number|realization"
+_PRECIPITATION = r"tp|pr|prate|prcp|apcp|pcp|rr|(total_)?precip\w*|rain\w*|forecasts?|fcst|value"
+_NO_MEMBER = r"(ens(emble)?_?)?(mean|median|sd|std|spread|var|min|max)"
+_UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$|_(mm|in|inch|inches)$", re.IGNORECASE)
 
 
-def _is(name: str, pattern: str) -> bool:
-    return re.fullmatch(pattern, name, re.IGNORECASE) is not None
+def _plain(name: str) -> str:
+    return re.sub(r"[\s.-]+", "_", _UNIT.sub("", name).strip().lower())
+
+
+def role_of(name: str) -> str | None:
+    """The role that a name usually has."""
+    return next((role for role, names in _ROLES.items() if re.fullmatch(names, _plain(name))), None)
+
+
+def is_precipitation(name: str) -> bool:
+    """Whether forecasts of precipitation often go by this name."""
+    return re.fullmatch(_PRECIPITATION, _plain(name)) is not None
+
+
+def unit_in(name: str) -> str | None:
+    """The unit in a header such as ``obs (mm)``."""
+    found = _UNIT.search(name)
+    return (found[1] or found[2]) if found else None
+
+
+def listed(names: Sequence[object], most: int = 12) -> str:
+    """Names for a message."""
+    shown = [str(name)[:40] for name in names[:most]]
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ("; " if any("," in name for name in shown) else ", ").join(shown) + more
 
 
 @dataclass(frozen=True)
 class Columns:
-    """The names of the columns in each role; None where the table has none."""
+    """The column in each role, and those that hold forecasts or observations."""
 
-    obs: str | None
-    date: str | None
-    station: str | None
-    lead: str | None
-    members: list[str]
-    ignored: list[str]
+    roles: dict[str, str]
+    amounts: list[str]
+    observed: list[str]
 
 
-def _find(names: Sequence[str], role: str, given: str | None) -> str | None:
-    if given is not None and given not in names:
-        raise InputError(
-            f"There is no column {given!r}. Give --{role}-column one of: {', '.join(names)}."
+def _roles(names: Sequence[str], reading: Reading) -> dict[str, list[str]]:
+    given = {role: name for role, name in reading.columns.items() if name is not None}
+    found: dict[str, list[str]] = {}
+    for role, name in given.items():
+        if name not in names:
+            raise InputError(
+                f"There is no column {name!r}. Give --{role}-column one of: {listed(names, 40)}."
+            )
+    for name in names:
+        usual = (
+            None
+            if name in (*given.values(), *reading.predictors, reading.variable)
+            else role_of(name)
         )
-    found = [given] if given else [name for name in names if _is(name, _NAMES[role])]
-    if len(found) > 1 and role != "lead":
-        raise InputError(
-            f"Both {found[0]!r} and {found[1]!r} could be the {role} column. "
-            f"Choose with --{role}-column."
-        )
-    return found[0] if found else None
+        found.setdefault(usual or "", []).append(name)
+    found[""] = [n for n in found.get("", []) if n not in (*given.values(), *reading.predictors)]
+    if "valid" in found:  # beside a valid time, a plain time is that of the run
+        if "lead" in found and "date" in found:
+            found.setdefault("issue", found["date"])
+        found["date"] = found.pop("valid")
+    return found | {role: [name] for role, name in given.items()}
 
 
-def assign_columns(
-    names: Sequence[str], members: str | None, given: dict[str, str | None]
-) -> Columns:
-    """Find each role by its usual names, unless the user has named its column."""
-    if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
-        raise InputError(f"Two columns are named {twice!r}. Rename or remove one.")
-    if members is None and (long := [name for name in names if _is(name, _LONG_FORM)]):
+def _suffixed_obs(found: dict[str, list[str]], reading: Reading) -> None:
+    """Observations named like ``PCP24.obs``, of which there may be one for each variable."""
+    suffixed = [name for name in found[""] if _plain(name).endswith(("_obs", "_observed"))]
+    chosen = [name for name in suffixed if matches(name, reading.members or "*")]
+    if not reading.members and len(suffixed) + len(found.get("obs", [])) > 1 and suffixed:
+        example = next((name for name in suffixed if re.match(r"(?i)p|tp|r", name)), suffixed[0])
         raise InputError(
-            f"The column {long[0]!r} suggests a row per member. Reshape the table to a column "
-            "per member, or name the members' columns with --members."
+            f"The table seems to hold several variables, observed in {listed(suffixed)}. Name one, "
+            f'as in --members "{example[: example.lower().rindex("obs")]}*" --obs-column {example}.'
         )
-    roles = {role: _find(names, role, given.get(role)) for role in _NAMES}
-    others = [name for name in names if name not in roles.values()]
-    chosen = [
+    if chosen and "obs" not in found:
+        found["obs"], found[""] = chosen, [name for name in found[""] if name not in chosen]
+
+
+def _one_each(found: dict[str, list[str]]) -> dict[str, str]:
+    for role in ("obs", "date", "station"):
+        if len(own := found.get(role, [])) > 1:
+            raise InputError(
+                f"Both {own[0]!r} and {own[1]!r} could be the {role} column. Choose with "
+                f"--{role}-column."
+            )
+    return {role: own[0] for role, own in found.items() if role and own}
+
+
+def _long_values(found: dict[str, list[str]], reading: Reading) -> str:
+    candidates = found[""] or [name for name in found.get("obs", []) if is_precipitation(name)]
+    named = [
         name
-        for name in others
-        if (matches(name, members) if members else name and not _is(name, _NEVER_MEMBERS))
+        for name in candidates
+        if name == reading.variable or (not reading.variable and is_precipitation(name))
     ]
-    if not chosen:
+    if len(chosen := named or ([] if reading.variable else candidates)) != 1:
         raise InputError(
-            f"No member column was found among: {', '.join(names)}. The table needs commas "
-            "between its columns, and a column per member; --members picks them by pattern."
+            f"The column {found['member'][0]!r} suggests a row per member. Name the column of "
+            f"forecasts with --variable, out of: {listed(candidates) or 'none'}; or, if there is a "
+            "column per member, those with --members."
         )
-    return Columns(**roles, members=chosen, ignored=[n for n in others if n not in chosen])
+    found["obs"] = [name for name in found.get("obs", []) if name != chosen[0]]
+    return chosen[0]
+
+
+def forecast_columns(names: Sequence[str], reading: Reading) -> Columns:
+    """Find each role by its usual names, unless the user has named its column."""
+    found = _roles(names, reading)
+    _suffixed_obs(found, reading)
+    taken = {own[0] for role, own in found.items() if role in ("obs", "date", "station", "lead")}
+    free = [name for name in names if name not in (*taken, *reading.predictors)]
+    amounts = (
+        [name for name in free if matches(name, reading.members)] if reading.members else found[""]
+    )
+    if "member" in found and not (reading.members and amounts):
+        amounts = [_long_values(found, reading)]
+    else:
+        found = {
+            role: [n for n in own if n not in amounts]
+            for role, own in found.items()
+            if role != "member"
+        }
+    if not amounts:
+        raise InputError(
+            f"No member column was found among: {listed(names)}. The table needs a header line and "
+            "a column per member; --members picks them by pattern."
+        )
+    if suspects := [name for name in amounts if re.fullmatch(_NO_MEMBER, _plain(name))]:
+        reading.warn(f"Read as members: {listed(suspects)}. If they are none, use --members.")
+    return Columns(_one_each(found), amounts, found.get("obs", []))
+
+
+def gauge_columns(names: Sequence[str], reading: Reading) -> Columns:
+    """A table of observations: one column of them or, failing that, one for each station."""
+    found = _roles(names, reading)
+    if "obs" not in found:
+        likely = [name for name in found[""] if is_precipitation(name)]
+        if len(only := likely or found[""]) == 1:
+            found["obs"] = only
+    per_station = [] if "obs" in found or "station" in found else found[""]
+    return Columns(_one_each(found), per_station, found.get("obs", per_station))

@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from os import PathLike
@@ -10,30 +11,41 @@ from pathlib import Path
 from bayes_emos.errors import InputError
 
 
-def check_destination(path: str | PathLike[str]) -> None:
-    """Refuse a path that cannot be written, before any long work is done for it."""
+def check_destination(path: str | PathLike[str], *, store: bool = False) -> None:
+    """Refuse a path that cannot be written, before any long work is done for it.
+
+    A ``store`` is a Zarr folder, and may replace only another.
+    """
     target = Path(path)
-    if target.exists() and not target.is_file():
+    is_store = store and any((target / name).exists() for name in ("zarr.json", ".zgroup"))
+    if target.exists() and not (target.is_file() or is_store):
         raise InputError(f"{path} is a folder or a device. Give the name of a file to write.")
     if not target.parent.is_dir():
         raise InputError(f"The folder {target.parent} does not exist. Make it, or write elsewhere.")
 
 
 @contextmanager
-def replacing(path: str | PathLike[str]) -> Iterator[Path]:
+def replacing(path: str | PathLike[str], *, store: bool = False) -> Iterator[Path]:
     """Yield a path beside ``path``, which takes its place if the block ends well."""
-    check_destination(path)
+    check_destination(path, store=store)
     target = Path(path).resolve()
     partial = target.with_name(f".{target.name}.{secrets.token_hex(4)}.partial")
     try:
         yield partial
-        partial.replace(target)
+        if store and target.exists():  # a folder cannot take another's place in one step
+            earlier = target.replace(partial.with_suffix(".earlier"))
+            partial.replace(target)
+            earlier.replace(partial)
+        else:
+            partial.replace(target)
     except OSError as error:
         raise InputError(
             f"Could not write {path}: {error.strerror or error}. Any earlier file is unchanged; "
             "free some space or write elsewhere."
         ) from None
     finally:
+        if partial.is_dir():
+            shutil.rmtree(partial)
         partial.unlink(missing_ok=True)
 
 

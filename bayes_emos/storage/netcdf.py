@@ -34,8 +34,11 @@ def read_tree(path: str | PathLike[str]) -> xr.DataTree:
         with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
             version = int(tree.attrs[_VERSION_KEY])
             if version <= FORMAT_VERSION:
+                # Fits are stored unpacked, so one that claims to be far larger is not one.
+                if tree.nbytes > 100 * Path(path).stat().st_size:
+                    raise damaged(path)
                 return tree.load()
-    except (OSError, KeyError, RuntimeError, TypeError, ValueError):
+    except Exception:  # HDF5 raises many kinds on a damaged file
         raise damaged(path) from None
     raise InputError(
         f"{path} has format {version}, and this release reads up to {FORMAT_VERSION}. "

@@ -1,0 +1,284 @@
+"""Labelled arrays into cases: CF NetCDF, Zarr and GRIB, at stations or on a grid."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_emos.arrays import Floats
+from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.groups import matches
+from bayes_emos.errors import InputError
+from bayes_emos.readers.blocks import Block, place_names, to_mm
+from bayes_emos.readers.columns import is_precipitation, listed, role_of
+from bayes_emos.readers.dates import HOUR
+from bayes_emos.readers.options import Reading
+
+GRID_POINT = "grid_point"  # the extra with each case's place in the flattened grid
+
+_STANDARD_NAMES = {
+    "realization": "member",
+    "forecast_reference_time": "issue",
+    "forecast_period": "lead",
+    "time": "date",
+    "platform_name": "station",
+    "platform_id": "station",
+}
+_LEAD_HOURS = {"s": 1 / 3600, "m": 1 / 60, "h": 1.0, "d": 24.0}
+_EARTH_RADIUS = 6371.0
+
+
+def _axes(dataset: xr.Dataset, array: xr.DataArray, reading: Reading) -> dict[str, xr.DataArray]:
+    """The variable in each role: by the user's word, then by the CF conventions, then by name."""
+    import cf_xarray  # noqa: F401
+
+    by_units = {
+        name: role
+        for role in ("latitude", "longitude")
+        for name in dataset.cf.coordinates.get(role, [])
+    }
+    given = {name: role for role, name in reading.columns.items() if name}
+    ranked: list[tuple[int, str, Any]] = []
+    for name in dict.fromkeys([*dataset.variables, *array.dims]):
+        own, usual = dataset[name], role_of(str(name))
+        declared = "station" if own.attrs.get("cf_role") == "timeseries_id" else by_units.get(name)
+        declared = declared or _STANDARD_NAMES.get(str(own.attrs.get("standard_name")))
+        role = given.get(str(name)) or ("valid" if usual == "valid" else declared or usual)
+        if role and name != array.name and set(own.dims) <= set(array.dims):
+            ranked.append(
+                (2 * (name in given) + bool(declared) + (name in dataset.variables), role, name)
+            )
+    axes = {role: dataset[name] for _, role, name in sorted(ranked, key=lambda entry: entry[0])}
+    # A time axis beside an axis of steps is that of the runs, as in GRIB.
+    if "date" in axes and (
+        "valid" in axes
+        or (
+            "lead" in axes
+            and set(axes["lead"].dims) - set(axes["date"].dims)
+            and "issue" not in axes
+            and axes["date"].attrs.get("standard_name") != "time"
+        )
+    ):
+        axes.setdefault("issue", axes.pop("date"))
+    return axes | ({"date": axes["valid"]} if "valid" in axes else {})
+
+
+def _is_precipitation(array: xr.DataArray) -> bool:
+    said = f"{array.attrs.get('standard_name', '')} {array.attrs.get('long_name', '')}".lower()
+    return "precipitation" in said or "rainfall" in said or is_precipitation(str(array.name))
+
+
+def variable_of(dataset: xr.Dataset, wanted: str | None, option: str) -> xr.DataArray | None:
+    """The precipitation among the variables; None if there is none."""
+    arrays = {str(name): own for name, own in dataset.data_vars.items() if own.ndim}
+    if wanted is not None:
+        return arrays.get(wanted)
+    unnamed = {name: own for name, own in arrays.items() if role_of(name) in (None, "obs")}
+    likely = {name: own for name, own in unnamed.items() if _is_precipitation(own) or role_of(name)}
+    widest = max((own.ndim for own in unnamed.values()), default=0)
+    found = [name for name, own in likely.items() if own.ndim == widest]
+    if not found and len(only := [n for n, own in unnamed.items() if own.ndim == widest]) == 1:
+        found = [
+            name
+            for name in only
+            if "standard_name" not in arrays[name].attrs and "GRIB_name" not in arrays[name].attrs
+        ]
+    if len(found) > 1:
+        raise InputError(
+            f"Each of {listed(found)} could be the precipitation. Choose with {option}."
+        )
+    return arrays[found[0]] if found else None
+
+
+@dataclass(frozen=True)
+class Field:
+    """One variable of a dataset, with the variables that label it."""
+
+    array: xr.DataArray
+    axes: dict[str, xr.DataArray]
+
+    @classmethod
+    def of(cls, dataset: xr.Dataset, array: xr.DataArray, reading: Reading) -> "Field":
+        """Find the labels, and any predictors."""
+        predictors = {name: dataset[name] for name in reading.predictors if name in dataset}
+        return cls(array, _axes(dataset, array, reading) | predictors)
+
+    @property
+    def grid_dims(self) -> list[str]:
+        """The dimensions that run over places, in the variable's order."""
+        timely = {
+            d
+            for role in ("member", "date", "issue", "lead")
+            if role in self.axes
+            for d in self.axes[role].dims
+        }
+        return [str(dim) for dim in self.array.dims if dim not in timely]
+
+    def isel(self, indexers: dict[str, Any]) -> "Field":
+        """A part of the field."""
+        axes = {role: own.isel(indexers, missing_dims="ignore") for role, own in self.axes.items()}
+        return Field(self.array.isel(indexers), axes)
+
+
+def _on_sphere(latitude: Floats, longitude: Floats) -> Floats:
+    lat, lon = np.radians(latitude), np.radians(longitude)
+    return _EARTH_RADIUS * np.stack(
+        [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], -1
+    )
+
+
+def at_places(field: Field, places: pd.DataFrame, reading: Reading) -> Field:
+    """The nearest grid point to each place, a row with a name, a latitude and a longitude."""
+    from scipy.spatial import KDTree
+
+    if not {"latitude", "longitude"} <= field.axes.keys():
+        raise InputError(
+            "There is no latitude and longitude here. Leave out --point and --stations."
+        )
+    latitude, longitude = xr.broadcast(field.axes["latitude"], field.axes["longitude"])
+    points = _on_sphere(*(own.to_numpy().ravel().astype(float) for own in (latitude, longitude)))
+    tree = KDTree(np.nan_to_num(points), balanced_tree=False)
+    distance, nearest = tree.query(
+        _on_sphere(places.latitude.to_numpy(), places.longitude.to_numpy())
+    )
+    # The eighth neighbour lies beyond a cell's longer side, unless cells are very long.
+    reach = (
+        tree.query(points[nearest], [min(8, len(points))])[0][:, 0] if len(points) > 1 else np.inf
+    )
+    if (outside := distance > reach).all():
+        raise InputError(
+            f"{places.index[0]} lies {distance[0]:,.0f} km from the nearest grid point. Give "
+            "places on the grid, as latitude then longitude."
+        )
+    if outside.any():
+        reading.warn(
+            f"Left out, as they lie off the grid: {listed(places.index[outside].tolist())}."
+        )
+    reading.note(
+        f"The grid is read at the nearest point, at most {distance[~outside].max():.1f} km away."
+    )
+    inside, indices = places[~outside], np.unravel_index(nearest[~outside], latitude.shape or 1)
+    picked = field.isel(
+        {
+            str(d): xr.DataArray(i, dims="_place")
+            for d, i in zip(latitude.dims, indices, strict=False)
+        }
+    )
+    labels = {"station": inside.index, "latitude": inside.latitude, "longitude": inside.longitude}
+    named = {
+        role: xr.DataArray(np.asarray(values), dims="_place") for role, values in labels.items()
+    }
+    array = picked.array if latitude.ndim else picked.array.expand_dims(_place=len(inside))
+    return Field(array, picked.axes | named)
+
+
+def _names(labels: np.ndarray) -> np.ndarray:
+    def name(label: Any) -> str:
+        if isinstance(label, float) and label.is_integer():
+            return str(int(label))
+        return (label.decode(errors="replace") if isinstance(label, bytes) else str(label)).strip()
+
+    return np.array([name(label) for label in labels.ravel().tolist()], dtype=object).reshape(
+        labels.shape
+    )
+
+
+def _lead_hours(lead: xr.DataArray) -> np.ndarray:
+    if lead.dtype.kind == "m":
+        return lead.to_numpy() / HOUR
+    unit = str(lead.attrs.get("units", "hours")).lower()
+    if not (found := _LEAD_HOURS.get(unit[:1])) or unit.startswith(("mo", "mil", "mic")):
+        raise InputError(f"The lead times are in {unit!r}. Give them the units hours or days.")
+    return lead.to_numpy().astype(float) * found
+
+
+def _stamps(times: xr.DataArray) -> np.ndarray:
+    if times.dtype.kind != "M":
+        raise InputError(
+            f"{times.name!r} holds no dates of the standard calendar. Give it units such as "
+            "'hours since 2000-01-01', or convert the calendar."
+        )
+    return times.to_numpy().astype("datetime64[s]")
+
+
+def field_block(field: Field, reading: Reading, *, is_obs: bool = False) -> Block:
+    """The field's cases, in mm."""
+    array, axes = field.array, field.axes
+    member_dims = axes["member"].dims if "member" in axes and not is_obs else ()
+    names = (
+        _names(axes["member"].to_numpy()).ravel().tolist()
+        if "member" in axes
+        else [str(array.name)]
+    )
+    if reading.members and member_dims:
+        if not (chosen := [i for i, name in enumerate(names) if matches(name, reading.members)]):
+            raise InputError(f"--members matches none of: {listed(names)}.")
+        array, names = array.isel({member_dims[0]: chosen}), [names[i] for i in chosen]
+    grid = field.grid_dims
+    labelled = {
+        d for role in ("station", "latitude", "longitude") if role in axes for d in axes[role].dims
+    }
+    if len(set(names)) < len(names) or (
+        labelled and any(array.sizes[d] > 1 for d in set(grid) - labelled)
+    ):
+        raise InputError(
+            f"{array.name!r} has the dimensions {listed(array.dims)}, which are not all of time, "
+            "place and distinct members. Name that of the members 'member', and select one of "
+            "any other."
+        )
+    dims = [d for d in array.dims if d not in (*member_dims, *grid)] + grid
+    sizes = {dim: array.sizes[dim] for dim in dims}
+    cases = int(np.prod(list(sizes.values()), dtype=float))
+    reading.limits.check(cases=cases, members=len(names))
+    if not cases * len(names):
+        raise InputError(f"{array.name!r} is empty. Give a file with some cases.")
+
+    def flat(role: str, values: Any = None) -> Any:
+        own = axes[role].variable if values is None else xr.Variable(axes[role].dims, values)
+        return own.set_dims(sizes).transpose(*dims).to_numpy().ravel()
+
+    values = np.array(
+        array.variable.load().transpose(*dims, *member_dims), dtype=float, order="C"
+    ).reshape(cases, -1)
+    extras = {
+        r: flat(r).astype(float)
+        for r in ("latitude", "longitude", "elevation", *reading.predictors)
+        if r in axes
+    }
+    valid, issued = (flat(r, _stamps(axes[r])) if r in axes else None for r in ("date", "issue"))
+    if "lead" in axes:
+        extras["lead"] = flat("lead", _lead_hours(axes["lead"]))
+    elif valid is not None and issued is not None:
+        extras["lead"] = (valid - issued) / HOUR
+    if valid is None and issued is not None and "lead" in extras:
+        valid = issued + (3600 * extras["lead"]).round().astype("timedelta64[s]")
+    if "station" in axes:
+        stations = flat("station", _names(axes["station"].to_numpy()))
+    elif {"latitude", "longitude"} <= extras.keys():
+        stations = place_names(extras["latitude"], extras["longitude"])
+    points = int(np.prod([sizes[dim] for dim in grid]))
+    extras[GRID_POINT] = np.tile(np.arange(points, dtype=float), cases // points)
+    if not ("station" in axes or {"latitude", "longitude"} <= extras.keys()):
+        stations = np.tile(
+            np.array([f"point {i}" * (points > 1) for i in range(points)], object), cases // points
+        )
+
+    own_unit = array.attrs.get("units") and str(array.attrs["units"])
+    obs, obs_is_rate, is_rate = np.full(cases, np.nan), False, False
+    if is_obs:
+        obs, values, names = values[:, 0].copy(), values[:, :0], []
+    else:
+        reading.note(f"The forecasts are the variable {array.name!r}.")
+        is_rate = to_mm(values, reading.units or own_unit, "Forecasts", "--units", reading)
+    if beside := not is_obs and "obs" in axes and not set(axes["obs"].dims) & set(member_dims):
+        obs, own_unit = flat("obs").astype(float), axes["obs"].attrs.get("units") or reading.units
+    if is_obs or beside:
+        obs_is_rate = to_mm(
+            obs, reading.obs_units or own_unit, "Observations", "--obs-units", reading
+        )
+    dates = np.full(cases, "NaT", "datetime64[s]") if valid is None else valid
+    data = EnsembleData(values, obs, dates, stations, tuple(names), (), extras=extras)
+    accumulated = array.attrs.get("GRIB_stepType") == "accum" or array.name == "tp"
+    return Block(data, is_rate, obs_is_rate, stamps_end=True, said_accumulated=accumulated)

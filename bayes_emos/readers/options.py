@@ -1,0 +1,111 @@
+"""What the user can tell the reader, and what it tells the user."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from bayes_emos.errors import InputError, require_whole
+
+WARNING = "Warning: "
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The most that :func:`bayes_emos.read` takes on. ``gib`` bounds the decompressed size."""
+
+    cases: int = 50_000_000
+    members: int = 1000
+    gib: float = 64.0
+
+    def __post_init__(self) -> None:
+        require_whole("The limit on cases", self.cases, 1)
+        require_whole("The limit on members", self.members, 1)
+        if not self.gib > 0:
+            raise InputError(f"The limit on size is {self.gib}. Give a positive number of GiB.")
+
+    def check(self, *, cases: float = 0, members: int = 0, size: float = 0) -> None:
+        """Refuse what is too large, before any memory is taken for it."""
+        for found, most, unit, option in (
+            (members, self.members, "members", "members"),
+            (cases, self.cases, "cases", "cases"),
+            (max(size, 8 * cases * members) / 2**30, self.gib, "GiB once unpacked", "gib"),
+        ):
+            if found > most:
+                raise InputError(
+                    f"This holds over {most:,} {unit}. Take a part, or raise --max-{option}."
+                )
+
+
+def hours(duration: str | float, option: str) -> float:
+    """A duration such as ``"24h"`` or ``"3d"``; a plain number is in hours."""
+    parts = re.fullmatch(
+        r"\s*([+-]?\d{1,6}(?:\.\d+)?)\s*(h|hours?|d|days?|)\s*", str(duration).lower()
+    )
+    if not parts:
+        raise InputError(f"{option} is {duration!r}. Give a duration such as 24h or 3d.")
+    return float(parts[1]) * (24 if parts[2].startswith("d") else 1)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The arguments of :func:`bayes_emos.read`, with durations in hours, and the notes so far."""
+
+    members: str | None = None
+    columns: dict[str, str | None] = field(default_factory=dict)
+    predictors: Sequence[str] = ()
+    variable: str | None = None
+    units: str | None = None
+    obs_units: str | None = None
+    accumulated: bool | None = None
+    period: float | None = None
+    leads: Sequence[float] | None = None
+    date_order: str | None = None
+    encoding: str | None = None
+    limits: Limits = field(default_factory=Limits)
+    quiet: bool = True
+    notes: list[str] = field(default_factory=list)
+    counts: dict[str, int] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        *,
+        period: str | float | None = None,
+        leads: Sequence[float] | None = None,
+        **others: Any,
+    ) -> Self:
+        """Check the user's options."""
+        reading = cls(
+            period=None if period is None else hours(period, "--period"),
+            leads=None
+            if leads is None
+            else [hours(lead, "--leads") for lead in np.atleast_1d(leads)],
+            **others,
+        )
+        if reading.period is not None and reading.period <= 0:
+            raise InputError(f"--period is {period}. Give a positive duration, such as 24h.")
+        if reading.date_order not in (None, "dmy", "mdy", "ymd"):
+            raise InputError(f"--date-order is {reading.date_order!r}. Give dmy, mdy or ymd.")
+        return reading
+
+    def note(self, text: str) -> None:
+        """Say what was guessed or converted."""
+        self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        """Say what looks wrong."""
+        self.notes.append(WARNING + text)
+
+    def count(self, what: str, number: Any) -> None:
+        """Add to a tally of values that were changed or left out."""
+        if number:
+            self.counts[what] = self.counts.get(what, 0) + int(number)
+
+    def told(self) -> tuple[str, ...]:
+        """Each note once, then the tallies, then the warnings."""
+        tallies = (f"{what}: {number:,}." for what, number in self.counts.items())
+        every = dict.fromkeys([*self.notes, *tallies])
+        return tuple(sorted(every, key=lambda text: text.startswith(WARNING)))

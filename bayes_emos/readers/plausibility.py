@@ -1,0 +1,108 @@
+"""What looks wrong in cases that could be read."""
+
+import numpy as np
+
+from bayes_emos.arrays import Floats
+from bayes_emos.data.ensemble import EnsembleData, date_text
+from bayes_emos.errors import InputError
+from bayes_emos.readers.blocks import codes_of
+from bayes_emos.readers.gauges import better_shift
+from bayes_emos.readers.options import WARNING, Reading
+from bayes_emos.readers.periods import clock, least_step, rows_at
+
+_SUSPICIOUS_RATIO = 10
+_WET_CASES_TO_TELL = 30
+_DATES_TO_TELL = 5
+
+
+def _jump(data: EnsembleData, amounts: Floats) -> tuple[str, float] | None:
+    """The date from which wet amounts are on another scale, and the factor."""
+    wet = (amounts > 0) & ~np.isnat(data.dates)
+    days, codes = np.unique(data.dates[wet], return_inverse=True)
+    count, logs, sums = (
+        np.cumsum(np.bincount(codes, w)) for w in (None, np.log(amounts[wet]), amounts[wet])
+    )
+    if days.size < 2 * _DATES_TO_TELL:
+        return None
+    cuts = np.arange(_DATES_TO_TELL - 1, days.size - _DATES_TO_TELL)
+    cuts = cuts[np.minimum(count[cuts], count[-1] - count[cuts]) >= _WET_CASES_TO_TELL // 2]
+    if not cuts.size:
+        return None
+    before, after = count[cuts], count[-1] - count[cuts]
+    cut = cuts[np.argmax((logs[cuts] - before * logs[-1] / count[-1]) ** 2 / (before * after))]
+    factor = (sums[-1] - sums[cut]) / (count[-1] - count[cut]) / (sums[cut] / count[cut])
+    usual = 1 / _SUSPICIOUS_RATIO < factor < _SUSPICIOUS_RATIO
+    return None if usual else (date_text(days[[cut + 1]])[0], float(factor))
+
+
+def _count_gaps(data: EnsembleData, missing: np.ndarray, reading: Reading) -> None:
+    empty = missing.all(axis=1)
+    reading.count("Missing member values, for which the others stand in", missing[~empty].sum())
+    column = {name: i for i, name in enumerate(data.members)}
+    lost = sum(
+        (missing[:, [column[name] for name in group]].all(axis=1) & ~empty).sum()
+        for group in data.groups
+    )
+    reading.count("Whole groups missing from a case, filled from the others", lost)
+    reading.count("Cases with no member, which get no forecast", empty.sum())
+
+
+def inspect(data: EnsembleData, reading: Reading, trust_units: bool) -> None:
+    """Count the gaps, warn of jumps in scale, and refuse forecasts and observations far apart."""
+    missing, unobserved = np.isnan(data.forecasts), np.isnan(data.obs)
+    if missing.any():
+        _count_gaps(data, missing, reading)
+    if not unobserved.all():
+        reading.count("Cases with no observation, which are only forecast", unobserved.sum())
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = data.forecasts.sum(axis=1, where=~missing) / (~missing).sum(axis=1)
+        by_member = data.forecasts.sum(axis=0, where=~missing) / (~missing).sum(axis=0)
+        apart = np.abs(np.log(by_member / np.median(np.nan_to_num(by_member)))) > np.log(
+            _SUSPICIOUS_RATIO
+        )
+    if apart.any() and (mean > 0).sum() >= _WET_CASES_TO_TELL and by_member.size > 2:
+        name = data.members[apart.argmax()]
+        reading.warn(
+            f"The member {name!r} is on another scale than the rest. Check its units, or leave it "
+            "out with --members."
+        )
+    jumps = {"observations": _jump(data, data.obs), "forecasts": _jump(data, mean)}
+    for what, jump in jumps.items():
+        if jump:
+            reading.warn(
+                f"From {jump[0]} on, the wet {what} are {jump[1]:.3g} times those before. Did the "
+                "units change?"
+            )
+
+    paired = ~np.isnan(mean + data.obs)
+    wet_enough = min((data.obs[paired] > 0).sum(), (mean[paired] > 0).sum()) >= _WET_CASES_TO_TELL
+    if (
+        wet_enough
+        and not 1 / _SUSPICIOUS_RATIO
+        <= (ratio := mean[paired].mean() / data.obs[paired].mean())
+        <= _SUSPICIOUS_RATIO
+    ):
+        text = f"The mean forecast is {ratio:.3g} times the mean observation: the units may differ."
+        if not trust_units and not any(jumps.values()):
+            raise InputError(
+                f"{text} Give --units and --obs-units, or --trust-units if they are right."
+            )
+        reading.warn(text)
+
+
+def misdated(data: EnsembleData) -> list[str]:
+    """A warning if the observations of the step before or after fit clearly better."""
+    series, times = codes_of(data.stations, data.leads), clock(data)
+    if not (step := least_step(times)) or codes_of(series, times).max() + 1 < len(data):
+        return []
+    padded = np.r_[data.obs, np.nan]
+    shifted = {
+        shift: padded[rows_at(series, times, series, times - shift)] for shift in (0, -step, step)
+    }
+    if not (found := better_shift(data, shifted)):
+        return []
+    side = "earlier" if found[0] > 0 else "later"
+    return [
+        f"{WARNING}The observations dated {step:g} h {side} fit the forecasts clearly better "
+        f"({found[1]}). Check the dates."
+    ]

@@ -1,0 +1,316 @@
+import csv
+import gzip
+import io
+import tracemalloc
+import warnings
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+from measuring import as_table
+from numpy.testing import assert_allclose, assert_array_equal
+
+import bayes_emos as be
+from bayes_emos.cli.main import main
+from bayes_emos.readers.units import parse_unit
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayes_emos.errors.DataWarning")
+
+DATE_FORMS = [
+    *(
+        "%Y-%m-%d",
+        "%Y%m%d",
+        "%Y%m%d00",
+        "%Y/%m/%d",
+        "%d.%m.%Y",
+        "%m/%d/%Y",
+        "%d-%b-%y",
+        "%B %d, %Y",
+    ),
+    *("%d%b%Y", "%d/%m/%y", "%y-%m-%d", "%a, %d %b %Y 00:00:00 GMT", "%m/%d/%Y 12:00 AM"),
+    *("%Y-%m-%dT00:00:00Z", "%Y-%m-%d 02:00+02:00", "serial"),
+]
+dialects = st.fixed_dictionaries(
+    {
+        "marks": st.sampled_from([",.", ";,", ";.", "\t.", "\t,", "|.", ",,"]),
+        "encoding": st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]),
+        "line_end": st.sampled_from(["\n", "\r\n", "\r"]),
+        "quoting": st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+        "dates": st.sampled_from(DATE_FORMS),
+        "case": st.sampled_from([str.lower, str.upper, str.title]),
+        "above": st.sampled_from(["", "Rain at three sites\n\n", "# one, two\n# three; four\n"]),
+        "missing": st.sampled_from(["", "NA", "NaN", "-999", "-9999", "-99.9"]),
+        "empty_rows": st.booleans(),
+        "packed": st.booleans(),
+    }
+)
+
+
+def archive(seed):
+    rng = np.random.default_rng(seed)
+    table = as_table(be.simulate(days=20, stations=3, members=int(rng.integers(1, 6)), seed=seed))
+    table["station"] = ["00123", "Zürich, Süd", "NA"] * 20
+    amounts = table.columns[2:]
+    table[amounts] = table[amounts].mask(rng.random((60, amounts.size)) < 0.05)
+    return table
+
+
+def written(
+    table, marks, encoding, line_end, quoting, dates, case, above, missing, empty_rows, packed
+):
+    text, stamps = io.StringIO(), pd.to_datetime(table["date"])
+    days = (
+        (stamps - pd.Timestamp("1899-12-30")).dt.days
+        if dates == "serial"
+        else stamps.dt.strftime(dates)
+    )
+    writer = csv.writer(text, delimiter=marks[0], quoting=quoting, lineterminator="\n")
+    writer.writerow([*map(case, table.columns[:3]), *table.columns[3:]])
+    for day, (_, station, *amounts) in zip(days, table.itertuples(index=False), strict=True):
+        cells = (missing if np.isnan(amount) else repr(amount) for amount in amounts)
+        writer.writerow([day, station, *(cell.replace(".", marks[1]) for cell in cells)])
+        text.write(("\n" + marks[0] * (table.shape[1] - 1) + "\n") * empty_rows)
+    content = (above + text.getvalue()).replace("\n", line_end).encode(encoding)
+    return gzip.compress(content, mtime=0) if packed else content
+
+
+def assert_holds(data, table):
+    assert data.members == tuple(table.columns[3:])
+    assert_array_equal(data.forecasts, table.iloc[:, 3:])
+    assert_array_equal(data.obs, table["obs"])
+    assert data.labels().to_numpy().tolist() == table[["date", "station"]].to_numpy().tolist()
+
+
+@pytest.fixture(scope="module")
+def scratch(tmp_path_factory):
+    return tmp_path_factory.mktemp("tables") / "a.csv"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def from_text(text, **options):
+        (tmp_path / "a.csv").write_bytes(text if isinstance(text, bytes) else text.encode())
+        return be.read(tmp_path / "a.csv", **options)
+
+    return from_text
+
+
+@settings(max_examples=300)
+@given(st.integers(0, 1000), dialects)
+def test_any_dialect_reads_back_equal(scratch, seed, dialect):
+    scratch.write_bytes(written(table := archive(seed), **dialect))
+    assert_holds(be.read(scratch), table)
+
+
+@settings(max_examples=300)
+@given(
+    st.integers(0, 1000),
+    dialects,
+    st.sampled_from(["cut", "cell", "text", "bytes"]),
+    st.floats(0, 1),
+)
+def test_a_damaged_table_is_read_rightly_or_refused(scratch, seed, dialect, damage, where):
+    assume(dialect["marks"] != ",,")  # nothing shows that a decimal mark is gone
+    table, packed = archive(seed), dialect["packed"]
+    content = written(
+        table, **dialect | {"encoding": "utf-8", "packed": packed and damage in ("cut", "bytes")}
+    )
+    at, mark = int(where * (len(content) - 1)), dialect["marks"][0].encode()
+    body = max(content.find(mark, max(at, 150)), 0) or content.rfind(mark)
+    scratch.write_bytes(
+        {
+            "cut": content[:at],
+            "cell": content[:body] + content[body + 1 :],
+            "text": content[:body] + mark + b"oops" + content[body:],
+            "bytes": content[:at] + b"\0\xff" * 20 * packed + content[at:],
+        }[damage]
+    )
+    try:
+        data = be.read(scratch)
+    except be.InputError:
+        return
+    if damage == "cut":  # nothing shows that a file was cut within its last number
+        data = data[:-1]
+    assert_array_equal(data.forecasts, table.iloc[: len(data), 3:])
+    assert_array_equal(data.obs, table["obs"][: len(data)])
+
+
+@pytest.mark.parametrize(
+    ("cell", "expected", "note"),
+    [
+        ("T", 0, "trace"),
+        ("trace", 0, "trace"),
+        ("-0.25", 0, "below 0"),
+        ("-99.9", np.nan, "-999"),
+        ("9.97e36", np.nan, "-999"),
+    ],
+)
+def test_special_values_are_counted(read, cell, expected, note):
+    data = read(f"obs,a\n{cell},1\n2,2\n")
+    assert_array_equal(data.obs, [expected, 2])
+    assert any(note in text and text.endswith(": 1.") for text in data.notes)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("obs,a\n1,1\n\n# remark\n1,-0.26\n", "Row 5, column 'a'.* is negative"),
+        ("title\n\nobs,a\n1,T\n", "Row 4, column 'a': 'T' is not a number"),
+        ("obs,a\n5001,1\n", "Row 2, column 'obs'.* over 5000"),
+        ("obs,a\n1,-inf\n", "is negative"),
+        ("obs;a\n1,5;2,5\n1,5;1.234\n", "Row 3.*decimal comma"),
+        ('obs,a\n"1,234",1\n', "not a number"),
+        ("obs,a,b\n1,1,1\n1,1,1\n1,1", "Row 4 has 2 cells"),
+        (b"station,a\n" + "Zürich,1\n".encode() * 3 + b"Z\xfcrich,1\n", "UTF-8 except"),
+        ("0.5,1.5\n2.5,1\n", "Add a header"),
+        ("date,obs,a\n2020-02-30,1,1\n", "Row 2, column 'date'"),
+        ("date,obs,a\n13/01/2020,1,1\n01/14/2020,1,1\n", "not a date like the others"),
+        ("date,obs,a\n01/02/2020,1,1\n02/02/2020,1,1\n", "--date-order dmy or mdy"),
+        (
+            "date,station,a\n2020-01-01,x,1\n2020-01-01,x,2\n",
+            "Row 3 has the date.*Row 2, but other",
+        ),
+        ("date,lead,a\n2020-01-01,1,1\n2020-01-01,2,1\n", "hours or days"),
+        ("date,member,value\n2020-01-01,1,1\n2020-01-01,1,2\n", "different values"),
+        ("date,member,x,y\n2020-01-01,1,1,1\n", "--variable"),
+        ("idate,vdate,a\n20200102,20200101,1\n", "valid before it was issued"),
+    ],
+)
+def test_refusals_name_the_place(read, text, message):
+    with pytest.raises(be.InputError, match=f"a.csv: .*{message}"):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"","obs","a"\n"2020-01-02",1,2\n"2020-01-03",3,4\n',
+        '"obs","a"\n"2020-01-02",1,2\n"2020-01-03",3,4\n',
+        "year,month,day,rain,a\n2020,1,2,1,2\n2020,1,3,3,4\n",
+        "# date obs a\n20200102   1  2\n20200103   3  4\n",
+        "Valid Time, Observed (cm), a [mm]\n2020-01-02, 0.1, 2,\n2020-01-03, 0.3, 4,\n",
+        "init_time,lead_days,obs,a\n2020-01-01,1,1,2\n2020-01-01,2,3,4\n",
+        "time,step,valid_time,obs,a\n2020-01-01,1 days,2020-01-02,1,2\n2020-01-01,2 "
+        "days,2020-01-03,3,4\n",
+        "date,number,precip,obs\n2020-01-02,0,2,1\n2020-01-03,0,4,3\n",
+        "date,member,value\n2020-01-02,a,2\n2020-01-02,obs,1\n2020-01-03,obs,3\n2020-01-03,a,4\n",
+        "date,station,obs,a\n2020-01-02,x,1,2\n2020-01-02,x,1,2\n2020-01-03,x,3,4\n",
+    ],
+)
+def test_layouts(read, text):
+    data = read(text)
+    assert data.period == ("2020-01-02", "2020-01-03")
+    assert_allclose([data.obs, data.forecasts.ravel()], [[1, 3], [2, 4]])
+
+
+def test_options_settle_what_the_file_leaves_open(read):
+    assert read("date,a\n01/02/2020,1\n", date_order="mdy").period[0] == "2020-01-02"
+    assert read("station,a\nŁódź,1\n".encode("cp1250"), encoding="cp1250").stations[0] == "Łódź"
+    assert read("station,a\nМосква,1\nКазань,1\n".encode("cp1251")).stations[0] == "Москва"
+    assert read("obs,a,temp\n1,1,-5\n", predictors=["temp"]).extras["temp"] == -5
+
+
+def test_a_column_of_text_is_no_member(read):
+    data = read("location,a,b\nKew,1,2\nKew,1,2\nBude,3,4\n")
+    assert data.members == ("a", "b")
+    assert "as text: location" in data.notes[-1]
+    assert set(read("station,a\nKew\0,1\nKew,1\n").stations) == {"Kew"}
+
+
+def test_places_without_a_station_column(read):
+    assert list(read("lat,lon,a\n51.1,356.4,1\n0,0,1\n").stations) == ["51.1,-3.6", "0,0"]
+    assert len(read("date,lat,a\n" + "2020-01-01,50,1\n" * 5)) == 5
+
+
+@pytest.mark.parametrize(
+    ("text", "factor", "is_rate"),
+    [
+        *[("m", 1000, False), ("kg m-2", 1, False), ("kg m**-2", 1, False), ("kg/m^2", 1, False)],
+        *[
+            ("inch", 25.4, False),
+            ("0.01inch", 0.254, False),
+            ("m of water equivalent", 1000, False),
+        ],
+        *[
+            ("kg m-2 s-1", 3600, True),
+            ("mm/day", 1 / 24, True),
+            ("mm/6h", 1 / 6, True),
+            ("mm h-1", 1, True),
+        ],
+    ],
+)
+def test_units(text, factor, is_rate):
+    assert parse_unit(text) == (pytest.approx(factor), is_rate)
+
+
+@pytest.mark.parametrize("text", ["K", "9**9**9**9 m", "__import__('os')", "", "0 mm", "mm/0h"])
+def test_what_is_no_unit(text):
+    assert parse_unit(text) is None
+
+
+def test_a_mismatch_of_units_is_refused_and_a_jump_warned_of(synthetic):
+    table = as_table(synthetic)
+    with pytest.raises(be.InputError, match="--obs-units"):
+        be.read(table.assign(obs=table.obs / 25.4))
+    assert_allclose(
+        be.read(table.assign(obs=table.obs / 25.4), obs_units="inch").obs, synthetic.obs
+    )
+    assert (
+        be.read(table.assign(obs=table.obs / 25.4), trust_units=True)
+        .notes[-1]
+        .startswith("Warning")
+    )
+    table.loc[table.date >= "2020-03-01", table.columns[2:]] /= 25.4
+    with pytest.warns(be.DataWarning, match="From 2020-03-01 on.*units"):
+        be.read(table)
+
+
+def test_weather_is_not_taken_for_a_fault(synthetic, point_fit):
+    table = as_table(synthetic)
+    table.loc[100:400, table.columns[2:]] = 0.0
+    table.loc[500:503, table.columns[2:]] = 150.0
+    with warnings.catch_warnings(action="error"):
+        point_fit.predict(be.read(table))
+    with pytest.warns(be.DataWarning, match="from 2020-01-01 on.*units"):
+        point_fit.predict(be.read(as_table(synthetic), units="inch"))
+
+
+def test_check_finds_observations_dated_a_day_off(synthetic, tmp_path, capsys):
+    table = as_table(synthetic)
+    for shift, warned in ((0, False), (4, True)):
+        table.assign(obs=table.obs.shift(shift)).to_csv(tmp_path / "a.csv", index=False)
+        assert main(["check", str(tmp_path / "a.csv"), "--quiet"]) == 0
+        printed = capsys.readouterr()
+        assert ("dated 24 h later fit" in printed.err) == warned
+        assert "Next: bayes-emos compare" in printed.out
+
+
+@pytest.mark.parametrize(
+    ("limits", "option"),
+    [
+        (be.Limits(cases=1000), "--max-cases"),
+        (be.Limits(members=2), "--max-members"),
+        (be.Limits(gib=0.01), "--max-gib"),
+    ],
+)
+def test_limits_come_before_the_memory(tmp_path, limits, option):
+    (tmp_path / "a.gz").write_bytes(
+        gzip.compress(b"a,b,c\n") + gzip.compress(b"1,2,3\n" * 10**6) * 100
+    )
+    tracemalloc.start()
+    with pytest.raises(be.InputError, match=option):
+        be.read(tmp_path / "a.gz", limits=limits)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 40e6
+
+
+def test_a_stray_cell_far_out_in_a_sheet_is_refused(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["XFD1048576"] = "obs", 1
+    book.save(tmp_path / "a.xlsx")
+    with pytest.raises(be.InputError, match="--max-"):
+        be.read(tmp_path / "a.xlsx")
