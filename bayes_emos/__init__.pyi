@@ -24,6 +24,8 @@ from .inference.loo import loo as loo
 from .inference.loo import with_log_likelihood as with_log_likelihood
 from .inference.pymc_model import pymc_model as pymc_model
 from .inference.result import Fit as Fit
+from .products.grids import predict_grid as predict_grid
+from .products.scenarios import scenarios as scenarios
 from .products.table import forecast_table as forecast_table
 from .products.writing import write_forecast as write_forecast
 from .readers.options import Limits as Limits

@@ -1,105 +1,105 @@
-"""Time the two main fits beside plain baselines, in one run.
+"""Time the fits and the CRPS beside plain baselines, on the UWME training set."""
 
-Uses the UWME training set if BAYES_EMOS_DATA names the folder of archives, else synthetic data.
-"""
-
-import os
-import resource
 import sys
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import arviz as az
 import numpy as np
 import nutpie
-import pymc as pm
+import plain_pymc
 import scoringrules
-from measuring import timed
+from measuring import COMMAND, run, timed, uwme_file
 from scipy.optimize import minimize
+from threadpoolctl import threadpool_limits
 
 import bayes_emos as be
 from bayes_emos.inference.training import Training
 
-
-def moments(values, forecasts):
-    mu = values[0] + forecasts @ values[1:-3]
-    return mu, values[-3] + values[-2] * forecasts.mean(axis=1), values[-1]
+BEFORE = "2003-01-01"
 
 
-def crps_of(values, train):
-    mu, variance, shift = moments(values, train.forecasts)
-    return scoringrules.crps_csg0(
-        train.obs, shape=mu**2 / variance, scale=variance / mu, shift=shift, backend="numpy"
-    ).mean()
+def show(name, ours, theirs, ratio, target):
+    print(f"{name:<22}{ours:<34}{theirs:<34}ratio {ratio:6.1f} (target {target})", flush=True)
 
 
-def builtin_gamma_model(training):
-    """The same priors, and the likelihood from PyMC's gamma with wet and dry rows split."""
-    train, wet = training.data, training.data.obs > 0
-    with pm.Model() as model:
-        values = pm.HalfNormal("values", [prior.sigma for prior in training.priors])
-        mu, variance, shift = moments(values, train.forecasts[wet])
-        gamma = pm.Gamma.dist(mu**2 / variance, mu / variance)
-        pm.Potential("wet", pm.logp(gamma, train.obs[wet] + shift).sum())
-        mu, variance, shift = moments(values, train.forecasts[~wet])
-        pm.Potential("dry", pm.logcdf(pm.Gamma.dist(mu**2 / variance, mu / variance), shift).sum())
-    return model
+def point_fits(train):
+    def crps_of(values):
+        mu, variance, shift = plain_pymc.moments(values, train.forecasts)
+        shape, scale = mu**2 / variance, variance / mu
+        return scoringrules.crps_csg0(
+            train.obs, shape=shape, scale=scale, shift=shift, backend="numpy"
+        ).mean()
 
-
-def compare_point_fits(training):
-    train, start = training.data, training.start
-    be.fit(train, "csg:crps")
-    ours, fit = timed(lambda: be.fit(train, "csg:crps"), repeats=21)
-    bounds = [(1e-6, None)] * start.size
-    theirs, result = timed(
-        lambda: minimize(crps_of, start, (train,), method="L-BFGS-B", bounds=bounds), repeats=3
+    start = Training.prepare(train, be.CSG()).start
+    theirs, found = timed(
+        lambda: minimize(crps_of, start, method="L-BFGS-B", bounds=[(1e-6, None)] * start.size), 5
     )
-    print(f"csg:crps                {ours:8.4f} s   CRPS {fit.train_crps:.5f}")
-    print(f"scoringrules, L-BFGS-B  {theirs:8.4f} s   CRPS {result.fun:.5f}")
-    print(f"  ratio {theirs / ours:.0f} (target 40)")
+    ours, fit = timed(lambda: be.fit(train, "csg:crps"), 101)
+    results = (
+        f"{1e3 * ours:.1f} ms, CRPS {fit.train_crps:.5f}",
+        f"{1e3 * theirs:.0f} ms, CRPS {found.fun:.5f}",
+    )
+    show("csg:crps", *results, theirs / ours, 150)
+    for name, target in {"gev:crps": "within 5", "bma:em": "within 20"}.items():
+        seconds, _ = timed(lambda name=name: be.fit(train, name), 31)
+        show(name, f"{1e3 * seconds:.1f} ms", "csg:crps", seconds / ours, target)
 
 
-def compare_posteriors(training):
-    train = training.data
-    be.fit(train, quiet=True)
-    ours, fit = timed(lambda: be.fit(train, seed=1, quiet=True), repeats=3)
-    summary = fit.summary()
-    print(f"Peak memory before the PyMC baseline: {peak_gib():.2f} GiB (target 1.5)")
-
-    compiled = nutpie.compile_pymc_model(builtin_gamma_model(training))  # not timed
+def posteriors(train):
+    ours, fit = timed(lambda: be.fit(train, seed=1, quiet=True), 3)
+    compiled = nutpie.compile_pymc_model(
+        plain_pymc.model_of(train.forecasts, train.obs)
+    )  # not timed
     theirs, trace = timed(lambda: nutpie.sample(compiled, chains=4, seed=1, progress_bar=False))
-    rows = {
-        "csg:bayes": (ours, summary["min_ess_bulk"], list(fit.parameters.values())),
-        "built-in gamma, nutpie": (
-            theirs,
-            float(az.ess(trace)["values"].min()),
-            trace.posterior["values"].mean(("chain", "draw")).to_numpy(),
-        ),
-    }
-    for name, (seconds, ess, mean) in rows.items():
-        print(
-            f"{name:<24}{seconds:8.4f} s   least bulk ESS {ess:.0f}, {ess / seconds:.0f}/s   "
-            f"CRPS at the posterior mean {crps_of(np.array(mean), train):.5f}"
-        )
-    our_rate, their_rate = (ess / seconds for seconds, ess, _ in rows.values())
-    print(f"  ratio {our_rate / their_rate:.1f} (target 3)")
+    rates = fit.diagnostics["min_ess_bulk"] / ours, float(az.ess(trace)["values"].min()) / theirs
+    results = (
+        f"{seconds:.1f} s, {rate:.0f} ESS/s"
+        for seconds, rate in zip((ours, theirs), rates, strict=True)
+    )
+    show("csg:bayes", *results, rates[0] / rates[1], 10)
 
 
-def peak_gib():
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 2**30
+def million_scores(train):
+    cases = train[np.resize(np.arange(len(train)), 10**6)]
+    forecast = be.fit(train, "csg:crps").predict(cases)
+    parameters, theirs = {key: getattr(forecast, key) for key in ("shape", "scale", "shift")}, {}
+    with threadpool_limits(1):
+        ours, scores = timed(lambda: forecast.crps(cases.obs), 5)
+        for backend in ("numpy", "numba"):
+            theirs[backend], values = timed(
+                lambda b=backend: scoringrules.crps_csg0(cases.obs, **parameters, backend=b), 3
+            )
+            np.testing.assert_allclose(scores, values, atol=1e-8)
+    best = min(theirs, key=theirs.get)
+    show(
+        "a million CRPS",
+        f"{1e3 * ours:.0f} ms",
+        f"{1e3 * theirs[best]:.0f} ms, {best}",
+        theirs[best] / ours,
+        5,
+    )
+
+
+def whole_commands(archive, out):
+    commands = (
+        [COMMAND, "fit", archive, "--before", BEFORE, "--quiet", "--out", out],
+        [sys.executable, plain_pymc.__file__, archive, BEFORE, out],
+    )
+    (ours, gib, _), (theirs, _, _) = (
+        [run(*words), run(*words)][1] for words in commands
+    )  # the first warms the caches
+    show("the fit command", f"{ours:.1f} s, {gib:.2f} GiB", f"{theirs:.1f} s", theirs / ours, 4)
 
 
 def main():
-    if folder := os.environ.get("BAYES_EMOS_DATA"):
-        name, train = "UWME", be.read(Path(folder) / "uwme.csv").split("2003-01-01")[0]
-    else:
-        name, train = "Synthetic", be.simulate(days=330, members=9)
-    train = be.EnsembleData.from_arrays(train.forecasts, train.obs, groups="distinct")
-    print(f"{name} training set: {len(train):,} cases, {os.cpu_count()} cores")
-    training = Training.prepare(train, be.CSG())
-    compare_point_fits(training)
-    compare_posteriors(training)
-    print(f"Peak memory of the whole run: {peak_gib():.2f} GiB")
+    with TemporaryDirectory() as scratch:
+        archive = uwme_file(scratch)
+        train, _ = be.read(archive).split(BEFORE)
+        point_fits(train)
+        million_scores(train)
+        posteriors(train)
+        whole_commands(archive, Path(scratch, "fit.nc"))
 
 
 if __name__ == "__main__":

@@ -278,7 +278,6 @@ def test_forecasts_go_out_in_any_format_with_their_coordinates(ending, two_leads
         dataset = xr.load_dataset(
             f"f.{ending}",
             decode_timedelta=False,
-            **{"consolidated": False} if ending == "zarr" else {},
         )
         assert dataset["q0.9"].attrs["units"] == "mm"
         found = dataset.to_dataframe(["lead", "time", "station"]).reset_index()

@@ -169,7 +169,7 @@ def test_a_new_output_replaces_only_the_old_one_and_only_when_whole(archive, mon
         return main(f"compare a.csv --models csg:crps --thresholds {threshold} --out s".split())
 
     def contents():
-        return {path.name: path.read_bytes() for path in Path("s").iterdir()}
+        return {path.name: path.read_bytes() for path in Path("s").iterdir() if path.is_file()}
 
     assert run(3) == 0
     Path("s/mine.svg").write_text("kept")

@@ -15,9 +15,11 @@ from bayes_emos.cli import printing
 from bayes_emos.cli.options import given, parse
 from bayes_emos.data.statistics import describe
 from bayes_emos.errors import InputError
+from bayes_emos.execution import checkpoints
 from bayes_emos.families.catalogue import resolve_model
 from bayes_emos.families.model import Model
-from bayes_emos.products.writing import ending_of, write_forecast
+from bayes_emos.products.grids import is_grid
+from bayes_emos.products.writing import ARRAYS, ending_of, write_forecast
 from bayes_emos.readers.options import WARNING
 from bayes_emos.readers.plausibility import misdated
 from bayes_emos.storage.atomic import check_destination, check_folder, make_folder
@@ -33,11 +35,23 @@ _FITTING = (
     "pool_leads",
     "seed",
     "jobs",
+    "scheduler",
     "quiet",
     "draws",
     "tune",
     "chains",
     "target_accept",
+)
+_FORECASTING = ("draws", "credible", "seed", "jobs", "scheduler", "quiet")
+_FOR_GRIDS = (
+    "members",
+    "variable",
+    "units",
+    "accumulated",
+    "period",
+    "leads",
+    "predictors",
+    "limits",
 )
 _DATES_TO_COMPARE = 9
 _TABLES = ("cases", "scores", "coefficients", "fits", "windows")
@@ -67,7 +81,7 @@ def _read(args: Namespace, *models: Model) -> be.EnsembleData:
 
 
 def _inputs(args: Namespace) -> list[Path]:
-    named = given(args, "obs", "stations", "model", "fit").values()
+    named = given(args, "obs", "stations", "history", "model", "fit").values()
     return [Path(name).resolve() for name in (*args.data, *named)]
 
 
@@ -117,11 +131,50 @@ def fit(args: Namespace) -> None:
         train, _ = data.split(args.before)
         _require_cases(train, data, f"--before {args.before}")
     _tell(args, *data.notes)
-    fitted = be.fit(train, model, **given(args, *_FITTING))
+    resume = Path(args.out).with_name(f".{Path(args.out).name}.resume")
+    fitted = be.fit(train, model, resume=resume, **given(args, *_FITTING))
     fitted.save(args.out)
+    checkpoints.discard(resume)
     (printing.show_json if args.json else printing.show_fit)(fitted.summary())
     _tell(args, *fitted.record.notes, f"Wrote {args.out}.")
     _warn(args, *fitted.warnings)
+
+
+def _predict_grid(args: Namespace, fitted: be.Fit) -> bool:
+    """Forecast slab by slab, if the input is a whole grid and the output can be one."""
+    options = {k: v for k, v in _reading(args, fitted.model).items() if k in _FOR_GRIDS}
+    as_cases = given(args, "point", "stations", "obs") or args.coupling == "schaake"
+    if as_cases or ending_of(args.out) not in ARRAYS or not is_grid(args.data, **options):
+        return False
+    chosen = given(args, "start", *_FORECASTING) | {
+        "scenarios": bool(args.scenarios or args.coupling)
+    }
+    notes = be.predict_grid(
+        fitted, args.data, args.out, args.quantiles, args.thresholds, **chosen, **options
+    )
+    _tell(args, *notes, f"Wrote {args.out}.")
+    return True
+
+
+def _predict_cases(args: Namespace, fitted: be.Fit) -> None:
+    cases = data = _read(args, fitted.model)
+    if args.start is not None:
+        _, cases = data.split(args.start)
+        _require_cases(cases, data, f"--from {args.start}")
+    history = data if args.history is None else be.read(args.history, **_reading(args))
+    coupling = args.coupling or ("ecc" if args.scenarios else None)
+    table = be.forecast_table(
+        fitted,
+        cases,
+        args.quantiles,
+        args.thresholds,
+        coupling=coupling,
+        history=history,
+        **given(args, *_FORECASTING),
+    )
+    write_forecast(table, args.out)
+    _tell(args, *data.notes, f"Wrote {table['mean'].count():,} forecasts to {args.out}.")
+    _warn(args, *fitted.cautions(cases))
 
 
 def predict(args: Namespace) -> None:
@@ -129,21 +182,9 @@ def predict(args: Namespace) -> None:
     _check_output(args)
     ending_of(args.out)
     fitted = be.load(args.fit)
-    cases = data = _read(args, fitted.model)
-    if args.start is not None:
-        _, cases = data.split(args.start)
-        _require_cases(cases, data, f"--from {args.start}")
-    table = be.forecast_table(
-        fitted,
-        cases,
-        args.quantiles,
-        args.thresholds,
-        **given(args, "draws", "credible", "jobs", "quiet"),
-    )
-    write_forecast(table, args.out)
-    _tell(args, *data.notes)
-    _tell(args, f"Wrote {table['mean'].count():,} forecasts to {args.out}.")
-    _warn(args, *fitted.cautions(cases), *fitted.warnings)
+    if not _predict_grid(args, fitted):
+        _predict_cases(args, fitted)
+    _warn(args, *fitted.warnings)
 
 
 def _backtest(args: Namespace, study: Callable[..., Any], *options: str) -> Any:
@@ -157,8 +198,10 @@ def _backtest(args: Namespace, study: Callable[..., Any], *options: str) -> Any:
         raise InputError(f"--out {args.out} would overwrite an input. Choose another folder.")
     _tell(args, *data.notes)
     chosen = given(args, "test_from", "lag", "calendar", *_FITTING, *options)
-    result = study(data, models, **chosen)
+    resume = folder / f".bayes-emos-{args.command}.resume"
+    result = study(data, models, resume=resume, **chosen)
     be.write_report(result, folder, command=args.line)
+    checkpoints.discard(resume)
     for note in result.notes:
         console.note(note)
     return result
@@ -196,7 +239,7 @@ def demo(args: Namespace) -> None:
     def run(*words: str) -> None:
         step = parse(words)
         printing.show("", f"$ {step.line}")
-        vars(step).update(given(args, "jobs", "quiet"))
+        vars(step).update(given(args, "jobs", "scheduler", "quiet"))
         {"fit": fit, "predict": predict, "compare": compare}[step.command](step)
 
     cut = str(np.datetime64(data.dates[0], "D") + np.timedelta64(366, "D"))

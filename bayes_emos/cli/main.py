@@ -1,6 +1,7 @@
 """The entry point: it runs a command, and turns bad input into one message."""
 
 import io
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -8,6 +9,12 @@ from collections.abc import Sequence
 from bayes_emos import console
 from bayes_emos.cli.options import parse
 from bayes_emos.errors import ConvergenceWarning, DataWarning, InputError
+
+
+def run() -> None:
+    """The installed command. Being terminated counts as an interrupt, so that it cleans up."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.exit(main())
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -29,6 +36,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         console.note("Error: The memory ran out. Use fewer --jobs, or a part of the data.")
         return 2
     except KeyboardInterrupt:
-        console.note("Interrupted. No file was left half written.")
+        console.note("Interrupted. No file was left half written, and finished fits are kept.")
         return 130
     return 0

@@ -91,6 +91,7 @@ def _add_running(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--seed", type=int, default=0, metavar="N", help="of all randomness (default 0)")
     add("--jobs", type=int, metavar="N", help="cores to use (default all)")
+    add("--scheduler", metavar="ADDRESS", help="work on the Dask cluster there")
 
 
 def _add_fitting(command: argparse.ArgumentParser) -> None:
@@ -151,6 +152,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--thresholds", type=_amounts, default="0,5", help="amounts in mm (default %(default)s)")
     add("--draws", type=int, metavar="N", help="posterior draws to mix (default 200; BMA 25)")
     add("--credible", type=float, metavar="LEVEL", help="add bands such as 0.9, from a posterior")
+    add("--scenarios", action="store_true", help="add calibrated members")
+    add("--coupling", choices=("ecc", "schaake"), help="what orders them (default ecc)")
+    add("--history", metavar="FILE", help="the archive for schaake (default DATA)")
     add(
         "--out",
         default="forecast.csv",

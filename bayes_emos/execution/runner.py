@@ -5,7 +5,7 @@ import signal
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cache
@@ -16,7 +16,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from bayes_emos import console
-from bayes_emos.errors import require_whole
+from bayes_emos.errors import InputError, require_whole
 from bayes_emos.execution.checkpoints import Checkpoint
 
 _SECONDS_WORTH_WORKERS = 6.0  # a worker process takes about two to start
@@ -35,6 +35,22 @@ def _call[T, R](function: Callable[[T, "Runner"], R], task: T, runner: "Runner")
     # Threaded linear algebra would fight the workers, and could round differently.
     with _thread_pools().limit(limits=1):
         return function(task, runner)
+
+
+def _outcome[R](future: Future[R]) -> R:
+    try:
+        return future.result()
+    except Exception as error:
+        lost = (
+            isinstance(error, BrokenExecutor | CancelledError)
+            or type(error).__name__ == "KilledWorker"
+        )
+        if not lost:
+            raise
+    raise InputError(
+        "The workers were lost, perhaps for want of memory. Run the command again, with fewer "
+        "--jobs or on a sound cluster."
+    )
 
 
 def _local_workers(jobs: int, cleanup: ExitStack) -> Executor:
@@ -88,7 +104,7 @@ class Runner:
         ):
             reused = 0
             for done, (future, fresh) in enumerate(self._futures(function, tasks, count, cleanup)):
-                result = future.result()
+                result = _outcome(future)
                 if fresh:
                     fresh.save(result)
                 reused += bool(self.resume) and not fresh

@@ -39,7 +39,7 @@ def _space_at(training: Training, values: Floats, knee: Floats, rate: float) -> 
         np.array([prior.factors() for prior in training.priors]),
         np.array([index[c.parent] if c.parent else NO_PARENT for c in coefficients]),
         np.zeros(knee.size),
-        rate,
+        float(rate),
     )
 
 

@@ -2,20 +2,20 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
-from bayes_emos.errors import DataWarning
+from bayes_emos.errors import DataWarning, require_whole
 from bayes_emos.execution.runner import Runner
 from bayes_emos.inference.result import Fit
+from bayes_emos.products.scenarios import reordered, template_for
 from bayes_emos.scoring.cases import forecast_columns
 from bayes_emos.uncertainty import credible_bands, variance_share
-
-_CASES_AT_ONCE = 100_000
-_POSTERIOR_CASES_AT_ONCE = 10_000
 
 
 @dataclass(frozen=True)
@@ -27,21 +27,34 @@ class Request:
     credible: float | None = None
     draws: int | None = None
 
-    def columns(self, fit: Fit, data: EnsembleData) -> pd.DataFrame:
-        """Their values for some cases."""
-        forecast = fit._predict(data, self.draws)
-        table = pd.DataFrame(forecast_columns(forecast, self.quantiles, self.thresholds))
-        if self.credible is None:
-            return table
-        bands = credible_bands(
-            forecast, self.credible, quantiles=self.quantiles, thresholds=self.thresholds
-        )
-        return table.join(bands).assign(variance_share=variance_share(forecast))
+
+@dataclass(frozen=True)
+class Task:
+    """Some cases to forecast, with the ranks of their scenarios if those are wanted."""
+
+    fit: Fit
+    data: EnsembleData
+    request: Request
+    ranks: Floats | None
 
 
-def _chunk(task: tuple[Fit, EnsembleData, Request], _runner: Runner) -> pd.DataFrame:
-    fit, data, request = task
-    return request.columns(fit, data)
+def cases_at_once(fit: Fit) -> int:
+    """How many cases make a task."""
+    return 10_000 if fit.is_posterior else 100_000
+
+
+def forecast_chunk(task: Task, _runner: Runner) -> pd.DataFrame:
+    """The requested columns."""
+    quantiles, thresholds, credible, draws = astuple(task.request)
+    forecast = task.fit._predict(task.data, draws)
+    table = pd.DataFrame(forecast_columns(forecast, quantiles, thresholds))
+    if credible is not None:
+        bands = credible_bands(forecast, credible, quantiles=quantiles, thresholds=thresholds)
+        table = table.join(bands).assign(variance_share=variance_share(forecast))
+    if task.ranks is not None:
+        names = [f"scenario_{i + 1}" for i in range(task.ranks.shape[1])]
+        table = table.join(pd.DataFrame(reordered(forecast, task.ranks), columns=names))
+    return table
 
 
 def with_labels(data: EnsembleData, values: pd.DataFrame) -> pd.DataFrame:
@@ -60,6 +73,9 @@ def forecast_table(
     *,
     credible: float | None = None,
     draws: int | None = None,
+    coupling: str | None = None,
+    history: EnsembleData | None = None,
+    seed: int = 0,
     jobs: int | None = None,
     scheduler: Any = None,
     quiet: bool = False,
@@ -76,6 +92,8 @@ def forecast_table(
         The level of credible bands to add, with the column ``variance_share``.
     draws
         As for ``Fit.predict``.
+    coupling, history, seed
+        With a coupling, the columns ``scenario_1`` … hold the members of :func:`scenarios`.
     jobs, scheduler, quiet
         As for :func:`fit`.
     """
@@ -83,8 +101,10 @@ def forecast_table(
     for caution in fit.cautions(data):
         warnings.warn(caution, DataWarning, stacklevel=2)
     request, light = Request(quantiles, thresholds, credible, draws), fit._for_forecasting(draws)
-    step = _POSTERIOR_CASES_AT_ONCE if fit.is_posterior else _CASES_AT_ONCE
-    starts = range(0, max(len(data), 1), step)
-    tasks = ((light, data[start : start + step], request) for start in starts)
-    parts = Runner.of(jobs, quiet, scheduler).map(_chunk, tasks, len(starts), "Forecasting")
+    require_whole("seed", seed, 0)
+    rng, step = np.random.default_rng(seed), cases_at_once(fit)
+    ranks = None if coupling is None else template_for(data, coupling, history, rng)
+    chunks = [slice(start, start + step) for start in range(0, max(len(data), 1), step)]
+    tasks = (Task(light, data[c], request, None if ranks is None else ranks[c]) for c in chunks)
+    parts = Runner.of(jobs, quiet, scheduler).map(forecast_chunk, tasks, len(chunks), "Forecasting")
     return with_labels(data, pd.concat(parts, ignore_index=True))

@@ -103,7 +103,9 @@ class Field:
     def of(cls, dataset: xr.Dataset, array: xr.DataArray, reading: Reading) -> "Field":
         """Find the labels, and any predictors."""
         predictors = {name: dataset[name] for name in reading.predictors if name in dataset}
-        return cls(array, _axes(dataset, array, reading) | predictors)
+        mapping = array.attrs.get("grid_mapping")
+        projection = {"projection": dataset[mapping]} if mapping in dataset.variables else {}
+        return cls(array, _axes(dataset, array, reading) | predictors | projection)
 
     @property
     def grid_dims(self) -> list[str]:
@@ -115,6 +117,15 @@ class Field:
             for d in self.axes[role].dims
         }
         return [str(dim) for dim in self.array.dims if dim not in timely]
+
+    @property
+    def is_grid(self) -> bool:
+        """Whether the places are points of a grid or mesh, and not named stations."""
+        return (
+            "station" not in self.axes
+            and bool(self.grid_dims)
+            and ("latitude" in self.axes or len(self.grid_dims) > 1)
+        )
 
     def isel(self, indexers: dict[str, Any]) -> "Field":
         """A part of the field."""

@@ -94,8 +94,7 @@ def forecast_block(
         else:
             from bayes_emos.readers.gridded import at_places, field_block
 
-            is_grid = "station" not in content.axes and "latitude" in content.axes
-            if places is not None and (insist or is_grid):
+            if places is not None and (insist or (content.is_grid and "latitude" in content.axes)):
                 content = at_places(content, places, reading)
             block = field_block(content, reading)
         refuse_running_totals(block, reading)

@@ -1,6 +1,7 @@
 """Each figure as a function. It draws on the axes ``ax``, or on new ones, and returns them."""
 
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,12 @@ from matplotlib.ticker import MaxNLocator
 
 from bayes_emos.backtest.comparison import Comparison
 from bayes_emos.backtest.window_study import WindowStudy
+from bayes_emos.data.ensemble import date_text
 from bayes_emos.errors import InputError
 from bayes_emos.families.model import require_one_of
 from bayes_emos.inference.result import Fit
 from bayes_emos.inference.single import SingleFit
+from bayes_emos.readers.columns import role_of
 from bayes_emos.report.style import GREY, PALETTE, colours, legend, line_style, literal, prepared
 from bayes_emos.scoring import calibration
 from bayes_emos.scoring.cases import exceedance_column, plain
@@ -22,6 +25,7 @@ from bayes_emos.scoring.verification import Verification
 __all__ = [
     "coefficients_over_time",
     "crps_by_lead",
+    "exceedance_map",
     "pit_histogram",
     "posterior",
     "rank_histogram",
@@ -183,4 +187,51 @@ def window_lengths(study: WindowStudy, score: str = "crps", *, ax: Axes | None =
                 row[kind], curve[row[kind]], marker, ms=size, mfc="none", color="black"
             )
     legend(ax, [*lines, *marks.values()], [*names, *marks], labelspacing=1.0)
+    return ax
+
+
+def exceedance_map(forecast: Any, threshold: float, *, ax: Axes | None = None) -> Axes:
+    """The probability of more than ``threshold`` mm, by latitude and longitude.
+
+    Parameters
+    ----------
+    forecast
+        What ``predict`` wrote, as an xarray Dataset or a DataFrame. Of several times the first is
+        drawn; select another beforehand.
+    """
+    name = exceedance_column(threshold)
+    found = {role_of(str(key)): forecast[key] for key in getattr(forecast, "variables", forecast)}
+    if name not in forecast or not {"latitude", "longitude"} <= found.keys():
+        raise InputError(
+            f"The map needs {name}, latitude and longitude. Forecast with that threshold."
+        )
+    latitude, longitude, values = found["latitude"], found["longitude"], forecast[name]
+    if isinstance(forecast, pd.DataFrame):
+        first = ~forecast.duplicated([latitude.name, longitude.name])
+        latitude, longitude, values = latitude[first], longitude[first], values[first]
+        when = "".join(forecast.get("date", pd.Series()).dropna().astype(str)[:1])
+    else:
+        values = values.isel(dict.fromkeys(set(values.dims) - {*latitude.dims, *longitude.dims}, 0))
+        latitude, longitude = (own.broadcast_like(values) for own in (latitude, longitude))
+        when = date_text(np.atleast_1d(values["time"]))[0] if "time" in values.coords else ""
+    x, y = np.asarray(longitude, float), np.asarray(latitude, float)
+    x = (
+        min(x % 360, (x + 180) % 360 - 180, key=lambda own: np.ptp(own).round(3))
+        if np.ptp(x) > 180
+        else x
+    )
+    ax = prepared(
+        ax,
+        "Longitude (°E)",
+        "Latitude (°N)",
+        f"More than {threshold:g} mm" + f", {when}" * bool(when),
+    )
+    style: dict[str, Any] = {"cmap": "YlGnBu", "vmin": 0, "vmax": 100, "rasterized": True}
+    if x.ndim == 2 and min(x.shape) > 1 and np.abs(np.diff(x)).max() < 180:
+        drawn: Any = ax.pcolormesh(x, y, 100 * np.asarray(values), **style)
+    else:
+        size = np.clip(1e5 / x.size, 1, 60)
+        drawn = ax.scatter(x, y, size, 100 * np.asarray(values), marker="s", linewidths=0, **style)
+    ax.set_aspect(1 / max(np.cos(np.radians(y.mean())), 0.2))
+    ax.figure.colorbar(drawn, ax=ax, label="Probability (%)", shrink=0.8)
     return ax

@@ -7,6 +7,7 @@ from bayes_emos.scoring.calibration import (
     rank_histogram,
     reliability,
 )
+from bayes_emos.scoring.multivariate import energy_score, variogram_score
 from bayes_emos.scoring.scores import (
     absolute_error,
     brier_score,
@@ -29,6 +30,7 @@ __all__ = [
     "central_interval",
     "crps",
     "diebold_mariano",
+    "energy_score",
     "ks_test",
     "log_score",
     "pit",
@@ -37,5 +39,6 @@ __all__ = [
     "reliability",
     "skill",
     "threshold_weighted_crps",
+    "variogram_score",
     "verify",
 ]

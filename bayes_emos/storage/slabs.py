@@ -13,10 +13,12 @@ from bayes_emos.storage.atomic import replacing
 
 def _to_zarr(path: Path, first: xr.Dataset, rest: Iterator[xr.Dataset], dim: str | None) -> None:
     require_extra("zarr", "zarr", "A Zarr store")
-    with warnings.catch_warnings(action="ignore"):  # of names as text, which Zarr 3 has not settled
-        first.to_zarr(path, mode="w-", consolidated=False)
+    with warnings.catch_warnings(
+        action="ignore"
+    ):  # of parts that the Zarr 3 standard has not settled
+        first.to_zarr(path, mode="w-")
         for slab in rest:
-            slab.to_zarr(path, append_dim=dim, consolidated=False)
+            slab.to_zarr(path, append_dim=dim)
 
 
 def _to_netcdf(path: Path, first: xr.Dataset, rest: Iterator[xr.Dataset], dim: str | None) -> None:

@@ -1,0 +1,173 @@
+"""Forecasts for grids of any size, a slab of rows at a time."""
+
+import warnings
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayes_emos.data.ensemble import Date, EnsembleData
+from bayes_emos.errors import DataWarning, InputError, require_whole
+from bayes_emos.execution.runner import Runner, task_seed
+from bayes_emos.inference.result import Fit
+from bayes_emos.products.scenarios import template_for
+from bayes_emos.products.table import Request, Task, cases_at_once, forecast_chunk, with_labels
+from bayes_emos.products.writing import ARRAYS, ending_of
+from bayes_emos.readers.blocks import merged
+from bayes_emos.readers.options import Reading
+from bayes_emos.readers.periods import over_periods
+from bayes_emos.readers.reader import finished
+from bayes_emos.readers.sources import Source, forecast_block, opened
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from bayes_emos.readers.gridded import Field
+
+_MOST_VALUES = 6_000_000  # of the input in a slab
+
+
+def is_grid(source: Source, **options: Any) -> bool:
+    """Whether the source is all fields on a grid, and not tables or series at stations."""
+    reading = Reading.of(**options)
+    with ExitStack() as cleanup:
+        return all(
+            getattr(content, "is_grid", False) for _, content in opened(source, reading, cleanup)
+        )
+
+
+def _coordinates(field: "Field") -> "dict[str, xr.Variable]":
+    """Those of the places and of the map projection, as the input has them."""
+    dims, labels = (
+        set(field.grid_dims),
+        [
+            field.axes[role]
+            for role in ("latitude", "longitude", "projection")
+            if role in field.axes
+        ],
+    )
+    spatial = [own for own in field.array.coords.values() if own.dims and set(own.dims) <= dims]
+    made = {str(own.name): own.variable.to_base_variable().compute() for own in (*spatial, *labels)}
+    for variable in made.values():
+        variable.encoding = {}
+    return made
+
+
+def predict_grid(
+    fit: Fit,
+    source: Source,
+    out: str | PathLike[str],
+    quantiles: Sequence[float] = Request.quantiles,
+    thresholds: Sequence[float] = Request.thresholds,
+    *,
+    start: Date | None = None,
+    credible: float | None = None,
+    draws: int | None = None,
+    scenarios: bool = False,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    quiet: bool = False,
+    **options: Any,
+) -> tuple[str, ...]:
+    """Forecast a grid into a NetCDF file or Zarr store with the same coordinates.
+
+    Only a few slabs of rows are in memory at a time.
+
+    Parameters
+    ----------
+    fit, source, out
+        The fit; one or more files or datasets on one grid; a path that ends in .nc or .zarr.
+    start
+        The first date to forecast.
+    scenarios
+        Add calibrated members, by ensemble copula coupling.
+    options
+        Those of :func:`read`: ``members``, ``variable``, ``units``, ``accumulated``, ``period``,
+        ``leads`` and ``limits``, which hold for each slab.
+
+    The other arguments are those of :func:`forecast_table`.
+
+    Returns
+    -------
+    tuple of str
+        What the reader guessed or converted.
+    """
+    from bayes_emos.products.labelled import on_grid
+    from bayes_emos.readers.gridded import GRID_POINT
+    from bayes_emos.storage.slabs import write_slabs
+
+    require_whole("seed", seed, 0)
+    reading = Reading.of(**{"predictors": fit.model.extra_columns} | options)
+    if ending_of(out) not in ARRAYS or not is_grid(source, **options):
+        raise InputError(
+            "predict_grid takes grids, and writes .nc or .zarr. Else use forecast_table."
+        )
+    request, light = Request(quantiles, thresholds, credible, draws), fit._for_forecasting(draws)
+    with ExitStack() as cleanup:
+        fields: list[tuple[str, Any]] = list(opened(source, reading, cleanup))
+        grid = fields[0][1]
+        dim, rows = grid.grid_dims[0], grid.array.sizes[grid.grid_dims[0]]
+        whole = _coordinates(grid)
+        for name, field in fields[1:]:
+            own = _coordinates(field)
+            if own.keys() != whole.keys() or not all(own[key].equals(whole[key]) for key in own):
+                raise InputError(
+                    f"{name} is on another grid than {fields[0][0]}. Forecast them apart."
+                )
+        values_a_row = sum(field.array.size for _, field in fields) / rows
+        step = max(
+            1, int(min(_MOST_VALUES, cases_at_once(fit) * len(fit.record.members)) / values_a_row)
+        )
+        sent: deque[tuple[Field, EnsembleData]] = deque()
+
+        def tasks() -> Iterator[Task]:
+            for first in range(0, rows, step):
+                slabs = [
+                    (name, field.isel({dim: slice(first, first + step)})) for name, field in fields
+                ]
+                blocks = [forecast_block(name, slab, reading) for name, slab in slabs]
+                block = merged(blocks, reading) if blocks[1:] else blocks[0]
+                data = finished(over_periods(block, reading)[0].data)
+                if start is not None and not len(data := data.split(start)[1]):
+                    raise InputError(
+                        f"No forecast is for {start} or later. Choose an earlier date."
+                    )
+                sample.append(
+                    data[:: max(1, len(data) * -(-rows // step) // 20_000)].forecasts.copy()
+                )
+                sent.append((slabs[0][1], data))
+                rng = np.random.default_rng(task_seed(seed, first))
+                yield Task(
+                    light,
+                    data,
+                    request,
+                    template_for(data, "ecc", None, rng) if scenarios else None,
+                )
+
+        def datasets() -> "Iterator[xr.Dataset]":
+            count, runner = -(-rows // step), Runner.of(jobs, quiet, scheduler)
+            for values in runner.map(forecast_chunk, tasks(), count, "Forecasting"):
+                slab, data = sent.popleft()
+                sizes = {name: slab.array.sizes[name] for name in slab.grid_dims}
+                made = on_grid(
+                    with_labels(data, values), data.extras[GRID_POINT], sizes, _coordinates(slab)
+                )
+                for array in made.data_vars.values() if "projection" in slab.axes else ():
+                    array.attrs["grid_mapping"] = str(slab.axes["projection"].name)
+                leads.update(data.lead_times)
+                yield made
+
+        sample: list[np.ndarray] = []
+        leads: set[float] = set()
+        write_slabs(out, datasets(), dim)
+    seen = np.vstack(sample)
+    for caution in fit.cautions(
+        EnsembleData.from_arrays(seen, leads=np.resize(sorted(leads) or np.nan, len(seen)))
+    ):
+        reading.warn(caution)
+        warnings.warn(caution, DataWarning, stacklevel=2)
+    return reading.told()

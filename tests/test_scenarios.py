@@ -1,0 +1,106 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import scoringrules
+from measuring import as_table
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import bayes_emos as be
+from bayes_emos.cli.main import main
+
+
+def test_members_are_the_quantiles_in_the_raw_order(any_fit, gappy):
+    cases = gappy[:40]
+    members = be.scenarios(any_fit, cases)
+    assert_allclose(
+        np.sort(members), any_fit.predict(cases).quantile(np.arange(0.5, 6)[:, None] / 6).T
+    )
+    raw_below = cases.forecasts[:, :, None] < cases.forecasts[:, None]
+    assert (members[:, :, None] <= members[:, None])[raw_below].all()
+
+
+def test_ties_at_zero_are_broken_at_random_by_the_seed(point_fit):
+    dry = be.EnsembleData.from_arrays(
+        np.tile([0, 0, 0, 0, 0, 9.0], (3000, 1)), members=point_fit.record.members
+    )
+    members = be.scenarios(point_fit, dry, seed=1)
+    assert stats.chisquare(np.bincount(members[:, :5].argmax(axis=1))).pvalue > 0.01
+    assert_array_equal(members, be.scenarios(point_fit, dry, seed=1))
+    assert not np.array_equal(members, be.scenarios(point_fit, dry, seed=2))
+
+
+def test_the_schaake_shuffle_copies_the_past_in_space_and_time(point_fit, synthetic):
+    # The second station does the opposite of the first, and each day the opposite of the last.
+    swing = np.repeat((-1.0) ** np.arange(150) * np.linspace(1, 2, 150), 4) * np.tile(
+        [1, -1, 1, 1], 150
+    )
+    history = replace(synthetic, obs=3 + swing)
+    run = be.EnsembleData.from_arrays(
+        np.full((3, 6), 15.0),
+        dates=["2020-04-01", "2020-04-01", "2020-04-02"],
+        stations=["synthetic-1", "synthetic-2", "synthetic-1"],
+        leads=[24, 24, 48],
+        members=synthetic.members,
+    )
+    members = be.scenarios(point_fit, run, coupling="schaake", history=history)
+    assert_allclose(stats.spearmanr(members.T).statistic[0], [1, -1, -1])
+    only_past = history.split("2020-04-01")[0]
+    assert_array_equal(members, be.scenarios(point_fit, run, coupling="schaake", history=only_past))
+    with pytest.raises(be.InputError, match="too few"):
+        be.scenarios(point_fit, run, coupling="schaake", history=history[:12])
+
+
+def test_energy_and_variogram_scores_against_scoringrules(synthetic):
+    obs, members = (
+        synthetic.obs.reshape(150, 4),
+        synthetic.forecasts.reshape(150, 4, 6).swapaxes(1, 2),
+    )
+    ours = be.scoring.energy_score(synthetic.obs, synthetic.forecasts, by=synthetic.dates)
+    assert_allclose(ours, scoringrules.es_ensemble(obs, members, backend="numpy"), atol=1e-12)
+    ours = be.scoring.variogram_score(synthetic.obs, synthetic.forecasts, by=synthetic.dates)
+    assert_allclose(
+        ours, scoringrules.vs_ensemble(obs, members, p=0.5, backend="numpy"), atol=1e-12
+    )
+
+
+@pytest.mark.parametrize("coupling", ["ecc", "schaake"])
+def test_predict_scenarios(coupling, point_fit, synthetic, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    point_fit.save("fit.nc")
+    as_table(synthetic).to_csv("a.csv", index=False)
+    assert (
+        main(
+            [
+                "predict",
+                "fit.nc",
+                "a.csv",
+                "--from",
+                "2020-05-01",
+                "--scenarios",
+                "--coupling",
+                coupling,
+            ]
+        )
+        == 0
+    )
+    expected = be.scenarios(
+        point_fit, synthetic.split("2020-05-01")[1], coupling=coupling, history=synthetic
+    )
+    assert_allclose(pd.read_csv("forecast.csv").filter(like="scenario_"), expected, rtol=1e-7)
+
+
+def test_on_uwme_coupling_beats_the_raw_ensemble_and_independent_draws(archives):
+    train, test = be.read(archives / "uwme.csv").split("2003-01-01")
+    fit = be.fit(train, "csg:crps")
+    coupled, raw, independent = (
+        be.scoring.energy_score(test.obs, members, by=test.dates).mean()
+        for members in (
+            be.scenarios(fit, test),
+            test.forecasts,
+            fit.predict(test).sample(9, seed=0).T,
+        )
+    )
+    assert coupled < min(raw, independent)
