@@ -20,8 +20,8 @@ COLUMNS = [
 
 def report(title, archive, options):
     data, rolling = be.read(f"{ARCHIVES}/{archive}.csv"), "window" in options
-    # Rolling runs take a quarter of the draws, which the mixture of 200 does not notice.
-    sampling = {"chains": 2, "draws": 500} if rolling else {}
+    # Rolling runs take short chains: the forecast mixes only 200 draws in any case.
+    sampling = {"chains": 2, "draws": 300, "tune": 200} if rolling else {}
     result = be.compare(
         data, MODELS if rolling else [*MODELS, "csg:gibbs"], quiet=True, **options, **sampling
     )

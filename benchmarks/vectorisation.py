@@ -2,10 +2,10 @@
 
 import re
 
-import numba
 import numpy as np
+from numba.core.caching import NullCache
 
-from bayes_emos.kernels import csg, gev, incomplete_gamma
+from bayes_emos.kernels import compiler, csg, gev, incomplete_gamma
 
 PARAMETERS, AMOUNTS = np.ones((4, 8)) / 2, np.ones(8)
 KERNELS = {
@@ -17,8 +17,8 @@ KERNELS = {
 }
 
 for name, (kernel, *arguments) in KERNELS.items():
-    options = {key: kernel.targetoptions[key] for key in ("fastmath", "error_model")}
-    fresh = numba.njit(**options)(kernel.py_func)  # cached code has no assembly to show
+    fresh = compiler.kernel(kernel.py_func)
+    fresh._cache = NullCache()  # cached code has no assembly to show
     fresh(*arguments)
     (assembly,) = fresh.inspect_asm().values()
     counts = {

@@ -137,6 +137,7 @@ def test_a_point_fit_never_imports_pymc():
     script = (
         "import sys; from bayes_emos.cli.main import main\n"
         "assert main(['fit', 'a.csv', '--model', 'csg:crps']) == 0\n"
+        "import contextlib\nwith contextlib.suppress(SystemExit): main(['--help'])\n"
         "assert not {'pymc', 'pytensor', 'nutpie'} & set(sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

@@ -1,3 +1,7 @@
+import os
+import platform
+import subprocess
+import sys
 from itertools import product
 
 import mpmath as mp
@@ -104,3 +108,15 @@ def test_a_huge_shape_keeps_its_digits(shape):
     assert_allclose([ratio, slope], expected, rtol=1e-12)
     cdf = csg.probabilities(np.array([[shape], [1], [1.0]]).repeat(6, axis=1), x - 1)[0]
     assert_allclose(cdf, special.gammainc(shape, x), atol=1e-15 * shape)
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="names an x86 CPU")
+def test_a_cpu_without_avx_gives_the_same_values(tmp_path):
+    script = (
+        "import numpy as np; from bayes_emos.kernels import csg\n"
+        "print(*csg.log_loss(np.tile([[0.8], [3], [0.7]], 40), np.arange(40.0)).ravel())"
+    )
+    old = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
+    printed = subprocess.check_output([sys.executable, "-c", script], env=os.environ | old)
+    expected = csg.log_loss(np.tile([[0.8], [3], [0.7]], 40), np.arange(40.0)).ravel()
+    assert_allclose(np.array(printed.split(), float), expected, rtol=1e-12)

@@ -141,6 +141,14 @@ def test_a_short_run_says_what_to_try(synthetic):
     assert any("more --draws" in warning for warning in fit.warnings)
 
 
+@pytest.mark.filterwarnings("ignore::bayes_emos.errors.ConvergenceWarning")
+def test_a_doubtful_run_is_repeated_with_smaller_steps(synthetic):
+    short, full = (
+        be.fit(synthetic[:40], target_accept=0.5, draws=n, quiet=True) for n in (450, 500)
+    )
+    assert full.diagnostics["divergences"] < short.diagnostics["divergences"] / 10
+
+
 def test_disagreement_and_divergences_are_named():
     draws = np.random.default_rng(0).normal(size=(4, 500, 1)) + np.arange(4)[:, None, None]
     text = " ".join(diagnosed(draws, {"diverging": np.eye(4, 500, dtype=bool)}).doubts)
@@ -185,3 +193,10 @@ def test_gaps_of_every_kind_in_training_and_forecast(name, gappy):
     assert fit.record.training_cases == 189
     assert "forecast: 11." in fit.record.notes[0]
     assert list(np.flatnonzero(~np.isfinite(fit.predict(data).quantile(0.9)))) == [20, 21]
+
+
+def test_threads_do_not_change_a_large_fit(synthetic, point_fit, monkeypatch):
+    monkeypatch.setattr(optimiser, "_CASES_A_THREAD", 130)
+    one, two = (be.fit(synthetic, "csg:crps", jobs=jobs) for jobs in (1, 2))
+    assert one.parameters == two.parameters
+    assert one.train_crps == pytest.approx(point_fit.train_crps, rel=1e-8)

@@ -1,7 +1,9 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
+from measuring import as_table
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bayes_emos as be
@@ -23,6 +25,10 @@ def network():
 
 def at(data, station):
     return data[data.stations == station]
+
+
+def twin_of(data):
+    return replace(data, stations=data.stations + " twin")
 
 
 def renamed(data, station):
@@ -49,13 +55,17 @@ def test_clusters_follow_the_climate(network):
     assert fit.train_crps < 0.85 * be.fit(network, "gev:crps").train_crps
 
 
-@pytest.mark.parametrize("pooling", ["local", "clustered", "partial"])
-def test_a_station_with_three_cases_or_none(pooling, network, tmp_path):
+@pytest.mark.parametrize(
+    ("model", "pooling"), [("csg:crps", "local"), ("csg", "clustered"), ("csg", "partial")]
+)
+def test_a_station_with_three_cases_or_none(model, pooling, network, tmp_path):
     train, test = network.split("2020-04-20")
-    train = train[(train.stations != "synthetic-8") | (np.arange(len(train)) < 24)]
-    fit = be.fit(train, pooling=pooling, target_accept=0.99, draws=2000, quiet=True)
+    # Each station has a twin, which joined the network for three days.
+    twins = train[np.isin(train.dates, train.dates[[0, 300, 600]])]
+    both = pd.concat([as_table(train), as_table(twin_of(twins))])
+    fit = be.fit(be.read(both), model, pooling=pooling, quiet=True)
     fit.save(tmp_path / "fit.nc")
-    loaded, regional = be.load(tmp_path / "fit.nc"), be.fit(train, quiet=True)
+    loaded, regional = be.load(tmp_path / "fit.nc"), be.fit(train, model, quiet=True)
     assert loaded.summary() == fit.summary()
     assert loaded.idata.identical(fit.idata)
     assert_array_equal(loaded.predict(test).quantile(0.9), fit.predict(test).quantile(0.9))
@@ -65,9 +75,12 @@ def test_a_station_with_three_cases_or_none(pooling, network, tmp_path):
         return own / shared
 
     assert ratio(test) < 0.9
-    thin = at(test, "synthetic-8")
-    assert ratio(thin) < 1.1 * ratio(renamed(thin, "new"))
-    assert ratio(renamed(test, "new")) < 1.05
+    thin, new = ratio(twin_of(test)), ratio(renamed(test, "new"))
+    if pooling == "partial":  # three cases already tell something, and none beat the raw ensemble
+        raw = be.scoring.crps(test.obs, test.forecasts).mean()
+        assert thin < new < raw / regional.predict(test).crps(test.obs).mean()
+    else:
+        assert thin == new == pytest.approx(1, abs=0.01)
 
 
 def test_partial_pooling_learns_the_spread_between_stations(network, synthetic):

@@ -204,6 +204,73 @@ def test_gauges_are_summed_to_the_forecasts_period():
         be.read(steps([2, 1], [6, 12]), obs=daily)
 
 
+DAILY = pd.DataFrame({"date": DAYS, "rain": 1 + np.arange(40.0)})
+SIX_HOURLY = pd.date_range("2020-01-01 06:00", periods=8, freq="6h")
+
+
+@pytest.mark.parametrize(
+    ("forecasts", "gauges", "options", "message"),
+    [
+        (
+            steps([1, 2], [6, 12]),
+            DAILY.assign(date=DAYS + pd.Timedelta("6h")),
+            {"accumulated": True},
+            "--period 24h",
+        ),
+        (
+            steps([1, 2, 4], [6, 12, 24]),
+            DAILY[:8].assign(date=SIX_HOURLY),
+            {"accumulated": True},
+            "differ in length",
+        ),
+        (
+            steps([1], [24]),
+            pd.concat([DAILY, DAILY.assign(rain=9)]).assign(id="x"),
+            {},
+            "several observations",
+        ),
+        (steps(5, [24, 72, 120]), None, {"units": "mm/day"}, "--period"),
+    ],
+)
+def test_amounts_of_unlike_periods_are_never_paired(forecasts, gauges, options, message):
+    with pytest.raises(be.InputError, match=message):
+        be.read(forecasts, obs=gauges, **options)
+
+
+def test_the_period_holds_whatever_the_spacing_of_leads():
+    assert set(be.read(steps(5, [24, 72, 120]), units="mm/day", period="24h").forecasts[:, 0]) == {
+        5
+    }
+    short = pd.DataFrame({"valid_time": SIX_HOURLY, "lead": 6, "a": [1.0, 0] * 4})
+    data = be.read(short, obs=DAILY, period="24h")
+    assert (list(data.forecasts[:, 0]), list(data.obs)) == ([2, 2], [1, 2])
+
+
+def test_the_gauges_day_does_not_hang_on_details():
+    stamped = pd.DataFrame({"issue_time": [DAYS[0]], "valid_time": DAYS[1], "a": 1})
+    assert be.read(stamped, obs=DAILY).obs == be.read(steps([1], [24]), obs=DAILY).obs == 1
+    named = pd.DataFrame({"date": DAYS[1], "lead": [24, 48], "a": 1})
+    for options in ({}, {"leads": [24]}, {"period": 24}, {"leads": [24], "period": 24}):
+        assert set(be.read(named, obs=DAILY, **options).obs) == {2}
+
+
+def test_netcdf_axes_by_name_and_bounds():
+    run = xr.Dataset(
+        {"pr": (("init", "lead_days", "ens"), [[[2.0, 3], [1, 1]]])},
+        {"init": DAYS[:1], "lead_days": [1, 2]},
+    )
+    bounds = np.column_stack([DAYS[:-1], DAYS[1:]])
+    gauge = xr.Dataset(
+        {"rr": ("time", DAILY.rain[:-1]), "time_bnds": (("time", "end"), bounds)},
+        {"time": ("time", DAYS[:-1], {"bounds": "time_bnds"})},
+    )
+    data = be.read(run, obs=gauge)
+    assert (data.lead_times, len(data.members), list(data.obs)) == ((24, 48), 2, [1, 2])
+    for renamed, message in (({"lead_days": "lead"}, "hours or days"), ({"ens": "k"}, "'member'")):
+        with pytest.raises(be.InputError, match=message):
+            be.read(run.rename(renamed))
+
+
 def test_a_join_says_its_pairing_and_finds_a_better_one():
     data = be.read(grid_dataset(), **ON_GRID)
     assert any("for 2020-01-02 gets the observation of 2020-01-01" in note for note in data.notes)
@@ -258,6 +325,12 @@ def test_each_lead_is_fitted_saved_and_forecast_on_its_own(model, two_leads):
     with pytest.raises(be.InputError, match="the lead time 48 h"), pytest.warns(be.DataWarning):
         fit.predict(replace(far, extras={"lead": np.full(600, 48.0)}))
     assert be.fit(two_leads, model, pool_leads=True, quiet=True).train_crps > fit.train_crps
+
+
+def test_a_lead_with_too_few_dates_is_left_out(two_leads):
+    study = be.window_study(two_leads[:604], lengths=[100], most_dates=3, quiet=True)
+    assert list(study.scores.lead) == [24]
+    assert "The lead time 72 h has too few dates, and is left out." in study.notes
 
 
 def test_each_lead_takes_its_own_lag_and_rows_in_every_table(two_leads, tmp_path):

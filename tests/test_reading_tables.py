@@ -189,6 +189,11 @@ def test_refusals_name_the_place(read, text, message):
     [
         '"","obs","a"\n"2020-01-02",1,2\n"2020-01-03",3,4\n',
         '"obs","a"\n"2020-01-02",1,2\n"2020-01-03",3,4\n',
+        "date,hour,obs,a\n2020-01-01,24,1,2\n2020-01-03,0,3,4\n",
+        "X,day,lead_hrs,station_code,elevation_m,obs,a\n1,2020-01-02,24,7,9,1,2\n2,2020-01-03,24,7,9,3,4\n",
+        "date,init,lead,obs,precipitation\n2020-01-02,00,D+1,1,2\n2020-01-03,00,D+1,3,4\n",
+        "date,station,lon,height,obs,a\n2020-01-02,x,3.6W,12 m,1,2\n2020-01-03,x,3.6W,12 m,3,4\n",
+        "date,issue_time,obs,a\n2020-01-02,2020-01-02 06:00,1,2\n2020-01-03,2020-01-03 06:00,3,4\n",
         "year,month,day,rain,a\n2020,1,2,1,2\n2020,1,3,3,4\n",
         "# date obs a\n20200102   1  2\n20200103   3  4\n",
         "Valid Time, Observed (cm), a [mm]\n2020-01-02, 0.1, 2,\n2020-01-03, 0.3, 4,\n",
@@ -266,6 +271,11 @@ def test_a_mismatch_of_units_is_refused_and_a_jump_warned_of(synthetic):
     table.loc[table.date >= "2020-03-01", table.columns[2:]] /= 25.4
     with pytest.warns(be.DataWarning, match="From 2020-03-01 on.*units"):
         be.read(table)
+
+
+def test_a_column_that_describes_the_station_is_pointed_out(synthetic):
+    with pytest.warns(be.DataWarning, match="'slope' never changes"):
+        be.read(as_table(synthetic).assign(slope=[1, 2, 3, 4] * 150))
 
 
 def test_weather_is_not_taken_for_a_fault(synthetic, point_fit):

@@ -30,6 +30,8 @@ def series_of(data: EnsembleData, lag: int | None, pool_leads: bool) -> list[Ser
         raise InputError("No case has both an observation and a forecast. Add the observations.")
     if np.isnat(usable.dates).any():
         raise InputError("Some cases have no date. Add the dates, or name them with --date-column.")
+    if not pool_leads and len(usable.lead_times) > 1 and np.isnan(usable.leads).any():
+        raise InputError("Some cases have no lead time. Fill it in, or choose some with --leads.")
     usable = usable[np.argsort(usable.dates, kind="stable")]
     parts = (
         {None: slice(None)}

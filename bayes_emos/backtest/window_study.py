@@ -70,10 +70,11 @@ def _common_windows(
     needed = max(1, min(_ENOUGH_DATES, dates // 4, len(plans[protocols[0].window])))
     if too_long := [length for length, windows in plans.items() if len(windows) < needed]:
         if len(too_long) == len(plans):
-            raise InputError(
-                f"The data have {dates} dates, too few for these windows. Give shorter --lengths, "
-                "or an earlier --test-from."
-            )
+            notes += [
+                f"The lead time {lead:g} h has too few dates, and is left out."
+                for lead in series.key.values()
+            ]
+            return {}
         notes.append(
             f"Lengths from {too_long[0]} up leave under {needed} dates to verify, and are left out."
         )
@@ -136,6 +137,8 @@ def window_study(
             _common_windows(part, protocols, most_dates, notes),
             np.zeros(len(part.data)),
         )
+        if not plans:
+            continue
         keys = [(name, length) for name in named for length in plans]
         tasks = [
             Backtest(named[n], part.data, uniform, plans[k], sampling, criteria) for n, k in keys
@@ -152,4 +155,9 @@ def window_study(
             crps, median = (result.columns[column][kept] for column in ("crps", "median"))
             scores = {"cases": obs.size, "crps": crps.mean(), "mae": np.abs(median - obs).mean()}
             rows.append({**part.key, "forecast": name, "window": length, **scores})
+    if not rows:
+        raise InputError(
+            f"The data have {np.unique(series[0].data.dates).size} dates, too few for these "
+            "windows. Give shorter --lengths, or an earlier --test-from."
+        )
     return WindowStudy(pd.DataFrame(rows), tuple(dict.fromkeys(notes)))

@@ -207,7 +207,8 @@ class EnsembleData:
 
 def date_text(dates: NDArray[np.datetime64]) -> list[str]:
     """ISO dates, with the time of day only if some date has one."""
-    known = ~np.isnat(dates)
-    daily = (dates[known] == dates[known].astype("datetime64[D]")).all()
-    text = np.datetime_as_string(dates, unit="D" if daily else "s")
-    return list(np.where(known, text, "").tolist())
+    distinct, codes = np.unique(dates, return_inverse=True)
+    known = ~np.isnat(distinct)
+    daily = (distinct[known] == distinct[known].astype("datetime64[D]")).all()
+    text = np.where(known, np.datetime_as_string(distinct, unit="D" if daily else "s"), "")
+    return list(text.astype(object)[codes])

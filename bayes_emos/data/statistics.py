@@ -14,7 +14,10 @@ from bayes_emos.errors import InputError
 
 def ensemble_mean(forecasts: Floats) -> Floats:
     """``f̄``."""
-    return np.nansum(forecasts, axis=1) / count_present(forecasts)
+    mean = forecasts.mean(axis=1)
+    if (gaps := np.isnan(mean)).any():  # the slower way, for the cases that need it
+        mean[gaps] = np.nansum(forecasts[gaps], axis=1) / count_present(forecasts[gaps])
+    return mean
 
 
 def ensemble_variance(forecasts: Floats) -> Floats:
@@ -33,7 +36,8 @@ def group_means(data: EnsembleData) -> Floats:
     column = {name: i for i, name in enumerate(data.members)}
     blocks = (data.forecasts[:, [column[name] for name in group]] for group in data.groups)
     means = np.array([ensemble_mean(block) for block in blocks])
-    return np.where(np.isnan(means), ensemble_mean(data.forecasts), means)
+    gaps = np.isnan(means)
+    return np.where(gaps, ensemble_mean(data.forecasts), means) if gaps.any() else means
 
 
 def typical_amount(data: EnsembleData) -> float:

@@ -19,16 +19,21 @@ class CSGForecast(ParametricForecast):
     shift: Floats
 
     def mean(self) -> Floats:
-        """``θ k Q(k+1, c) - δ Q(k, c)``, with ``c = δ/θ``."""
-        wet = CSGForecast(self.shape + 1, self.scale, self.shift).exceedance(0.0)
-        return np.maximum(self.scale * self.shape * wet - self.shift * self.exceedance(0.0), 0.0)
+        """``(θk - δ) Q(k, c) + θ w(c)``, with ``c = δ/θ`` and ``w(c)`` δ times the density at 0."""
+        _, wet, density = self._probabilities(np.zeros(1))
+        edge = np.where(self.shift == 0, 0.0, self.scale * self.shift * density)
+        return np.maximum((self.scale * self.shape - self.shift) * wet + edge, 0.0)
 
     def _probabilities(self, y: Floats) -> Floats:
         return self._apply(csg.probabilities, y, rows=3)
 
     def _quantile(self, level: Floats) -> Floats:
-        amount = np.maximum(self.scale * gammaincinv(self.shape, level) - self.shift, 0.0)
-        return np.where(level <= self.p_dry(), 0.0, amount)
+        wet = ~(level <= self.p_dry())
+        standard = np.zeros(wet.shape)
+        standard[wet] = gammaincinv(
+            *(np.broadcast_to(a, wet.shape)[wet] for a in (self.shape, level))
+        )
+        return np.maximum(self.scale * standard - self.shift, 0.0)
 
     def _crps(self, obs: Floats) -> Floats:
         return self._apply(csg.crps, obs, rows=1)[0]

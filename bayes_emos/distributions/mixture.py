@@ -1,7 +1,9 @@
 """What mixtures share: quantiles by inversion, and the CRPS by quadrature."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -34,17 +36,30 @@ class Mixture(Forecast):
     @abstractmethod
     def _take(self, cases: Integers) -> Self: ...
 
+    @cached_property
+    def _dry(self) -> Floats:
+        return self._probabilities(np.zeros(len(self)))[0]
+
     def _by_chunk(self, function: Callable[[Self, Floats], Floats], values: Floats) -> Floats:
-        """Apply ``function(forecast, values)`` to flat chunks, and restore the values' shape."""
-        flat, step = values.ravel(), max(1, _VALUES_AT_ONCE // self._breadth)
-        chunks = np.split(np.arange(flat.size), range(step, flat.size, step))
-        results = [function(self._take(i % max(len(self), 1)), flat[i]) for i in chunks]
+        """Apply ``function(forecast, row)`` to each row of values, for some cases at a time.
+
+        All rows share a chunk's forecast, and with it whatever that has worked out.
+        """
+        size, step = len(self), max(1, _VALUES_AT_ONCE // self._breadth)
+        rows, results = values.reshape(math.prod(values.shape[:-1]), size), []
+        if not len(rows):
+            return values.copy()
+        for start in range(0, max(size, 1), step):
+            chunk = self._take(np.arange(start, min(start + step, size))) if size > step else self
+            results.append(
+                np.stack([function(chunk, row[start : start + step]) for row in rows], axis=-2)
+            )
         joined = np.concatenate(results, axis=-1)
-        return joined.reshape(*joined.shape[:-1], *values.shape)
+        return joined.reshape(*joined.shape[:-2], *values.shape)
 
     def _quantile(self, level: Floats) -> Floats:
         def invert(chunk: Mixture, level: Floats) -> Floats:
-            p_dry = chunk._probabilities(np.zeros(level.size))[0]
+            p_dry = chunk._dry
             amount = np.where(np.isnan(p_dry + level), np.nan, np.where(level < 1, 0.0, np.inf))
             wet = np.flatnonzero((level > p_dry) & (level < 1))
             outline = chunk._take(wet)._outline()

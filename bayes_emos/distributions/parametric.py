@@ -1,5 +1,6 @@
 """Forecasts that are a few arrays of parameters."""
 
+import math
 from dataclasses import fields
 from typing import Any, ClassVar, Self
 
@@ -8,19 +9,18 @@ import numpy as np
 from bayes_emos.arrays import Floats, Integers
 from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.kernels.compiler import Kernel
-
-_BLOCK = 2048
+from bayes_emos.kernels.regression import in_blocks
 
 
 def apply_kernel(kernel: Kernel, parameters: list[Floats], y: Floats, rows: int) -> Floats:
     """The first ``rows`` of a pointwise kernel's result, for arguments that broadcast together."""
     shape = np.broadcast_shapes(*(np.shape(array) for array in (*parameters, y)))
-    flat = [np.broadcast_to(array, shape).ravel() for array in (*parameters, y)]
-    out = np.empty((rows, flat[0].size))
-    for start in range(0, flat[0].size, _BLOCK):
-        block = np.array([array[start : start + _BLOCK] for array in flat], dtype=float)
-        out[:, start : start + _BLOCK] = kernel(block[:-1], block[-1])[:rows]
-    return out.reshape(rows, *shape)
+    arguments, out = np.empty((len(parameters) + 1, *shape)), np.empty((rows, *shape))
+    for i, array in enumerate((*parameters, y)):
+        arguments[i] = array
+    size = math.prod(shape)
+    in_blocks(kernel)(arguments.reshape(len(arguments), size), out.reshape(rows, size))
+    return out
 
 
 class ParametricForecast(Forecast):

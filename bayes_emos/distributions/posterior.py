@@ -27,11 +27,14 @@ class PosteriorMixture(Mixture):
         What the model needs to know of the cases, with a column for each.
     draws
         A row of coefficients per draw.
+    components_per_draw
+        Their number, if the forecast of each draw is a mixture itself.
     """
 
     distribution: Distribution
     columns: Floats
     draws: Floats
+    components_per_draw: int | None = None
 
     def __len__(self) -> int:
         return self.columns.shape[1]
@@ -52,8 +55,7 @@ class PosteriorMixture(Mixture):
 
     @property
     def _breadth(self) -> int:
-        outline = self.distribution(self.columns[:, :1], self.draws[0])
-        return len(self.draws) * (outline._breadth if isinstance(outline, Mixture) else 1)
+        return len(self.draws) * (self.components_per_draw or 1)
 
     def _take(self, cases: Integers) -> Self:
         return replace(self, columns=self.columns[:, cases])
@@ -70,7 +72,7 @@ class PosteriorMixture(Mixture):
         That is the integral of the mixture's Brier score exactly. The kink at the observation
         lies in the closed-form part, and what is left for quadrature is small and smooth.
         """
-        if self._breadth > len(self.draws):  # the draws are mixtures, with no closed form
+        if self.components_per_draw:  # the draws are mixtures, with no closed form
             return super()._crps(obs)
 
         def score(chunk: PosteriorMixture, obs: Floats) -> Floats:

@@ -34,7 +34,7 @@ def diagnosed(draws: Floats, sample_stats: dict[str, np.ndarray]) -> Estimate:
     if divergences:
         doubts.append(
             f"{divergences} of the draws diverged, so the sampler may have missed part of the "
-            "posterior. Try --target-accept 0.99, more training cases or narrower priors."
+            "posterior. Try --target-accept 0.999, more training cases or narrower priors."
         )
     diagnostics = {"max_rhat": rhat, "min_ess_bulk": ess, "divergences": divergences}
     return Estimate(draws, tuple(doubts), diagnostics, sample_stats)

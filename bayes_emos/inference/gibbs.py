@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_emos.arrays import Floats
 from bayes_emos.execution.runner import Runner
-from bayes_emos.inference.nuts import sample
+from bayes_emos.inference.nuts import sample, sample_with_care
 from bayes_emos.inference.optimiser import minimise
 from bayes_emos.inference.resampling import resampled
 from bayes_emos.inference.training import Estimate, Sampling, Training
@@ -18,6 +18,7 @@ _MOST_PILOTS = 6
 _MOST_CASES = 500
 _CLOSE = 0.05  # in the log of the ratio of the spreads; a pilot's own error is about as large
 _FAR = 0.25
+_THINNING = 3  # the CRPS leaves (a0, b0, delta) a long bent ridge, which chains cross slowly
 
 
 def _spread(training: Training, values: Floats) -> float:
@@ -64,7 +65,7 @@ def _learning_rate(training: Training, sampling: Sampling, runner: Runner) -> tu
 def sample_gibbs(training: Training, sampling: Sampling, runner: Runner) -> Estimate:
     """Set the rate so that the predictive mean varies as over a bootstrap of dates, then sample."""
     rate, ratio = _learning_rate(training, sampling, runner)
-    estimate = sample(training, sampling, runner, rate)
+    estimate = sample_with_care(training, sampling, runner, rate, _THINNING)
     doubts = estimate.doubts
     if abs(np.log(ratio)) > _FAR:
         doubts += (

@@ -3,7 +3,7 @@
 Going through a PyMC graph would compile anew in each process and for each number of members.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,13 +15,15 @@ from nutpie.sample import CompiledModel
 from bayes_emos import console
 from bayes_emos.arrays import Floats
 from bayes_emos.execution.runner import Runner
-from bayes_emos.inference.diagnostics import diagnosed
+from bayes_emos.inference.diagnostics import LEAST_ESS, MOST_RHAT, diagnosed
 from bayes_emos.inference.geometry import sampling_space
 from bayes_emos.inference.training import Estimate, Sampling, Training
 from bayes_emos.kernels.callbacks import address_table, sampler_callbacks
 from bayes_emos.kernels.posterior import Space
 
 SAMPLE_STATS = ("diverging", "energy", "n_steps", "step_size")
+_DRAWS_WORTH_A_SECOND_TRY = 2000
+_CAREFUL_ACCEPT = 0.995
 
 
 @dataclass(frozen=True)
@@ -57,13 +59,15 @@ class _Posterior(CompiledModel):
         return _lib.PySampler.from_pymc(settings, cores, model, *reporting)
 
 
-def sample(training: Training, settings: Sampling, runner: Runner, rate: float = 1.0) -> Estimate:
+def sample(
+    training: Training, settings: Sampling, runner: Runner, rate: float = 1.0, thin: int = 1
+) -> Estimate:
     """Draw from ``prior · exp(-rate · loss)``. The draws depend on the seed alone."""
-    total = settings.chains * (settings.tune + settings.draws)
+    total = settings.chains * (settings.tune + thin * settings.draws)
     with console.progress("Sampling", total, quiet=runner.quiet) as show:
         sampler = nutpie.sample(
             _Posterior(dims={}, training=training, space=sampling_space(training, rate)),
-            draws=settings.draws,
+            draws=thin * settings.draws,
             tune=settings.tune,
             chains=settings.chains,
             cores=min(runner.jobs, settings.chains),
@@ -78,7 +82,28 @@ def sample(training: Training, settings: Sampling, runner: Runner, rate: float =
 
     def kept(chains: list[Any], name: str) -> np.ndarray:
         columns = (pa.array(c.column(name)).to_numpy(zero_copy_only=False) for c in chains)
-        return np.array([np.stack(column[-settings.draws :]) for column in columns])
+        return np.array([np.stack(column[-thin * settings.draws :]) for column in columns])
 
-    values = training.design.canonical(kept(draws, "values"))
-    return diagnosed(values, {name: kept(stats, name) for name in SAMPLE_STATS})
+    found = {name: kept(stats, name).reshape(settings.chains, -1, thin) for name in SAMPLE_STATS}
+    thinned = {
+        name: own.any(axis=-1) if own.dtype == bool else own[..., 0] for name, own in found.items()
+    }
+    return diagnosed(training.design.canonical(kept(draws, "values")[:, ::thin]), thinned)
+
+
+def sample_with_care(
+    training: Training, settings: Sampling, runner: Runner, rate: float = 1.0, thin: int = 1
+) -> Estimate:
+    """Sample; and if that leaves a doubt, once more with smaller steps and longer chains.
+
+    Short runs are taken as they are, since whoever asks for one wants it quick.
+    """
+    estimate = sample(training, settings, runner, rate, thin)
+    if not estimate.doubts or settings.chains * settings.draws < _DRAWS_WORTH_A_SECOND_TRY:
+        return estimate
+    careful = replace(settings, target_accept=max(settings.target_accept, _CAREFUL_ACCEPT))
+    mixed = (
+        estimate.diagnostics["max_rhat"] <= MOST_RHAT
+        and estimate.diagnostics["min_ess_bulk"] >= LEAST_ESS
+    )
+    return sample(training, careful, runner, rate, thin if mixed else 2 * thin)

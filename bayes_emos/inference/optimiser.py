@@ -1,12 +1,20 @@
 """Point estimates: SciPy on the compiled loss and its exact gradient."""
 
 import math
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from bayes_emos.arrays import Floats
 from bayes_emos.inference.training import Estimate, Training
+from bayes_emos.kernels.compiler import Kernel
+from bayes_emos.kernels.regression import Problem
+
+type Objective = Callable[[Floats], tuple[float, Floats]]
 
 MOST_ITERATIONS = 2000
 _MOST_RESTARTS = 5
@@ -14,46 +22,120 @@ _REACH = 1e3  # in steps; a huge shift, which tends to a censored normal, ends t
 _GAIN = 20.0  # brings the curvature near 1, which the first quasi-Newton steps assume
 _FLAT = 1e-3 * _GAIN
 _IMPOSSIBLE = 1e6  # stands for an infinite loss, so that the line search steps back
+_CASES_FOR_CURVATURE = 250
+_LEAST_CURVATURE = 0.01  # of the greatest
+_CASES_A_THREAD = 25_000
 
 
-def minimise(training: Training, start: Floats | None = None) -> Estimate:
+def _part(problem: Problem, cases: slice) -> Problem:
+    return Problem(problem.columns[:, cases].copy(), problem.terms, problem.obs[cases].copy())
+
+
+def _evaluated(loss: Kernel, problem: Problem, values: Floats) -> tuple[float, Floats]:
+    gradient = np.empty(values.size)
+    return loss(problem, values, gradient), gradient
+
+
+@contextmanager
+def _summed(loss: Kernel, problem: Problem, threads: int) -> Iterator[Objective]:
+    """The loss and its gradient. A large set is cut in parts that do not depend on ``threads``."""
+    if (cases := problem.obs.size) < 2 * _CASES_A_THREAD:
+        yield lambda values: _evaluated(loss, problem, values)
+        return
+    parts = [
+        _part(problem, slice(i, i + _CASES_A_THREAD)) for i in range(0, cases, _CASES_A_THREAD)
+    ]
+    with ThreadPoolExecutor(threads) as pool:
+
+        def total(values: Floats) -> tuple[float, Floats]:
+            losses, gradients = zip(
+                *pool.map(lambda part: _evaluated(loss, part, values), parts), strict=True
+            )
+            return sum(losses), np.sum(gradients, axis=0)
+
+        yield total
+
+
+def _whitening(training: Training, x: Floats, unit: Floats, per_case: float) -> Floats | None:
+    """Directions in which the loss at ``x`` is about equally curved, judged on a few cases.
+
+    Members are so alike that a search would spend most of its steps learning this.
+    """
+    problem, loss = training.problem, training.loss
+    if problem.obs.size < _CASES_FOR_CURVATURE:
+        return None  # too few for a loss that is near a parabola
+    few = _part(problem, slice(None, None, problem.obs.size // _CASES_FOR_CURVATURE))
+    here, *moved = (
+        _evaluated(loss, few, (x + h) * unit)[1] for h in 1e-5 * np.eye(x.size + 1, x.size, -1)
+    )
+    hessian = (np.array(moved) - here) * unit * (_GAIN / (1e-5 * few.obs.size * per_case))
+    if not (np.isfinite(hessian).all() and hessian.any()):
+        return None
+    curvature, axes = np.linalg.eigh((hessian + hessian.T) / 2)
+    return axes / np.sqrt(np.maximum(np.abs(curvature), _LEAST_CURVATURE * np.abs(curvature).max()))
+
+
+def _search(objective: Objective, x: Floats, low: Floats, high: Floats, axes: Floats | None) -> Any:
+    """SLSQP from ``x``. Along other ``axes`` the bounds become linear constraints."""
+    options = {
+        "jac": True,
+        "method": "SLSQP",
+        "options": {"ftol": 1e-10 * _GAIN, "maxiter": MOST_ITERATIONS},
+    }
+    if axes is None:
+        return minimize(objective, x, bounds=Bounds(low, high), **options)
+
+    def turned(z: Floats) -> tuple[float, Floats]:
+        value, gradient = objective(np.minimum(np.maximum(x + axes @ z, low), high))
+        return value, gradient @ axes
+
+    normals, room = np.vstack([axes, -axes]), np.concatenate([x - low, high - x])
+    walls = {"type": "ineq", "fun": lambda z: room + normals @ z, "jac": lambda _: normals}
+    result = minimize(turned, np.zeros(x.size), constraints=walls, **options)
+    result.x = x + axes @ result.x
+    return result
+
+
+def minimise(training: Training, start: Floats | None = None, threads: int = 1) -> Estimate:
     """Minimise the mean loss, from the model's fixed start unless another is given.
 
     Coefficients are measured in their own steps, and the CRPS in units of the data's scale, so
     the search is the same whatever the data's unit.
     """
-    loss, problem, unit = training.loss, training.problem, training.units
-    per_case = training.setting.scale if training.model.score == "crps" else 1.0
-    total, gradient = problem.obs.size * per_case / _GAIN, np.empty(unit.size)
-    if start is None or not math.isfinite(loss(problem, start, gradient)):
-        start = training.start
-    at_start, step = loss(problem, start, gradient), unit / total
-
-    def objective(x: Floats) -> tuple[float, Floats]:
-        value = (loss(problem, x * unit, gradient) - at_start) / total
-        return (value, gradient * step) if value < _IMPOSSIBLE else (_IMPOSSIBLE, 0 * step)
-
+    unit, per_case = (
+        training.units,
+        training.setting.scale if training.model.score == "crps" else 1.0,
+    )
+    total = len(training.data) * per_case / _GAIN
     box = [(c.limits[0] + c.margin, c.limits[1] - c.margin) for c in training.coefficients]
     low, high = np.clip(np.array(box).T / unit, -_REACH, _REACH)
-    x, best, iterations = np.clip(start / unit, low, high), _IMPOSSIBLE, 0
-    for _ in range(_MOST_RESTARTS):
-        result = minimize(
-            objective,
-            x,
-            jac=True,
-            method="SLSQP",
-            bounds=Bounds(low, high),
-            options={"ftol": 1e-10 * _GAIN, "maxiter": MOST_ITERATIONS},
-        )
-        iterations += int(result.nit)
-        if result.fun < best:
-            x, best = np.clip(result.x, low, high), result.fun
-        # The verdict is the slope, not SciPy's flag: a visit to the floors, where gradients are
-        # huge, can spoil the curvature estimate and end the search early with "success".
-        if np.abs(x - np.clip(x - objective(x)[1], low, high)).max() < _FLAT:
-            return Estimate(training.design.canonical(x * unit), (), {"iterations": iterations})
+    with _summed(training.loss, training.problem, threads) as summed:
+        if start is None or not math.isfinite(summed(start)[0]):
+            start = training.start
+        at_start, step = summed(start)[0], unit / total
+
+        def objective(x: Floats) -> tuple[float, Floats]:
+            value, gradient = summed(x * unit)
+            value = (value - at_start) / total
+            return (value, gradient * step) if value < _IMPOSSIBLE else (_IMPOSSIBLE, 0 * step)
+
+        x, best, iterations, flat = np.clip(start / unit, low, high), _IMPOSSIBLE, 0, False
+        for axes in (
+            _whitening(training, training.start / unit, unit, per_case),
+            *[None] * _MOST_RESTARTS,
+        ):
+            result = _search(objective, x, low, high, axes)
+            iterations += int(result.nit)
+            if result.fun < best:
+                x, best = np.clip(result.x, low, high), result.fun
+            # The verdict is the slope, not SciPy's flag: a visit to the floors, where gradients
+            # are huge, can spoil the curvature estimate and end the search early with "success".
+            if flat := np.abs(x - np.clip(x - objective(x)[1], low, high)).max() < _FLAT:
+                break
     doubt = (
         f"The optimiser stopped after {iterations} iterations, short of a minimum. Train on more "
         "cases, or use the method bayes, whose priors steady the fit."
     )
-    return Estimate(training.design.canonical(x * unit), (doubt,), {"iterations": iterations})
+    return Estimate(
+        training.design.canonical(x * unit), () if flat else (doubt,), {"iterations": iterations}
+    )

@@ -10,6 +10,7 @@ from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.statistics import regrouped
 from bayes_emos.distributions.forecast import Forecast
+from bayes_emos.distributions.mixture import Mixture
 from bayes_emos.distributions.posterior import PosteriorMixture
 from bayes_emos.families.design import Design, Setting
 from bayes_emos.inference.result import Fit
@@ -74,9 +75,12 @@ class SingleFit(Fit):
         return self.design.columns(regrouped(data, self.setting.groups))
 
     def _predict(self, data: EnsembleData, draws: int | None) -> Forecast:
+        columns, distribution = self.columns(data), self.design.distribution
         if not self.is_posterior:
-            return self.design.distribution(self.columns(data), self.estimate.values)
-        return PosteriorMixture(self.design.distribution, self.columns(data), self._subset(draws))
+            return distribution(columns, self.estimate.values)
+        one = distribution(columns[:, :1], self.draws[0])
+        breadth = one._breadth if isinstance(one, Mixture) else None
+        return PosteriorMixture(distribution, columns, self._subset(draws), breadth)
 
     def _subset(self, draws: int | None) -> Floats:
         if (count := draws or self.model.forecast_draws) not in self._subsets:

@@ -58,10 +58,10 @@ def record_of(data: EnsembleData, scale: float, seed: int, notes: Sequence[str] 
 
 def _estimate(job: Job, training: Training, runner: Runner) -> Estimate:
     if not job.model.is_sampled:
-        return minimise(training, job.start)
+        return minimise(training, job.start, runner.jobs)
     from bayes_emos.inference import gibbs, nuts  # slow to import, and point fits never need them
 
-    sample = gibbs.sample_gibbs if job.model.method == "gibbs" else nuts.sample
+    sample = gibbs.sample_gibbs if job.model.method == "gibbs" else nuts.sample_with_care
     return sample(training, job.sampling, runner)
 
 

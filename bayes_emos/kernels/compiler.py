@@ -9,6 +9,10 @@ from typing import Any
 import numba
 from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_machinery import register_pass
+from numba.core.lowering import Lower
+from numba.core.typed_passes import NativeLowering
 
 type Kernel = Callable[..., Any]
 
@@ -31,6 +35,32 @@ class _Cache(FunctionCache):
         return sig, codegen.magic_tuple(), SOURCE_DIGEST
 
 
+class _WideLower(Lower):
+    def pre_lower(self) -> None:
+        super().pre_lower()
+        # LLVM keeps to 256 bits unless told, and llvmlite's own `add` knows no such attribute.
+        set.add(self.builder.function.attributes, '"prefer-vector-width"="512"')
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _WideLowering(NativeLowering):
+    _name = "bayes_emos_wide_lowering"
+    lowering_class = _WideLower
+
+
+class _WideCompiler(CompilerBase):
+    """Numba's own passes, with AVX-512 on a CPU that has it. Other CPUs are not affected."""
+
+    def define_pipelines(self) -> list[Any]:
+        manager = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        manager.passes = [
+            (_WideLowering if step is NativeLowering else step, text)
+            for step, text in manager.passes
+        ]
+        manager.finalize()
+        return [manager]
+
+
 def _named(function: Kernel, variant: str) -> Kernel:
     """The qualified name picks the cache file, so closures of one function must differ in it."""
     if variant:
@@ -47,7 +77,10 @@ def _cached(compiled: Any, function: Kernel) -> Any:
 def kernel(function: Kernel, variant: str = "", *, reorder_sums: bool = False) -> Kernel:
     """Compile ``function`` at its first call. Closures of one function each need a ``variant``."""
     options = _OPTIONS | {"fastmath": {"contract", "reassoc"}} if reorder_sums else _OPTIONS
-    return _cached(numba.njit(nogil=True, **options)(_named(function, variant)), function)
+    return _cached(
+        numba.njit(nogil=True, pipeline_class=_WideCompiler, **options)(_named(function, variant)),
+        function,
+    )
 
 
 def inline(function: Kernel) -> Kernel:

@@ -16,17 +16,24 @@ from bayes_emos.kernels.incomplete_gamma import gamma_ratio, lower, upper
 
 
 @kernel
-def _prefactor(parameters: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
+def _remainders(k: Floats) -> Floats:
+    out = np.empty((2, k.size))
+    log_part, slope = out[0], out[1]
+    for i in range(k.size):
+        log_part[i], slope[i] = stirling(k[i])
+    return out
+
+
+@kernel
+def _prefactor(parameters: Floats, remainders: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
     """``z``, ``log w(z)``, and the latter's derivative in ``k``."""
     k, theta, delta = parameters[0], parameters[1], parameters[2]
     z, log_w, slope = np.empty(y.size), np.empty(y.size), np.empty(y.size)
     for i in range(y.size):
-        log_w[i], slope[i] = stirling(k[i])
-    for i in range(y.size):
         z[i], u = (y[i] + delta[i]) / theta[i], k[i] + LIFT
         log_ratio = -1e200 if z[i] == 0.0 else log(z[i] / u)  # finite, so that w(0) log 0 is 0
-        log_w[i] += k[i] * log_ratio - (z[i] - u)
-        slope[i] = log_ratio - slope[i]
+        log_w[i] = remainders[0, i] + (k[i] * log_ratio - (z[i] - u))
+        slope[i] = log_ratio - remainders[1, i]
     return z, log_w, slope
 
 
@@ -34,7 +41,7 @@ def _prefactor(parameters: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
 def probabilities(parameters: Floats, y: Floats) -> Floats:
     """Rows ``P(Y ≤ y)``, ``P(Y > y)`` and the density of the wet part, for ``y ≥ 0``."""
     k, delta = parameters[0], parameters[2]
-    z, log_w, _ = _prefactor(parameters, y)
+    z, log_w, _ = _prefactor(parameters, _remainders(k), y)
     ratio, _ = gamma_ratio(k, z)
     out = np.empty((3, y.size))
     cdf, exceedance, density = out[0], out[1], out[2]
@@ -67,7 +74,7 @@ def _negative_log_lower(
 def _log_loss(parameters: Floats, y: Floats, censored: np.ndarray) -> Floats:
     """Minus the log density, or minus the log CDF for the ``censored`` cases."""
     k, theta, delta = parameters[0], parameters[1], parameters[2]
-    z, log_w, slope = _prefactor(parameters, y)
+    z, log_w, slope = _prefactor(parameters, _remainders(k), y)
     out = np.empty((4, y.size))
     value, d_k, d_theta, d_delta = out[0], out[1], out[2], out[3]
     for i in range(y.size):
@@ -112,8 +119,9 @@ def crps(parameters: Floats, y: Floats) -> Floats:
     The prefactor of ``Q(2k, 2c)`` is ``2 w(c)² / B``, so it costs no further exponential.
     """
     size, k, theta = y.size, parameters[0], parameters[1]
-    z, log_w_z, slopes_z = _prefactor(parameters, y)
-    c, log_w_c, slopes_c = _prefactor(parameters, np.zeros(size))
+    remainders = _remainders(k)
+    z, log_w_z, slopes_z = _prefactor(parameters, remainders, y)
+    c, log_w_c, slopes_c = _prefactor(parameters, remainders, np.zeros(size))
     ratio_z, d_ratio_z = gamma_ratio(k, z)
     ratio_c, d_ratio_c = gamma_ratio(k, c)
     ratio_2, d_ratio_2 = gamma_ratio(2.0 * k, 2.0 * c)
@@ -160,8 +168,9 @@ def rounded_log_loss(parameters: Floats, y: Floats) -> Floats:
     for i in range(size):
         top[i] = 0.0 if y[i] == 0.0 else y[i] + 0.5 * r[i]
         bottom[i] = -delta[i] if y[i] == 0.0 else 0.0 if y[i] < 1.5 * r[i] else y[i] - 0.5 * r[i]
-    z_top, log_w_top, slope_top = _prefactor(parameters, top)
-    z_low, log_w_low, slope_low = _prefactor(parameters, bottom)
+    remainders = _remainders(k)
+    z_top, log_w_top, slope_top = _prefactor(parameters, remainders, top)
+    z_low, log_w_low, slope_low = _prefactor(parameters, remainders, bottom)
     ratio_top, d_ratio_top = gamma_ratio(k, z_top)
     ratio_low, d_ratio_low = gamma_ratio(k, z_low)
 

@@ -87,6 +87,16 @@ def _add_gradient(problem: Problem, d_predictors: Floats, start: int, gradient: 
             gradient[index] += dot(row, column)
 
 
+@kernel
+def _copy(source: Floats, target: Floats) -> None:
+    for i in range(target.size):  # several times faster than numba's assignment to a slice
+        target[i] = source[i]
+
+
+def _variant(*parts: Kernel) -> str:
+    return "_".join(f"{part.__module__.rpartition('.')[2]}_{part.__name__}" for part in parts)
+
+
 @cache
 def summed_loss(link: Link, pointwise: Kernel) -> Kernel:
     """The kernel ``loss(problem, coefficients, gradient)``, which overwrites ``gradient``."""
@@ -106,7 +116,20 @@ def summed_loss(link: Link, pointwise: Kernel) -> Kernel:
         _centre_effects(problem.terms, gradient)
         return total
 
-    parts = (
-        f"{part.__module__.rpartition('.')[2]}_{part.__name__}" for part in (forward, pointwise)
-    )
-    return kernel(loss, "_".join(parts))
+    return kernel(loss, _variant(forward, pointwise))
+
+
+@cache
+def in_blocks(pointwise: Kernel) -> Kernel:
+    """The kernel ``apply(arguments, out)``, whose arguments are rows of parameters, then ``y``."""
+
+    def apply(arguments: Floats, out: Floats) -> None:
+        for start in range(0, out.shape[1], BLOCK):
+            block = np.empty((len(arguments), min(BLOCK, out.shape[1] - start)))
+            for row in range(len(block)):
+                _copy(arguments[row, start:], block[row])
+            result = pointwise(block[:-1], block[-1])
+            for row in range(len(out)):
+                _copy(result[row], out[row, start : start + BLOCK])
+
+    return kernel(apply, _variant(pointwise))

@@ -13,17 +13,18 @@ _ROLES = {
     "valid": r"valid_?(time|date)|vdate",
     "date": r"dates?|time|date_?time|timestamp",
     "issue": r"idate|issued?|init|(issue|init\w*|ref|base|forecast_reference)_?(time|date)",
-    "lead": r"(lead(_?time)?|step|forecast_?(hour|period))(_?(h|hours?|d|days?))?",
+    "lead": r"(lead(_?time)?|step|forecast_?(hour|period)|f(hour|hr|xx))(_?(h(ou)?rs?|h|d|days?))?",
     "station": r"(station|site)(_?(id|name))?",
-    "latitude": r"lat(itude)?",
-    "longitude": r"lon(g|gitude)?",
-    "elevation": r"elev(ation)?|alt(itude)?|height",
+    "code": r"(station|site|stn)_?(code|no|nr|number)|stn(_?id)?|wmo(_?id)?",
+    "latitude": r"(station_?)?lat(itude)?(_deg)?",
+    "longitude": r"(station_?)?lon(g|gitude)?(_deg)?",
+    "elevation": r"(station_?)?(elev(ation)?|alt(itude)?|height)(_m|_ft)?",
     "member": r"member|number|reali[sz]ation|ensemble_member",
     "year": "year",
     "month": "month",
     "day": "day",
     "hour": "hour",
-    "index": r"id|index|row|unnamed:_\d+",
+    "index": r"id|index|row|unnamed:_\d+|_1",
 }
 _PRECIPITATION = r"tp|pr|prate|prcp|apcp|pcp|rr|(total_)?precip\w*|rain\w*|forecasts?|fcst|value"
 _NO_MEMBER = r"(ens(emble)?_?)?(mean|median|sd|std|spread|var|min|max)"
@@ -82,6 +83,10 @@ def _roles(names: Sequence[str], reading: Reading) -> dict[str, list[str]]:
         )
         found.setdefault(usual or "", []).append(name)
     found[""] = [n for n in found.get("", []) if n not in (*given.values(), *reading.predictors)]
+    if names[0] == "X" and "X" in found[""] and "Y" not in names:  # R's name for its row numbers
+        found["index"] = [found[""].pop(0)]
+    if "code" in found:
+        found.setdefault("station", found["code"][:1])
     if "valid" in found:  # beside a valid time, a plain time is that of the run
         if "lead" in found and "date" in found:
             found.setdefault("issue", found["date"])
@@ -134,6 +139,11 @@ def forecast_columns(names: Sequence[str], reading: Reading) -> Columns:
     """Find each role by its usual names, unless the user has named its column."""
     found = _roles(names, reading)
     _suffixed_obs(found, reading)
+    if not found[""] and "member" not in found:  # a lone forecast may be named like an observation
+        usual = [n for n in names if role_of(n) == "obs" and n != reading.columns.get("obs")]
+        others = [n for n in usual if is_precipitation(n)]
+        if others and (reading.columns.get("obs") or len(others) < len(usual)):
+            found[""], found["obs"] = others, [n for n in found["obs"] if n not in others]
     taken = {own[0] for role, own in found.items() if role in ("obs", "date", "station", "lead")}
     free = [name for name in names if name not in (*taken, *reading.predictors)]
     amounts = (

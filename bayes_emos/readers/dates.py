@@ -127,13 +127,13 @@ def lead_unit(name: str) -> float | None:
     label = (unit_in(name) or name).lower()
     if re.search(r"(^|_|lead|time)(d|days?)$", label):
         return 24.0
-    return 1.0 if re.search(r"(^|_|lead|time)(h|hr)$|hours?$", label) else None
+    return 1.0 if re.search(r"(^|_|lead|time)(h|hrs?)$|hours?$|^f(hr|xx)$", label) else None
 
 
 def parse_leads(values: NDArray[np.object_], unit: float) -> Floats:
     """Distinct texts such as ``48``, ``48h`` or ``2 days 00:00:00``, in hours."""
     found = np.full(values.size, np.nan)
-    for i, text in enumerate(values):
+    for i, text in enumerate(re.sub(r"(?i)^d(?:ay)? ?\+?(\d+)$", r"\1d", text) for text in values):
         try:
             plain = re.fullmatch(r"\+?\d{1,6}([.,]\d+)?", text)
             found[i] = (
@@ -148,4 +148,13 @@ def parse_leads(values: NDArray[np.object_], unit: float) -> Floats:
             pass
         if not 0 <= found[i] < 1e6 or (not plain and not re.search(r"[a-zA-Z:]", text)):
             raise BadValue(i, "is not a lead time. Give it in hours, such as 48")
+    return found
+
+
+def parse_hours_of_day(values: NDArray[np.object_]) -> Floats:
+    """Distinct texts such as ``6``, ``06:30`` or ``0630``."""
+    parts = pd.Series(values, dtype=object).str.extract(r"(?i)^(\d\d?)(?::?(\d\d)(?::\d\d)?)?z?$")
+    found = (parts[0].astype(float) + parts[1].astype(float).fillna(0) / 60).to_numpy()
+    if (bad := ~(found <= 24)).any():
+        raise BadValue(int(bad.argmax()), "is not an hour of the day. Give one from 0 to 24")
     return found

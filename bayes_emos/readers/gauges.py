@@ -84,6 +84,25 @@ def better_shift(cases: EnsembleData, shifted: dict[float, Floats]) -> tuple[flo
     return best, f"correlation {fits[best]:.2f} against {fits[0]:.2f}"
 
 
+def _step_and_period(
+    cases: EnsembleData, period: float | None, gauges: Block
+) -> tuple[float, float]:
+    """The hours that an observation covers, and those that a forecast does."""
+    longest = max(24.0, period or 0.0) if gauges.stamps_end else 24.0
+    step = min(
+        least_step(clock(gauges.data)) or (period if gauges.stamps_end else 0) or 24.0, longest
+    )
+    own_step = least_step(cases.leads) if len(cases.lead_times) > 1 else least_step(clock(cases))
+    if period is not None and np.isnan(period):
+        raise InputError("The forecasts' steps differ in length. Give --period, such as 24h.")
+    if (period or own_step or step) < step:
+        raise InputError(
+            f"The forecasts come in steps of {period or own_step:g} h, and the observations of "
+            f"{step:g} h. Give --period {step:g}h."
+        )
+    return step, period or max(step, min(own_step or 24.0, 24.0))
+
+
 def joined(
     forecasts: Block, period: float | None, gauges: Block, shift: float, reading: Reading
 ) -> EnsembleData:
@@ -94,14 +113,12 @@ def joined(
             "Forecasts and observations are joined by date, and one has none. Add a column 'date'."
         )
     places, times, ends = _same_places(cases, observed), clock(observed), clock(cases)
-    step = min(least_step(times) or 24.0, 24.0 if not gauges.stamps_end else period or 24.0)
-    own_step = least_step(cases.leads) if cases.lead_times else least_step(ends)
-    if (period or own_step or step) < step and (period or not gauges.stamps_end):
+    if pd.Series(codes_of(places[len(cases) :], times))[~np.isnan(times)].duplicated().any():
         raise InputError(
-            f"The forecasts come in steps of {period or own_step:g} h, and the observations of "
-            f"{step:g} h. Give --period {step:g}h."
+            f"{gauges.sources[0] or 'The observations'}: a time and place has several "
+            "observations. Name the stations' column with --station-column, or add the time of day."
         )
-    period = period or max(step, min(own_step or 24.0, 24.0))
+    step, period = _step_and_period(cases, period, gauges)
     if forecasts.stamps_end and not gauges.stamps_end:
         ends = (ends - 12) // 24 * 24  # the day that holds most of the period's last 24 hours
         pairing = "A forecast's time ends its period, and a gauge's date names the day of the rain"

@@ -1,5 +1,6 @@
 """Labelled arrays into cases: CF NetCDF, Zarr and GRIB, at stations or on a grid."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,7 @@ from bayes_emos.data.groups import matches
 from bayes_emos.errors import InputError
 from bayes_emos.readers.blocks import Block, place_names, to_mm
 from bayes_emos.readers.columns import is_precipitation, listed, role_of
-from bayes_emos.readers.dates import HOUR
+from bayes_emos.readers.dates import HOUR, lead_unit
 from bayes_emos.readers.options import Reading
 
 GRID_POINT = "grid_point"  # the extra with each case's place in the flattened grid
@@ -27,6 +28,7 @@ _STANDARD_NAMES = {
     "platform_id": "station",
 }
 _LEAD_HOURS = {"s": 1 / 3600, "m": 1 / 60, "h": 1.0, "d": 24.0}
+_MEMBER_DIMS = r"m|ens|ensembles?|(ens_?)?mem(ber)?s?|perturbation|ne"
 _EARTH_RADIUS = 6371.0
 
 
@@ -42,7 +44,12 @@ def _axes(dataset: xr.Dataset, array: xr.DataArray, reading: Reading) -> dict[st
     given = {name: role for role, name in reading.columns.items() if name}
     ranked: list[tuple[int, str, Any]] = []
     for name in dict.fromkeys([*dataset.variables, *array.dims]):
-        own, usual = dataset[name], role_of(str(name))
+        own = dataset[name]
+        usual = (
+            "member"
+            if name in array.dims and re.fullmatch(_MEMBER_DIMS, str(name).lower())
+            else role_of(str(name))
+        )
         declared = "station" if own.attrs.get("cf_role") == "timeseries_id" else by_units.get(name)
         declared = declared or _STANDARD_NAMES.get(str(own.attrs.get("standard_name")))
         role = given.get(str(name)) or ("valid" if usual == "valid" else declared or usual)
@@ -62,7 +69,14 @@ def _axes(dataset: xr.Dataset, array: xr.DataArray, reading: Reading) -> dict[st
         )
     ):
         axes.setdefault("issue", axes.pop("date"))
-    return axes | ({"date": axes["valid"]} if "valid" in axes else {})
+    axes |= {"date": axes["valid"]} if "valid" in axes else {}
+    if "date" in axes and (bounds := axes["date"].attrs.get("bounds")) in dataset.variables:
+        ends = dataset[bounds].max(dataset[bounds].dims[-1])  # whichever end the stamp marks
+        if "lead" in axes:
+            hours = axes["lead"].copy(data=_lead_hours(axes["lead"])) + (ends - axes["date"]) / HOUR
+            axes["lead"] = hours.assign_attrs(units="hours")
+        axes["date"] = ends
+    return axes
 
 
 def _is_precipitation(array: xr.DataArray) -> bool:
@@ -72,7 +86,11 @@ def _is_precipitation(array: xr.DataArray) -> bool:
 
 def variable_of(dataset: xr.Dataset, wanted: str | None, option: str) -> xr.DataArray | None:
     """The precipitation among the variables; None if there is none."""
-    arrays = {str(name): own for name, own in dataset.data_vars.items() if own.ndim}
+    arrays = {
+        str(name): own
+        for name, own in dataset.data_vars.items()
+        if own.ndim and own.dtype.kind in "fiu"
+    }
     if wanted is not None:
         return arrays.get(wanted)
     unnamed = {name: own for name, own in arrays.items() if role_of(name) in (None, "obs")}
@@ -199,7 +217,13 @@ def _names(labels: np.ndarray) -> np.ndarray:
 def _lead_hours(lead: xr.DataArray) -> np.ndarray:
     if lead.dtype.kind == "m":
         return lead.to_numpy() / HOUR
-    unit = str(lead.attrs.get("units", "hours")).lower()
+    if "units" not in lead.attrs:
+        if not (named := lead_unit(str(lead.name))) and lead.max() < 24 and lead.min() < 3:
+            raise InputError(
+                f"{lead.name!r} could be in hours or days. Give it the attribute units."
+            )
+        return lead.to_numpy() * (named or 1.0)
+    unit = str(lead.attrs["units"]).lower()
     if not (found := _LEAD_HOURS.get(unit[:1])) or unit.startswith(("mo", "mil", "mic")):
         raise InputError(f"The lead times are in {unit!r}. Give them the units hours or days.")
     return lead.to_numpy().astype(float) * found
@@ -231,8 +255,13 @@ def field_block(field: Field, reading: Reading, *, is_obs: bool = False) -> Bloc
     labelled = {
         d for role in ("station", "latitude", "longitude") if role in axes for d in axes[role].dims
     }
-    if len(set(names)) < len(names) or (
-        labelled and any(array.sizes[d] > 1 for d in set(grid) - labelled)
+    unknown_axis = (
+        not (labelled or is_obs or member_dims) and len(grid) == 1 and array.sizes[grid[0]] > 1
+    )
+    if (
+        len(set(names)) < len(names)
+        or unknown_axis
+        or (labelled and any(array.sizes[d] > 1 for d in set(grid) - labelled))
     ):
         raise InputError(
             f"{array.name!r} has the dimensions {listed(array.dims)}, which are not all of time, "

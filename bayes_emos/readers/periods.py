@@ -38,16 +38,23 @@ def rows_at(runs: Integers, positions: Floats, wanted_runs: Integers, wanted: Fl
     return np.where(np.isnan(wanted), -1, row_of[keys[runs.size :]])
 
 
+def _spans_the_period(data: EnsembleData, period: float | None) -> bool:
+    """Whether the cases have one lead that is long enough to hold a whole period."""
+    return len(data.lead_times) == 1 and data.lead_times[0] >= (period or 0)
+
+
 def _step_lengths(data: EnsembleData, period: float | None) -> Floats:
     """The hours that each value covers. Leads may thin out, but one longer gap is a hole."""
     if len(leads := np.array(data.lead_times)) > 1:
         gaps = np.diff(leads)
-        lengths = np.minimum(np.r_[gaps[0], gaps], np.r_[gaps, gaps[-1]])
-        return np.r_[lengths, np.nan][np.searchsorted(leads, data.leads)]
-    step = None if data.lead_times else least_step(clock(data))
-    if not (step or period):
+        own = np.r_[np.minimum(np.r_[gaps[0], gaps], np.r_[gaps, gaps[-1]]), np.nan]
+        lengths = own[np.searchsorted(leads, data.leads)]
+    else:
+        step = None if _spans_the_period(data, period) else least_step(clock(data))
+        lengths = np.full(len(data), step or np.inf)
+    if period is None and np.nanmax(lengths) > 24:
         raise InputError("A rate needs the time that it lasts. Give --period, such as 24h.")
-    return np.full(len(data), min(step or np.inf, period or np.inf))
+    return np.minimum(lengths, period or np.inf)
 
 
 def summed(
@@ -124,7 +131,7 @@ def _ends(data: EnsembleData, reading: Reading) -> Mask:
             there = ", ".join(f"{lead:g}" for lead in data.lead_times[:12]) or "none"
             raise InputError(f"--leads matches no case. The lead times in hours are: {there}.")
         return chosen
-    if reading.period is None or len(data.lead_times) == 1:
+    if reading.period is None or _spans_the_period(data, reading.period):
         return np.ones(len(data), bool)
     return np.round(_runs(data)[1], 3) % reading.period == 0
 
@@ -164,11 +171,15 @@ def _differenced(
     reading.note("Totals since the start of each run are differenced.")
     lengths = np.unique((data.leads[ends] - starts)[whole])
     result = replace(data[ends], forecasts=difference(data.forecasts), obs=obs)
-    return result, whole, float(lengths.min()) if lengths.size else None
+    if lengths.size > 1:
+        reading.note(
+            f"The steps are from {lengths[0]:g} to {lengths[-1]:g} h long; --period evens them."
+        )
+    return result, whole, float(lengths[0]) if lengths.size == 1 else np.nan
 
 
 def over_periods(block: Block, reading: Reading) -> tuple[Block, float | None]:
-    """The amounts of the wanted periods and leads; and the period's length, if that is known."""
+    """The amounts of the wanted periods and leads; and their length if known, NaN if uneven."""
     data, period = block.data, reading.period
     if block.is_rate or block.obs_is_rate:
         lengths = _step_lengths(data, period)
@@ -191,12 +202,14 @@ def over_periods(block: Block, reading: Reading) -> tuple[Block, float | None]:
         (runs, positions), both = _runs(data), np.column_stack([data.forecasts, data.obs])
         sums, whole = summed(both, lengths, runs, positions, (runs[ends], positions[ends]), period)
         result = replace(data[ends], forecasts=sums[:, :-1], obs=sums[:, -1])
+        block = replace(block, stamps_end=True)
         reading.note(f"Steps are summed to periods of {period:g} h.")
     reading.count("Periods with a step missing, left out", (~whole & (result.leads != 0)).sum())
     if not whole.any():
         raise InputError("No whole period can be made of these steps. Change --period or --leads.")
-    changed = bool(reading.accumulated) or (len(result) < len(data) and reading.period is not None)
-    block = replace(block, data=result[whole], stamps_end=block.stamps_end or changed)
+    block = replace(
+        block, data=result[whole], stamps_end=block.stamps_end or bool(reading.accumulated)
+    )
     check_amounts(
         block,
         reading,

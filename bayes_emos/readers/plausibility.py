@@ -5,7 +5,7 @@ import numpy as np
 from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData, date_text
 from bayes_emos.errors import InputError
-from bayes_emos.readers.blocks import codes_of
+from bayes_emos.readers.blocks import codes_of, first_rows
 from bayes_emos.readers.gauges import better_shift
 from bayes_emos.readers.options import WARNING, Reading
 from bayes_emos.readers.periods import clock, least_step, rows_at
@@ -13,6 +13,7 @@ from bayes_emos.readers.periods import clock, least_step, rows_at
 _SUSPICIOUS_RATIO = 10
 _WET_CASES_TO_TELL = 30
 _DATES_TO_TELL = 5
+_CASES_TO_LOOK_AT = 50_000
 
 
 def _jump(data: EnsembleData, amounts: Floats) -> tuple[str, float] | None:
@@ -47,6 +48,17 @@ def _count_gaps(data: EnsembleData, missing: np.ndarray, reading: Reading) -> No
     reading.count("Cases with no member, which get no forecast", empty.sum())
 
 
+def _warn_of_fixed_members(data: EnsembleData, reading: Reading) -> None:
+    """A column that never changes at a station describes the station, and is no forecast."""
+    some = data[:_CASES_TO_LOOK_AT]
+    stations = codes_of(some.stations)
+    if len(some) >= 10 * (stations.max() + 1):
+        fixed = (some.forecasts == some.forecasts[first_rows(stations)[stations]]).all(axis=0)
+        if (fixed := fixed & some.forecasts.any(axis=0)).any() and not fixed.all():
+            name = data.members[fixed.argmax()]
+            reading.warn(f"The member {name!r} never changes. If it is no forecast, use --members.")
+
+
 def inspect(data: EnsembleData, reading: Reading, trust_units: bool) -> None:
     """Count the gaps, warn of jumps in scale, and refuse forecasts and observations far apart."""
     missing, unobserved = np.isnan(data.forecasts), np.isnan(data.obs)
@@ -66,6 +78,7 @@ def inspect(data: EnsembleData, reading: Reading, trust_units: bool) -> None:
             f"The member {name!r} is on another scale than the rest. Check its units, or leave it "
             "out with --members."
         )
+    _warn_of_fixed_members(data, reading)
     jumps = {"observations": _jump(data, data.obs), "forecasts": _jump(data, mean)}
     for what, jump in jumps.items():
         if jump:

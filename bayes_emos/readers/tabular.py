@@ -43,6 +43,17 @@ def _locating(name: str, rows: Any, cells: Any) -> Iterator[None]:
         ) from None
 
 
+@contextmanager
+def _dispensable(is_so: bool, reading: Reading) -> Iterator[None]:
+    """A column that the cases can do without gives a warning, and not an error."""
+    try:
+        yield
+    except InputError as error:
+        if not is_so:
+            raise
+        reading.warn(f"{error} The column is not used.")
+
+
 @dataclass(frozen=True)
 class _Cells:
     """A table's rows that are not empty: amounts, other numbers by name, and text by role."""
@@ -85,6 +96,7 @@ def _cells(table: Table, columns: Columns, count: int, reading: Reading) -> _Cel
     roles, place = columns.roles, {name: i for i, name in enumerate(table.names)}
     numeric = {role: roles[role] for role in _NUMERIC if role in roles}
     numeric |= {name: name for name in reading.predictors if name in place}
+    spare = {"elevation", *["latitude", "longitude"] * ("station" in roles)}
     amounts, end = np.empty((count + 1, len(columns.amounts))), 0
     parts: dict[str, list[Any]] = {key: [] for key in (ROW, *numeric, *roles)}
     for rows, cells in _with_progress(table, count, reading):
@@ -102,9 +114,11 @@ def _cells(table: Table, columns: Columns, count: int, reading: Reading) -> _Cel
             amounts[start:end] = np.array(list(map(read, columns.amounts))).T
         parts[ROW].append(rows)
         for key in parts.keys() - {ROW}:
-            parts[key].append(
-                read(numeric[key]) if key in numeric else texts(cells[place[roles[key]]])
-            )
+            parts[key].append(np.full(rows.size, np.nan))
+            with _dispensable(key in spare, reading):
+                parts[key][-1] = (
+                    read(numeric[key]) if key in numeric else texts(cells[place[roles[key]]])
+                )
     if not end:
         raise InputError("The table has a header but no rows. Add a row for each case.")
 
@@ -142,7 +156,13 @@ def _valid_dates(cells: _Cells, reading: Reading) -> tuple[Dates, str | None]:
     """The dates, and the name of what gave them."""
     parse, labels = partial(dates.parse_dates, reading=reading), cells.labels
     if "date" in labels:
-        return cells.parsed("date", parse, _NO_DATE), cells.roles["date"]
+        days = cells.parsed("date", parse, _NO_DATE)
+        if "hour" in labels and (days.astype("datetime64[D]") == days)[~np.isnat(days)].all():
+            hours = cells.parsed("hour", dates.parse_hours_of_day, np.nan)
+            days = days + (3600 * hours).round().astype("timedelta64[s]")
+        return days, cells.roles["date"]
+    if "day" in labels and labels["day"].categories[:50].str.fullmatch(_LIKE_A_DATE).all():
+        return cells.parsed("day", parse, _NO_DATE), cells.roles["day"]
     if {"year", "month", "day"} <= labels.keys():
         year, month, day = (
             np.asarray(labels[role], dtype=object) for role in ("year", "month", "day")
@@ -185,10 +205,15 @@ def _stated_leads(cells: _Cells, valid: Dates, reading: Reading) -> Floats:
 def _times(cells: _Cells, reading: Reading) -> tuple[Dates, Floats | None, str | None]:
     """Valid times and leads, from any two of valid time, issue time and lead."""
     (valid, name), roles = _valid_dates(cells, reading), cells.roles
-    leads = _stated_leads(cells, valid, reading) if "lead" in roles else None
-    if "issue" not in roles:
+    leads = issued = None
+    if "lead" in roles:
+        with _dispensable(name is not None and len(cells.labels["lead"].categories) == 1, reading):
+            leads = _stated_leads(cells, valid, reading)
+    if "issue" in roles:
+        with _dispensable(name is not None, reading):
+            issued = cells.parsed("issue", partial(dates.parse_dates, reading=reading), _NO_DATE)
+    if issued is None:
         return valid, leads, name
-    issued = cells.parsed("issue", partial(dates.parse_dates, reading=reading), _NO_DATE)
     if name is None and leads is None:
         reading.warn(
             f"{roles['issue']!r} holds issue times. For dates, add a column 'lead' in hours."
@@ -196,11 +221,13 @@ def _times(cells: _Cells, reading: Reading) -> tuple[Dates, Floats | None, str |
     elif name is None and leads is not None:
         reading.note("The valid time is the issue time plus the lead time.")
         valid = issued + (3600 * leads).round().astype("timedelta64[s]")
-    elif (early := (elapsed := (valid - issued) / HOUR) < 0).any():
+    elif (early := (elapsed := (valid - issued) / HOUR) <= -24).any():
         raise InputError(
             f"Row {cells.rows[early.argmax()]} is valid before it was issued. Correct "
             f"{roles['issue']!r} or {name!r}."
         )
+    elif (elapsed < 0).any():
+        reading.note("Some dates name the very day of issue, so they give no lead time.")
     # Dates may lack the hour of day, so a lead that is within a day of theirs is the finer.
     elif leads is None or (np.abs(elapsed - leads) >= 24).any() or np.allclose(elapsed, 24 * leads):
         reading.note("The lead time is the valid time less the issue time.")
@@ -335,5 +362,5 @@ def table_block(table: Table, columns: Columns, reading: Reading) -> Block:
     if "member" in roles and columns.amounts:
         data = _widened(data, cells.labels["member"], reading)
     timed = (valid != valid.astype("datetime64[D]")) & ~np.isnat(valid)
-    stamps_end = bool(timed.any()) or (dated_by is None and "issue" in roles)
+    stamps_end = bool(timed.any()) or "issue" in roles or role_of(dated_by or "") == "valid"
     return Block(data, is_rate, obs_is_rate, stamps_end, obs_name=roles.get("obs", "obs"))

@@ -29,11 +29,14 @@ def forecast_columns(
 ) -> dict[str, Floats]:
     """``p_dry``, ``mean``, ``q0.1`` … and ``p_gt_5`` …"""
     amounts = forecast.quantile(np.reshape(quantiles, (-1, 1)))
+    chances = (
+        forecast.exceedance(np.reshape(thresholds, (-1, 1))) if len(thresholds) else amounts[:0]
+    )
     return {
         "p_dry": forecast.p_dry(),
         "mean": forecast.mean(),
         **{f"q{plain(level)}": row for level, row in zip(quantiles, amounts, strict=True)},
-        **{exceedance_column(t): forecast.exceedance(t) for t in thresholds},
+        **{exceedance_column(t): row for t, row in zip(thresholds, chances, strict=True)},
     }
 
 
