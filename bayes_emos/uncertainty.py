@@ -1,5 +1,6 @@
 """What the uncertainty of the coefficients means for a forecast, and checks of a posterior."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -197,4 +198,5 @@ def prior_sensitivity(fit: Fit, train: EnsembleData) -> pd.DataFrame:
         {"all": (("chain", "draw"), log_prior)}, tree.sample_stats.coords
     )
     shared = list(dict.fromkeys(c.name for c in coefficients if c.dim != "station"))
-    return arviz_stats.psense_summary(tree, var_names=shared)
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):  # ArviZ's, of xarray
+        return arviz_stats.psense_summary(tree, var_names=shared)

@@ -51,6 +51,33 @@ def test_format_1_still_opens(group):
     assert_allclose(fit.predict(case).cdf(1), expected)
 
 
+@pytest.mark.parametrize(
+    ("kind", "parameters", "as_written"),
+    [
+        ("csg-plus", 18, [0.5854073725, 0.6465737506]),
+        ("local", 42, [0.4795904436, 0.5561570991]),
+        ("leads", 14, [0.6098533758, 0.6614184183]),
+        ("stack", 15, [0.6839212945, 0.6839212945]),
+    ],
+)
+def test_format_2_forecasts_as_when_it_was_written(kind, parameters, as_written):
+    fit = be.load(STORED / f"synthetic-format-2-{kind}.nc")
+    cases = be.EnsembleData.from_arrays(
+        [[1, 2, 3]] * 2,
+        members=["CTR", "P1", "P2"],
+        stations=["synthetic-2", "new"],
+        leads=[48, 24],
+    )
+    assert len(fit.parameters) == parameters
+    assert_allclose(fit.predict(cases).cdf(1), as_written, atol=1e-9)
+
+
+def test_a_foreign_netcdf_file(posterior, tmp_path):
+    posterior.idata.to_netcdf(tmp_path / "fit.nc", engine="h5netcdf")
+    with pytest.raises(be.InputError, match="not a fit file"):
+        be.load(tmp_path / "fit.nc")
+
+
 @pytest.mark.parametrize("kept", [0, 100, 3000])
 def test_truncated_file(saved, kept):
     saved.write_bytes(saved.read_bytes()[:kept])

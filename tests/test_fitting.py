@@ -40,7 +40,14 @@ def test_link_files_give_the_papers_formulas(link, synthetic):
 
 
 @pytest.mark.parametrize(
-    ("name", "sizes"), [("uwme", [1] * 6), ("aladin-huneps", [1, 5]), ("fixed-priors", [1, 5])]
+    ("name", "sizes"),
+    [
+        ("uwme", [1] * 6),
+        ("aladin-huneps", [1, 5]),
+        ("fixed-priors", [1, 5]),
+        ("richer-link", [1, 5]),
+        ("stack", [1, 5]),
+    ],
 )
 def test_set_up_files(name, sizes, synthetic):
     fit = be.fit(synthetic, MODELS / f"{name}.toml", quiet=True)

@@ -8,7 +8,12 @@ from bayes_emos.errors import InputError
 
 
 def simulate(
-    *, days: int = 540, stations: int = 6, members: int = 11, seed: Seed = 0
+    *,
+    days: int = 540,
+    stations: int = 6,
+    members: int = 11,
+    station_bias: float = 0.15,
+    seed: Seed = 0,
 ) -> EnsembleData:
     """Make a synthetic archive of daily totals, starting on 2020-01-01.
 
@@ -23,11 +28,15 @@ def simulate(
         The archive has a case for each pair.
     members
         One control, ``CTR``, and exchangeable members ``P1``, ``P2`` and so on.
+    station_bias
+        How much the members' bias differs between stations: the sd of its logarithm.
     seed
         The same seed gives the same archive.
     """
     if min(days, stations, members) < 1:
         raise InputError("Ask for at least one day, one station and one member.")
+    if not 0 <= station_bias <= 1:
+        raise InputError(f"station_bias is {station_bias}. Give a number from 0 to 1.")
     if isinstance(seed, int) and seed < 0:
         raise InputError(f"seed is {seed}. Give a whole number from 0 up.")
     rng = np.random.default_rng(seed)
@@ -48,7 +57,7 @@ def simulate(
     centre = predictable + 0.2 + 0.15 * regional_noise()
     spread = np.r_[0.1, np.full(members - 1, 0.25)]
     forecasts = rain(centre[..., None] + spread * rng.normal(size=(days, stations, members)))
-    forecasts *= rng.lognormal(0.1, 0.15, (stations, 1))
+    forecasts *= rng.lognormal(0.1, station_bias, (stations, 1))
     return EnsembleData.from_arrays(
         forecasts.reshape(-1, members).round(3),
         obs.ravel(),

@@ -18,6 +18,7 @@ PACKING_ERROR = 0.25  # mm; differencing packed fields leaves negative amounts u
 
 _CODES = (-999.0, -9999.0, -99.9, -999.9, -99999.0)
 _LEAST_FILL_VALUE = 1e19
+_VALUES_AT_ONCE = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -52,14 +53,22 @@ class Block:
         return f"{name}: " * bool(name) + place + (f", column {column!r}" if column else "")
 
 
+def _within(values: Floats, low: float, high: float) -> bool:
+    """Whether no value lies beyond the bounds. Small parts stay in the CPU's cache."""
+    parts = np.nditer(
+        values, ["external_loop", "buffered", "zerosize_ok"], buffersize=_VALUES_AT_ONCE
+    )
+    return not any(np.fmin.reduce(part) < low or np.fmax.reduce(part) > high for part in parts)
+
+
 def to_mm(values: Floats, unit: str | None, what: str, option: str, reading: Reading) -> bool:
     """Blank the codes for missing, and convert in place. Returns whether the values are rates."""
-    flat = values.reshape(-1) if values.flags.c_contiguous else values.T.reshape(-1)
-    odd = np.flatnonzero((flat < -99) | (flat > _LEAST_FILL_VALUE))
-    coded = np.isclose(flat[odd, None], _CODES, 1e-6).any(axis=1)
-    coded |= np.isfinite(flat[odd]) & (np.abs(flat[odd]) > _LEAST_FILL_VALUE)
-    flat[odd[coded]] = np.nan
-    reading.count("Codes such as -999, taken as missing", coded.sum())
+    if not _within(values, -99, _LEAST_FILL_VALUE):
+        odd = values[where := (values < -99) | (values > _LEAST_FILL_VALUE)]
+        coded = np.isclose(odd[:, None], _CODES, 1e-6).any(axis=1)
+        coded |= np.isfinite(odd) & (np.abs(odd) > _LEAST_FILL_VALUE)
+        values[where] = np.where(coded, np.nan, odd)
+        reading.count("Codes such as -999, taken as missing", coded.sum())
     factor, is_rate = require_unit(unit or "mm", option)
     if factor != 1 or is_rate:
         values *= factor
@@ -73,9 +82,7 @@ def check_amounts(block: Block, reading: Reading, most: float = MOST_MM, remedy:
     """Refuse what cannot have fallen, and set what packing left below 0 to 0."""
     data = block.data
     for values, names in ((data.obs[:, None], [block.obs_name]), (data.forecasts, data.members)):
-        if not values.size or (
-            np.fmin.reduce(values, None) >= 0 and np.fmax.reduce(values, None) <= most
-        ):
+        if _within(values, 0, most):
             continue
         if (bad := (values < -PACKING_ERROR) | (values > most)).any():
             case, column = np.unravel_index(bad.argmax(), bad.shape)
@@ -93,9 +100,13 @@ def codes_of(*keys: NDArray) -> Integers:
     """Number the distinct combinations of the keys, in order of appearance."""
     codes = np.zeros(len(keys[0]), np.int64)
     for key in keys:
-        own, distinct = pd.factorize(key, use_na_sentinel=False)
-        codes = pd.factorize(codes * len(distinct) + own)[0]
-    return codes
+        own, distinct = pd.factorize(key)  # -1 for a missing one
+        if codes.max(initial=0) * (len(distinct) + 1.0) > 2**62:
+            codes = pd.factorize(codes)[0]
+        codes = codes * (len(distinct) + 1) + own + 1
+    if (np.diff(codes) > 0).all():  # as in a file that is sorted, with each case once
+        return np.arange(codes.size)
+    return pd.factorize(codes)[0]
 
 
 def first_rows(codes: Integers) -> Integers:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from bayes_emos.data.groups import matches
 from bayes_emos.errors import InputError
@@ -35,6 +36,7 @@ def _plain(name: str) -> str:
     return re.sub(r"[\s.-]+", "_", _UNIT.sub("", name).strip().lower())
 
 
+@lru_cache(maxsize=4096)
 def role_of(name: str) -> str | None:
     """The role that a name usually has."""
     return next((role for role, names in _ROLES.items() if re.fullmatch(names, _plain(name))), None)

@@ -4,9 +4,10 @@ import codecs
 import csv
 import io
 import re
-from collections import Counter
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections import Counter, deque
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from typing import IO, Any
 
 import numpy as np
@@ -27,6 +28,7 @@ from bayes_emos.readers.tables import (
 type Opener = Callable[[], IO[bytes]]
 
 _BLOCK = 1 << 22  # bytes at a time; no line may be longer
+_MOST_THREADS = 8
 _SAMPLE = 1 << 18
 _SAMPLE_ROWS = 300
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
@@ -86,13 +88,13 @@ class _Scan:
         with self.opener() as stream:
             while (block := stream.read(_BLOCK)) and max(feeds, returns) <= enough:
                 self.reading.limits.check(size=(size := size + len(block)))
-                feeds += (own := block.count(b"\n"))
+                feeds += (own := int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))))
                 returns += 0 if own else block.count(b"\r")
                 if not own and len(block) == _BLOCK and b"\r" not in block:
                     raise InputError(
                         "A line is over 4 MB long, so this is no table. Check the file."
                     )
-                if self.encoding is None:
+                if self.encoding is None and not (block.isascii() and not decoder.getstate()[0]):
                     try:
                         decoder.decode(block)
                     except UnicodeError:
@@ -137,72 +139,93 @@ def _decimals(rows: list[list[str]], separator: str) -> str:
     return "." if points or separator == "," else ".,"
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Body:
-    """The rows below the header, parsed by Arrow."""
+    """The rows below the header. Arrow parses them in blocks of whole lines, on several threads."""
 
     scan: _Scan
     separator: str
+    decimals: str
     names: list[str]
     skip: int
-    remarks: list[int] = field(default_factory=list)
-    fault: str | None = None
 
-    def _odd_row(self, row: Any) -> str:
-        if is_comment(row.text.strip("\x1a").split(self.separator)):
-            self.remarks.append(row.number)
-            return "skip"
-        self.fault = (
-            f"Row {row.number} has {row.actual_columns} cells, and the header {len(self.names)}. "
-            f"Each row needs as many {_SEPARATORS[self.separator]}; is the file cut off or damaged?"
-        )
-        return "error"
-
-    def _source(self, stream: IO[bytes]) -> tuple[IO[bytes], str, str]:
-        encoding = self.scan.encoding or "utf8"
-        if self.separator != " ":
-            return stream, encoding, self.separator
-        text = io.StringIO()  # Arrow takes no runs of spaces as one separator
-        lines = stream.read().decode(encoding).splitlines()
-        csv.writer(text).writerows(_split(lines, " "))
-        return io.BytesIO(text.getvalue().encode()), "utf8", ","
-
-    def chunks(self) -> Iterator[Chunk]:
+    def _blocks(self) -> Iterator[bytes]:
+        """In UTF-8."""
         with self.scan.opener() as stream:
-            source, encoding, separator = self._source(stream)
-            first, self.remarks = self.skip + 1, []
-            try:
-                for batch in arrow_csv.open_csv(
-                    source,
-                    arrow_csv.ReadOptions(
-                        use_threads=False,
-                        block_size=_BLOCK,
-                        skip_rows=self.skip,
-                        column_names=self.names,
-                        encoding=encoding,
-                    ),
-                    arrow_csv.ParseOptions(
-                        delimiter=separator,
-                        ignore_empty_lines=False,
-                        invalid_row_handler=self._odd_row,
-                    ),
-                    arrow_csv.ConvertOptions(column_types=dict.fromkeys(self.names, pa.string())),
-                ):
-                    rows = first + np.arange(batch.num_rows)
-                    first += batch.num_rows
-                    # A skipped remark moves the numbers of the rows below it.
-                    yield (
-                        rows
-                        + np.searchsorted(
-                            np.array(self.remarks) - np.arange(len(self.remarks)), rows, "right"
-                        ),
-                        batch.columns,
+            source: Any = stream
+            if self.scan.encoding:
+                source = pa.transcoding_input_stream(
+                    pa.PythonFile(stream, "r"), self.scan.encoding, "utf8"
+                )
+            rest = re.split(rb"\r\n|\r|\n", source.read(_BLOCK), maxsplit=self.skip)[-1]
+            while block := source.read(_BLOCK):
+                if end := block.rfind(b"\n") + 1 or block.rfind(b"\r") + 1:
+                    yield rest + memoryview(block)[:end]
+                rest = block[end:] if end else rest + block
+            if rest:
+                yield rest
+
+    def _parsed(self, block: bytes, numeric: Collection[str]) -> tuple[pa.Table, list[Any]]:
+        """The block's rows, and those of another width."""
+        separator, odd = self.separator, []
+        if separator == " ":  # Arrow takes no run of spaces as one separator
+            csv.writer(text := io.StringIO()).writerows(_split(block.decode().splitlines(), " "))
+            block, separator = text.getvalue().encode(), ","
+
+        def set_aside(row: Any) -> str:
+            odd.append(row)
+            return "skip"
+
+        try:
+            table = arrow_csv.read_csv(
+                pa.BufferReader(block),
+                arrow_csv.ReadOptions(
+                    use_threads=False, block_size=len(block) + 1, column_names=self.names
+                ),
+                arrow_csv.ParseOptions(
+                    delimiter=separator, ignore_empty_lines=False, invalid_row_handler=set_aside
+                ),
+                arrow_csv.ConvertOptions(
+                    column_types={
+                        n: pa.float64() if n in numeric else pa.string() for n in self.names
+                    },
+                    null_values=["", "NA"],
+                    decimal_point=self.decimals[0],
+                ),
+            )
+        except pa.ArrowInvalid as error:
+            if numeric:  # some cell is no plain number, so the slower way has to look at it
+                return replace(self, separator=separator)._parsed(block, ())
+            raise InputError(
+                f"This is not a regular table ({str(error)[:100]}). Save it anew as CSV."
+            ) from None
+        return table, odd
+
+    def _in_order(self, numeric: Collection[str]) -> Iterator[tuple[pa.Table, list[Any]]]:
+        with ThreadPoolExecutor(threads := min(pa.cpu_count(), _MOST_THREADS)) as pool:
+            waiting: deque[Future[tuple[pa.Table, list[Any]]]] = deque()
+            for block in self._blocks():
+                waiting.append(pool.submit(self._parsed, block, numeric))
+                if len(waiting) > 2 * threads:
+                    yield waiting.popleft().result()
+            yield from (future.result() for future in waiting)
+
+    def chunks(self, numeric: Collection[str]) -> Iterator[Chunk]:
+        above = self.skip
+        for table, odd in self._in_order(numeric):
+            for row in odd:
+                if not is_comment(row.text.strip("\x1a").split(self.separator)):
+                    raise InputError(
+                        f"Row {above + row.number} has {row.actual_columns} cells, and the header "
+                        f"{len(self.names)}. Each row needs as many {_SEPARATORS[self.separator]}; "
+                        "is the file cut off or damaged?"
                     )
-            except pa.ArrowInvalid as error:
-                raise InputError(
-                    self.fault
-                    or f"This is not a regular table ({str(error)[:100]}). Save it anew as CSV."
-                ) from None
+            lines = above + 1 + np.arange(table.num_rows + len(odd))
+            yield (
+                np.delete(lines, [row.number - 1 for row in odd]),
+                [c.combine_chunks() if c.num_chunks != 1 else c.chunk(0) for c in table.columns],
+            )
+            above += lines.size
 
 
 def text_table(opener: Opener, reading: Reading) -> Table:
@@ -251,6 +274,10 @@ def text_table(opener: Opener, reading: Reading) -> Table:
     return Table(
         names,
         lambda enough: scan.lines(enough + header + 2) - header - 2,
-        _Body(scan, separator, names, header + 1).chunks,
+        _Body(scan, separator, decimals, names, header + 1).chunks,
+        [
+            pa.array(cells)
+            for cells in zip(*(row for row in body if len(row) == len(names)), strict=True)
+        ],
         decimals,
     )

@@ -83,14 +83,15 @@ def _parquet(path: Path, reading: Reading) -> Table:
     groups = (file.metadata.row_group(i) for i in range(file.num_row_groups))
     reading.limits.check(size=sum(group.total_byte_size for group in groups))
 
-    def chunks() -> Iterator[Chunk]:
+    def chunks(_numeric: object) -> Iterator[Chunk]:
         first = 1
         for batch in file.iter_batches():
             yield first + np.arange(batch.num_rows), batch.columns
             first += batch.num_rows
 
+    head: list[Any] = next((batch.columns for batch in file.iter_batches(1000)), [])
     names = ["" if name.startswith("__index_level_") else name for name in file.schema_arrow.names]
-    return Table(header_names(names), lambda _: file.metadata.num_rows, chunks)
+    return Table(header_names(names), lambda _: file.metadata.num_rows, chunks, head)
 
 
 def _check_sheets(archive: zipfile.ZipFile, reading: Reading) -> None:

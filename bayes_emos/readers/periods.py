@@ -11,6 +11,8 @@ from bayes_emos.readers.blocks import PACKING_ERROR, Block, check_amounts, codes
 from bayes_emos.readers.dates import HOUR
 from bayes_emos.readers.options import Reading
 
+_CASES_FOR_A_GLANCE = 50_000  # one fall among the first settles it
+
 
 def clock(data: EnsembleData) -> Floats:
     """The valid times in hours."""
@@ -81,6 +83,10 @@ def summed(
 
 def _never_falls(values: Floats, data: EnsembleData, least_dates: int) -> bool:
     """Whether the values only grow along each run, and do so too often for chance."""
+    if len(data) > _CASES_FOR_A_GLANCE and not _never_falls(
+        values[:_CASES_FOR_A_GLANCE], data[:_CASES_FOR_A_GLANCE], 0
+    ):
+        return False
     runs, positions = _runs(data)
     order = np.lexsort((positions, runs))
     pairs = np.flatnonzero((np.diff(runs[order]) == 0) & (np.diff(positions[order]) > 0))

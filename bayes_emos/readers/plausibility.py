@@ -1,9 +1,11 @@
 """What looks wrong in cases that could be read."""
 
 import numpy as np
+import pandas as pd
 
 from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData, date_text
+from bayes_emos.data.statistics import ensemble_mean
 from bayes_emos.errors import InputError
 from bayes_emos.readers.blocks import codes_of, first_rows
 from bayes_emos.readers.gauges import better_shift
@@ -19,7 +21,7 @@ _CASES_TO_LOOK_AT = 50_000
 def _jump(data: EnsembleData, amounts: Floats) -> tuple[str, float] | None:
     """The date from which wet amounts are on another scale, and the factor."""
     wet = (amounts > 0) & ~np.isnat(data.dates)
-    days, codes = np.unique(data.dates[wet], return_inverse=True)
+    codes, days = pd.factorize(data.dates[wet], sort=True)
     count, logs, sums = (
         np.cumsum(np.bincount(codes, w)) for w in (None, np.log(amounts[wet]), amounts[wet])
     )
@@ -61,14 +63,17 @@ def _warn_of_fixed_members(data: EnsembleData, reading: Reading) -> None:
 
 def inspect(data: EnsembleData, reading: Reading, trust_units: bool) -> None:
     """Count the gaps, warn of jumps in scale, and refuse forecasts and observations far apart."""
-    missing, unobserved = np.isnan(data.forecasts), np.isnan(data.obs)
-    if missing.any():
-        _count_gaps(data, missing, reading)
+    unobserved, mean = (
+        np.isnan(data.obs),
+        data.forecasts @ np.full(len(data.members), 1 / len(data.members)),
+    )
+    if (gaps := np.isnan(mean)).any():
+        _count_gaps(data, np.isnan(data.forecasts[gaps]), reading)
+        mean = ensemble_mean(data.forecasts)
     if not unobserved.all():
         reading.count("Cases with no observation, which are only forecast", unobserved.sum())
+    by_member = ensemble_mean(data.forecasts[:: 1 + len(data) // _CASES_TO_LOOK_AT].T)
     with np.errstate(invalid="ignore", divide="ignore"):
-        mean = data.forecasts.sum(axis=1, where=~missing) / (~missing).sum(axis=1)
-        by_member = data.forecasts.sum(axis=0, where=~missing) / (~missing).sum(axis=0)
         apart = np.abs(np.log(by_member / np.median(np.nan_to_num(by_member)))) > np.log(
             _SUSPICIOUS_RATIO
         )

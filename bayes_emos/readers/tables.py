@@ -1,7 +1,7 @@
 """A table from any format, as chunks of Arrow columns; and its cells as numbers or text."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,11 +27,13 @@ class Table:
     """Chunks hold their rows' numbers in the file, and a column for each name.
 
     ``count`` gives an upper bound on the rows, and may stop once it is past its argument.
+    ``chunks`` is told which columns are expected to hold numbers. ``head`` has the first rows.
     """
 
     names: list[str]
     count: Callable[[int], int]
-    chunks: Callable[[], Iterable[Chunk]]
+    chunks: Callable[[Collection[str]], Iterable[Chunk]]
+    head: Sequence[pa.Array]
     decimals: str = "."
 
 
@@ -70,7 +72,8 @@ def find_header(rows: Sequence[Sequence[str]]) -> int:
     full = full or [int(np.argmax(filled))]
 
     def roles(i: int) -> int:
-        return sum(role_of(cell.strip('#" ')) is not None for cell in rows[i])
+        words = (cell.strip('#" ') for cell in rows[i] if re.search("[A-Za-z]", cell))
+        return sum(role_of(word) is not None for word in words)
 
     header = max(full, key=lambda i: (roles(i), -i))
     cells = [cell.strip() for cell in rows[header] if cell.strip()]
@@ -101,7 +104,8 @@ def frame_table(frame: pd.DataFrame, first_row: int = 0) -> Table:
     return Table(
         header_names(frame.columns),
         lambda _: len(frame),
-        lambda: [(rows, [_arrow(frame.iloc[:, i]) for i in range(frame.shape[1])])],
+        lambda _: [(rows, [_arrow(frame.iloc[:, i]) for i in range(frame.shape[1])])],
+        [_arrow(frame.iloc[:1000, i]) for i in range(frame.shape[1])],
     )
 
 
@@ -121,7 +125,7 @@ def texts(column: pa.Array) -> pa.Array:
 
 def is_prose(column: pa.Array) -> bool:
     """Whether several cells are filled, and none with a number."""
-    text = pc.utf8_lower(texts(column[:1000]))
+    text = pc.utf8_lower(texts(column))
     filled = text.filter(pc.invert(pc.is_in(text, pa.array(MISSING))))
     return (
         len(filled) > 2
@@ -132,6 +136,8 @@ def is_prose(column: pa.Array) -> bool:
 def numbers(column: pa.Array, decimals: str, reading: Reading, *, trace: bool = False) -> Floats:
     """The cells as numbers, with NaN for a missing one. ``decimals`` are the marks allowed."""
     kind: Any = column.type
+    if pa.types.is_float64(kind):
+        return column.to_numpy(zero_copy_only=False)
     if (
         pa.types.is_floating(kind)
         or pa.types.is_integer(kind)

@@ -77,9 +77,9 @@ class _Cells:
         return values[labels.codes]
 
 
-def _with_progress(table: Table, count: int, reading: Reading) -> Iterator[Chunk]:
+def _with_progress(table: Table, columns: Columns, count: int, reading: Reading) -> Iterator[Chunk]:
     with console.progress("Reading", count, quiet=reading.quiet or count < _MANY_ROWS) as show:
-        for rows, cells in table.chunks():
+        for rows, cells in table.chunks({*columns.amounts, *columns.observed}):
             yield rows, cells
             show(int(rows.max(initial=0)))
 
@@ -97,9 +97,9 @@ def _cells(table: Table, columns: Columns, count: int, reading: Reading) -> _Cel
     numeric = {role: roles[role] for role in _NUMERIC if role in roles}
     numeric |= {name: name for name in reading.predictors if name in place}
     spare = {"elevation", *["latitude", "longitude"] * ("station" in roles)}
-    amounts, end = np.empty((count + 1, len(columns.amounts))), 0
+    amounts, end = np.empty((count + 1, len(columns.amounts)), order="F"), 0
     parts: dict[str, list[Any]] = {key: [] for key in (ROW, *numeric, *roles)}
-    for rows, cells in _with_progress(table, count, reading):
+    for rows, cells in _with_progress(table, columns, count, reading):
 
         def read(name: str, rows: Integers = rows, cells: Any = cells) -> Floats:
             with _locating(name, rows, cells[place[name]]):
@@ -110,8 +110,8 @@ def _cells(table: Table, columns: Columns, count: int, reading: Reading) -> _Cel
         start, end = end, end + rows.size
         if end > len(amounts):  # line ends of more than one kind
             amounts = np.vstack([amounts, np.empty((end, amounts.shape[1]))])
-        if columns.amounts:
-            amounts[start:end] = np.array(list(map(read, columns.amounts))).T
+        for i, name in enumerate(columns.amounts):
+            amounts[start:end, i] = read(name)
         parts[ROW].append(rows)
         for key in parts.keys() - {ROW}:
             parts[key].append(np.full(rows.size, np.nan))
@@ -301,10 +301,9 @@ def _header_unit(names: list[str]) -> str | None:
 
 def _without_prose(table: Table, columns: Columns, reading: Reading) -> Columns:
     """Remarks, or names under an unusual header, are no members."""
-    first = next(iter(table.chunks()), (None, []))[1]
     prose = {
         name
-        for name, cells in zip(table.names, first, strict=False)
+        for name, cells in zip(table.names, table.head, strict=False)
         if name in columns.amounts and is_prose(cells)
     }
     if not prose or len(prose) == len(columns.amounts):

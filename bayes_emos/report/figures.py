@@ -232,6 +232,7 @@ def exceedance_map(forecast: Any, threshold: float, *, ax: Axes | None = None) -
     else:
         size = np.clip(1e5 / x.size, 1, 60)
         drawn = ax.scatter(x, y, size, 100 * np.asarray(values), marker="s", linewidths=0, **style)
+    ax.xaxis.set_major_locator(MaxNLocator(5))
     ax.set_aspect(1 / max(np.cos(np.radians(y.mean())), 0.2))
     ax.figure.colorbar(drawn, ax=ax, label="Probability (%)", shrink=0.8)
     return ax
