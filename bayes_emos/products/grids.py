@@ -25,7 +25,7 @@ from bayes_emos.readers.sources import Source, forecast_block, opened
 if TYPE_CHECKING:
     import xarray as xr
 
-    from bayes_emos.readers.gridded import Field
+    from bayes_emos.readers.fields import Field
 
 _MOST_VALUES = 6_000_000  # of the input in a slab
 

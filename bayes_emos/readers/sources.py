@@ -20,13 +20,13 @@ from bayes_emos.readers.tables import Table, frame_table
 from bayes_emos.readers.tabular import table_block
 
 if TYPE_CHECKING:
-    from bayes_emos.readers.gridded import Field
+    from bayes_emos.readers.fields import Field
 
 type Source = Any  # a path or pattern, a DataFrame, a Dataset or DataArray; or a list of them
 
 
 def _fields(datasets: Sequence[Any], reading: Reading, is_obs: bool) -> "list[Table | Field]":
-    from bayes_emos.readers.gridded import Field, variable_of
+    from bayes_emos.readers.fields import Field, variable_of
 
     wanted, option = (
         (reading.columns.get("obs"), "--obs-column") if is_obs else (reading.variable, "--variable")
@@ -92,7 +92,8 @@ def forecast_block(
                 )
             block = table_block(content, forecast_columns(content.names, reading), reading)
         else:
-            from bayes_emos.readers.gridded import at_places, field_block
+            from bayes_emos.readers.fields import at_places
+            from bayes_emos.readers.gridded import field_block
 
             if places is not None and (insist or (content.is_grid and "latitude" in content.axes)):
                 content = at_places(content, places, reading)
