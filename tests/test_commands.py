@@ -97,6 +97,8 @@ def test_frame_and_arrays_equal_the_file():
         (None, "fit a.csv --groups Q*", "No member joins"),
         (None, "fit a.csv --draws 0", "draws is 0"),
         (None, "fit a.csv --out a.csv", "would overwrite"),
+        (None, "predict f.nc *.csv --out a.csv", "would overwrite"),
+        (None, "fit . --out a.csv", "would overwrite"),
         (None, "fit a.csv --out no/fit.nc", "does not exist"),
         (None, "fit", "required: DATA"),
         (None, "predict a.csv a.csv", "not a fit file"),

@@ -93,3 +93,42 @@ def test_a_fault_in_a_late_slab_leaves_the_earlier_output(out, point_fit, tmp_pa
     with pytest.raises(be.InputError, match="negative"):
         be.predict_grid(point_fit, given, tmp_path / out, accumulated=True, quiet=True)
     assert contents() == before
+
+
+def test_files_may_differ_in_the_order_of_dimensions_and_repeat_a_longitude(point_fit, tmp_path):
+    rain = np.random.default_rng(0).gamma(0.5, 6, (2, 6, 3, 4))
+    whole = xr.DataArray(
+        rain[..., [0, 1, 2, 3, 0]],
+        {
+            "time": pd.date_range("2021", periods=2),
+            "member": list(point_fit.record.members),
+            "lat": [0.0, 10, 20],
+            "lon": [0.0, 90, 180, 270, 360],
+        },
+        name="pr",
+    )
+    parts = [whole[:1], whole[1:].transpose("lon", "time", "member", "lat")]
+    be.predict_grid(point_fit, parts, tmp_path / "f.nc", quiet=True)
+    cases = be.EnsembleData.from_arrays(
+        np.moveaxis(whole.to_numpy(), 1, -1).reshape(-1, 6), members=point_fit.record.members
+    )
+    assert_allclose(
+        xr.load_dataset(tmp_path / "f.nc")["mean"].to_numpy().ravel(),
+        point_fit.predict(cases).mean(),
+    )
+
+
+def test_local_fits_find_their_points_in_every_slab(synthetic, tmp_path, monkeypatch):
+    monkeypatch.setattr(grids, "_MOST_VALUES", 10)
+    given = xr.Dataset(
+        {
+            "pr": (("time", "y", "x", "member"), synthetic.forecasts.reshape(150, 2, 2, 6)),
+            "obs": (("time", "y", "x"), synthetic.obs.reshape(150, 2, 2)),
+        },
+        {"time": np.unique(synthetic.dates)},
+    )
+    fit = be.fit(data := be.read(given), "csg:crps", pooling="local", quiet=True)
+    be.predict_grid(fit, given, tmp_path / "f.nc", quiet=True)
+    assert_allclose(
+        xr.load_dataset(tmp_path / "f.nc")["mean"].to_numpy().ravel(), fit.predict(data).mean()
+    )

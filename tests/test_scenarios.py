@@ -49,6 +49,8 @@ def test_the_schaake_shuffle_copies_the_past_in_space_and_time(point_fit, synthe
     assert_allclose(stats.spearmanr(members.T).statistic[0], [1, -1, -1])
     only_past = history.split("2020-04-01")[0]
     assert_array_equal(members, be.scenarios(point_fit, run, coupling="schaake", history=only_past))
+    with pytest.raises(be.InputError, match="no past observations at synthetic-2"):
+        be.scenarios(point_fit, run, coupling="schaake", history=history[::4])
     with pytest.raises(be.InputError, match="too few"):
         be.scenarios(point_fit, run, coupling="schaake", history=history[:12])
 
@@ -71,6 +73,7 @@ def test_predict_scenarios(coupling, point_fit, synthetic, tmp_path, monkeypatch
     monkeypatch.chdir(tmp_path)
     point_fit.save("fit.nc")
     as_table(synthetic).to_csv("a.csv", index=False)
+    as_table(synthetic).iloc[:, :3].to_csv("gauges.csv", index=False)
     assert (
         main(
             [
@@ -82,6 +85,8 @@ def test_predict_scenarios(coupling, point_fit, synthetic, tmp_path, monkeypatch
                 "--scenarios",
                 "--coupling",
                 coupling,
+                "--history",
+                "gauges.csv",
             ]
         )
         == 0

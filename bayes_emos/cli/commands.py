@@ -20,8 +20,10 @@ from bayes_emos.families.catalogue import resolve_model
 from bayes_emos.families.model import Model
 from bayes_emos.products.grids import is_grid
 from bayes_emos.products.writing import ARRAYS, ending_of, write_forecast
+from bayes_emos.readers.formats import paths_of
 from bayes_emos.readers.options import WARNING
 from bayes_emos.readers.plausibility import misdated
+from bayes_emos.readers.reader import read_history
 from bayes_emos.storage.atomic import check_destination, check_folder, make_folder
 from bayes_emos.storage.tables import write_csv
 
@@ -81,8 +83,10 @@ def _read(args: Namespace, *models: Model) -> be.EnsembleData:
 
 
 def _inputs(args: Namespace) -> list[Path]:
-    named = given(args, "obs", "stations", "history", "model", "fit").values()
-    return [Path(name).resolve() for name in (*args.data, *named)]
+    paths = list(map(Path, given(args, "model", "fit").values()))
+    for source in (*args.data, *given(args, "obs", "stations", "history").values()):
+        paths += paths_of(source)
+    return [path.resolve() for path in paths]
 
 
 def _check_output(args: Namespace) -> None:
@@ -157,11 +161,16 @@ def _predict_grid(args: Namespace, fitted: be.Fit) -> bool:
 
 
 def _predict_cases(args: Namespace, fitted: be.Fit) -> None:
+    args.trust_units = True  # the observations play no part, so a mismatch is only warned of
     cases = data = _read(args, fitted.model)
     if args.start is not None:
         _, cases = data.split(args.start)
         _require_cases(cases, data, f"--from {args.start}")
-    history = data if args.history is None else be.read(args.history, **_reading(args))
+    columns = {role: getattr(args, f"{role}_column") for role in ("obs", "date", "station")}
+    options = given(args, "obs_units", "date_order", "encoding")
+    history = (
+        data if args.history is None else read_history(args.history, columns=columns, **options)
+    )
     coupling = args.coupling or ("ecc" if args.scenarios else None)
     table = be.forecast_table(
         fitted,

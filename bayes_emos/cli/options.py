@@ -154,7 +154,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--credible", type=float, metavar="LEVEL", help="add bands such as 0.9, from a posterior")
     add("--scenarios", action="store_true", help="add calibrated members")
     add("--coupling", choices=("ecc", "schaake"), help="what orders them (default ecc)")
-    add("--history", metavar="FILE", help="the archive for schaake (default DATA)")
+    add("--history", metavar="FILE", help="past observations for schaake (default in DATA)")
     add(
         "--out",
         default="forecast.csv",

@@ -1,9 +1,11 @@
 """Forecasts for grids of any size, a slab of rows at a time."""
 
+import math
 import warnings
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -54,6 +56,39 @@ def _coordinates(field: "Field") -> "dict[str, xr.Variable]":
     for variable in made.values():
         variable.encoding = {}
     return made
+
+
+def _on_one_grid(fields: "list[tuple[str, Field]]") -> "list[tuple[str, Field]]":
+    """The fields with their dimensions in one order, if they share their coordinates."""
+    (first, grid), whole = fields[0], _coordinates(fields[0][1])
+    for name, field in fields[1:]:
+        own, sizes = (
+            _coordinates(field),
+            [{d: f.array.sizes[d] for d in f.grid_dims} for f in (field, grid)],
+        )
+        if (
+            sizes[0] != sizes[1]
+            or own.keys() != whole.keys()
+            or not all(own[key].broadcast_equals(whole[key]) for key in own)
+        ):
+            raise InputError(f"{name} is on another grid than {first}. Forecast them apart.")
+    return [(name, replace(f, array=f.array.transpose(..., *grid.grid_dims))) for name, f in fields]
+
+
+def _cases(slabs: "list[tuple[str, Field]]", first_row: int, reading: Reading) -> EnsembleData:
+    """While they are merged, points go by number: a global grid can hold one place twice."""
+    from bayes_emos.readers.gridded import GRID_POINT
+
+    blocks, slab = [forecast_block(name, own, reading) for name, own in slabs], slabs[0][1]
+    rows, *others = (slab.array.sizes[dim] for dim in slab.grid_dims)
+    points = np.arange(rows * math.prod(others))
+    numbers = np.array([f"point {i}" for i in points + first_row * math.prod(others)], dtype=object)
+    names = blocks[0].data.stations[points] if "latitude" in slab.axes else numbers
+    numbered = [
+        replace(b, data=replace(b.data, stations=np.resize(numbers, len(b.data)))) for b in blocks
+    ]
+    data = over_periods(merged(numbered, reading) if blocks[1:] else numbered[0], reading)[0].data
+    return finished(replace(data, stations=names[data.extras[GRID_POINT].astype(int)]))
 
 
 def predict_grid(
@@ -111,13 +146,7 @@ def predict_grid(
         fields: list[tuple[str, Any]] = list(opened(source, reading, cleanup))
         grid = fields[0][1]
         dim, rows = grid.grid_dims[0], grid.array.sizes[grid.grid_dims[0]]
-        whole = _coordinates(grid)
-        for name, field in fields[1:]:
-            own = _coordinates(field)
-            if own.keys() != whole.keys() or not all(own[key].equals(whole[key]) for key in own):
-                raise InputError(
-                    f"{name} is on another grid than {fields[0][0]}. Forecast them apart."
-                )
+        fields = _on_one_grid(fields)
         values_a_row = sum(field.array.size for _, field in fields) / rows
         step = max(
             1, int(min(_MOST_VALUES, cases_at_once(fit) * len(fit.record.members)) / values_a_row)
@@ -129,9 +158,7 @@ def predict_grid(
                 slabs = [
                     (name, field.isel({dim: slice(first, first + step)})) for name, field in fields
                 ]
-                blocks = [forecast_block(name, slab, reading) for name, slab in slabs]
-                block = merged(blocks, reading) if blocks[1:] else blocks[0]
-                data = finished(over_periods(block, reading)[0].data)
+                data = _cases(slabs, first, reading)
                 if start is not None and not len(data := data.split(start)[1]):
                     raise InputError(
                         f"No forecast is for {start} or later. Choose an earlier date."

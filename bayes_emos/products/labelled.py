@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_emos.errors import InputError
+
 LABELS = ("date", "station", "lead", "latitude", "longitude")
 ATTRIBUTES = {
     "Conventions": "CF-1.10",
@@ -98,6 +100,8 @@ def on_grid(
 
 def at_stations(table: pd.DataFrame) -> xr.Dataset:
     """Series by station, or a list of cases where those would not hold each row."""
+    if table.empty:
+        raise InputError("There are no forecasts to write. Choose some cases.")
     indices, coords = _time_axes(table)
     indices["station"], _ = pd.factorize(table["station"])
     cells = np.prod([own.max() + 1.0 for own in indices.values()])

@@ -9,6 +9,7 @@ from bayes_emos.errors import InputError, require_whole
 from bayes_emos.families.model import require_one_of
 from bayes_emos.inference.result import Fit
 from bayes_emos.readers.blocks import codes_of
+from bayes_emos.readers.columns import listed
 from bayes_emos.readers.periods import clock, rows_at
 
 COUPLINGS = ("ecc", "schaake")
@@ -20,10 +21,14 @@ _HOURS_A_YEAR = 365.2425 * 24
 def _past_weather(data: EnsembleData, history: EnsembleData, rng: np.random.Generator) -> Floats:
     """For each run, the observations that followed M earlier dates of the same season."""
     past = history[~np.isnan(history.obs) & ~np.isnat(history.dates)]
-    if np.isnat(data.dates).any() or not set(data.stations) & set(past.stations):
+    if np.isnat(data.dates).any():
         raise InputError(
-            "The Schaake shuffle needs dated cases, and past observations at their stations. Give "
-            "those with --history, or use --coupling ecc."
+            "The Schaake shuffle needs dated cases. Add the dates, or use --coupling ecc."
+        )
+    if absent := sorted(set(data.stations) - set(past.stations)):
+        raise InputError(
+            "The Schaake shuffle has no past observations at "
+            f"{listed(absent, 3) or 'these places'}. Add them to --history, or use --coupling ecc."
         )
     places, times, past_times = (
         codes_of(np.r_[data.stations, past.stations]),

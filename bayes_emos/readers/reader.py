@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -179,6 +180,12 @@ def _gauges(source: Source, reading: Reading, cleanup: ExitStack) -> Block:
             f"{block.sources[0] or 'obs'}: No observations were found. Name them with --obs-column."
         )
     return block
+
+
+def read_history(source: Source, **options: Any) -> EnsembleData:
+    """The observations of an archive or of a table of gauges, under the dates that it gives."""
+    with ExitStack() as cleanup:
+        return finished(_gauges(source, Reading.of(**options), cleanup).data)
 
 
 def _places(
