@@ -14,10 +14,16 @@ def main():
         sys.exit("Set BAYES_EMOS_DATA to the folder that holds uwme.csv and frankfurt.csv.")
     for name, cut in {"uwme": "2003-01-01", "frankfurt": "2015-01-01"}.items():
         train, test = be.read(Path(folder) / f"{name}.csv").split(cut)
-        for model in ("gev:crps", "bma:em", "csg:crps", "csg:ml", "csg:bayes"):
+        for model in ("gev:crps", "bma:em", "csg:crps", "csg:bayes"):
             fit = be.fit(train, model, quiet=True)
             subset = fit.predict(test)
             score = subset.crps(test.obs).mean()
+            if model == "bma:em":  # as R gives it: on the cube-root scale
+                jacobian = np.log(3 * train.obs[train.obs > 0] ** (2 / 3)).sum()
+                print(
+                    f"{name} log-likelihood "
+                    f"{jacobian - fit.predict(train).log_score(train.obs).sum():.3f}"
+                )
             print(f"{name} {model}: training {fit.train_crps:.5f}, test {score:.4f}")
         verdict = "  R-hat {max_rhat:.3f}, bulk ESS {min_ess_bulk:.0f}, divergences {divergences}"
         print(verdict.format(**fit.summary()))

@@ -2,7 +2,6 @@
 
 import sys
 
-import numpy as np
 import pandas as pd
 import pymc as pm
 
@@ -17,7 +16,9 @@ def model_of(forecasts, obs):
     wet, size = obs > 0, forecasts.shape[1]
     s = obs[wet].mean()
     with pm.Model() as model:
-        values = pm.HalfNormal("values", np.r_[s / 2, [size**-0.5] * size, s * s / 4, 2 * s, s / 2])
+        others = pm.HalfNormal("others", [s / 2, s * s / 4, 2 * s, s / 2])
+        weights = pm.Gamma("weights", 2, 2 * size, shape=size)
+        values = pm.Deterministic("values", pm.math.concatenate([others[:1], weights, others[1:]]))
         mu, variance, shift = moments(values, forecasts[wet])
         gamma = pm.Gamma.dist(mu**2 / variance, mu / variance)
         pm.Potential("wet", pm.logp(gamma, obs[wet] + shift).sum())

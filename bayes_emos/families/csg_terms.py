@@ -128,8 +128,8 @@ class CSGTerms:
             common = Coefficient("a_common", 1 / count, LogNormal(-float(np.log(count)), 0.7))
 
         def weight(label: str, size: int) -> Coefficient:
-            # Unshrunk, the squared weights of the group means sum to 1 in the prior, on average.
-            prior = Gamma(shape, shape * size) if common else HalfNormal(1 / (size * count**0.5))
+            # Unshrunk, the weights of all members sum to 1 in the prior, on average.
+            prior = Gamma(shape, shape * size) if common else Gamma(2, 2 * size * count)
             return Coefficient("a", 1 / (size * count), prior, at=label, parent=common)
 
         weights = list(map(weight, group_labels(self.setting.groups), sizes))
