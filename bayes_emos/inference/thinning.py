@@ -5,6 +5,7 @@ import numpy as np
 from bayes_emos.arrays import Floats
 
 _MOST_DIRECTIONS = 300
+_MOST_PAIRED_DIRECTIONS = 32
 
 
 def representative(draws: Floats, count: int) -> Floats:
@@ -20,8 +21,10 @@ def representative(draws: Floats, count: int) -> Floats:
         variances, axes = np.linalg.eigh(z.T @ z / len(z))
         kept = variances > 1e-9
         z = z @ (axes[:, kept] / np.sqrt(variances[kept]))
+    first, second = np.triu_indices(z.shape[1] if z.shape[1] <= _MOST_PAIRED_DIRECTIONS else 0, 1)
+    products = z[:, first] * z[:, second] / np.sqrt(2)
     # A forecast is nearly linear in the coefficients, so the means count the most.
-    features = np.hstack([4 * z, z**2 / 2, standard**2 / 2, standard**3 / 6])
+    features = np.hstack([4 * z, z**2 / 2, products, standard**2 / 2, standard**3 / 6])
     features -= features.mean(axis=0)
     cost, chosen = (features**2).sum(axis=1) / 2, []
     for _ in range(count):
