@@ -130,9 +130,9 @@ def _separator(lines: list[str]) -> str:
 
 
 def _decimals(rows: list[list[str]], separator: str) -> str:
-    cells = [cell.strip() for row in rows for cell in row]
-    points = sum(bool(re.fullmatch(r"[+-]?\d*\.\d+([eE].*)?", cell)) for cell in cells)
-    commas = [cell for cell in cells if re.fullmatch(r"[+-]?\d*,\d+([eE].*)?", cell)]
+    cells = "\n".join(cell.strip() for row in rows for cell in row)
+    points = len(re.findall(r"(?m)^[+-]?\d*\.\d+(?:[eE].*)?$", cells))
+    commas = re.findall(r"(?m)^[+-]?\d*,\d+(?:[eE].*)?$", cells)
     only_thousands = all(re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell) for cell in commas)
     if len(commas) > points and not (separator == "," and only_thousands):
         return ","

@@ -55,8 +55,9 @@ def _warn_of_fixed_members(data: EnsembleData, reading: Reading) -> None:
     some = data[:_CASES_TO_LOOK_AT]
     stations = codes_of(some.stations)
     if len(some) >= 10 * (stations.max() + 1):
-        fixed = (some.forecasts == some.forecasts[first_rows(stations)[stations]]).all(axis=0)
-        if (fixed := fixed & some.forecasts.any(axis=0)).any() and not fixed.all():
+        firsts = first_rows(stations)[stations]
+        fixed = np.array([(own == own[firsts]).all() and own.any() for own in some.forecasts.T])
+        if fixed.any() and not fixed.all():
             name = data.members[fixed.argmax()]
             reading.warn(f"The member {name!r} never changes. If it is no forecast, use --members.")
 
