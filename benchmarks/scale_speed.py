@@ -50,6 +50,7 @@ def grid_forecasts(scratch):
     columns = ["--quantiles", "0.1,0.25,0.5,0.75,0.9", "--thresholds", "0,1,5,10,25"]
     for model, target in {"csg:crps": 10, "csg:bayes": 120}.items():
         be.fit(data[::500], model, quiet=True).save(fit := scratch / "fit.nc")
+        be.load(fit).predict(data[:9]).quantile(0.9)  # so that no compiling is timed
         seconds, gib, _ = run(
             COMMAND, "predict", fit, grid, *columns, "--quiet", "--out", scratch / "out.nc"
         )

@@ -58,8 +58,7 @@ def _coordinates(field: "Field") -> "dict[str, xr.Variable]":
     return made
 
 
-def _on_one_grid(fields: "list[tuple[str, Field]]") -> "list[tuple[str, Field]]":
-    """The fields with their dimensions in one order, if they share their coordinates."""
+def _require_one_grid(fields: "list[tuple[str, Field]]") -> None:
     (first, grid), whole = fields[0], _coordinates(fields[0][1])
     for name, field in fields[1:]:
         own, sizes = (
@@ -72,14 +71,21 @@ def _on_one_grid(fields: "list[tuple[str, Field]]") -> "list[tuple[str, Field]]"
             or not all(own[key].broadcast_equals(whole[key]) for key in own)
         ):
             raise InputError(f"{name} is on another grid than {first}. Forecast them apart.")
-    return [(name, replace(f, array=f.array.transpose(..., *grid.grid_dims))) for name, f in fields]
+
+
+def _ordered_like(slab: "Field", other: "Field") -> "Field":
+    if slab.grid_dims == other.grid_dims:
+        return slab
+    # Transposed while still on disk, it would be read value by value.
+    return replace(slab, array=slab.array.compute().transpose(..., *other.grid_dims))
 
 
 def _cases(slabs: "list[tuple[str, Field]]", first_row: int, reading: Reading) -> EnsembleData:
     """While they are merged, points go by number: a global grid can hold one place twice."""
     from bayes_emos.readers.gridded import GRID_POINT
 
-    blocks, slab = [forecast_block(name, own, reading) for name, own in slabs], slabs[0][1]
+    slab = slabs[0][1]
+    blocks = [forecast_block(name, _ordered_like(own, slab), reading) for name, own in slabs]
     rows, *others = (slab.array.sizes[dim] for dim in slab.grid_dims)
     points = np.arange(rows * math.prod(others))
     numbers = np.array([f"point {i}" for i in points + first_row * math.prod(others)], dtype=object)
@@ -146,7 +152,7 @@ def predict_grid(
         fields: list[tuple[str, Any]] = list(opened(source, reading, cleanup))
         grid = fields[0][1]
         dim, rows = grid.grid_dims[0], grid.array.sizes[grid.grid_dims[0]]
-        fields = _on_one_grid(fields)
+        _require_one_grid(fields)
         values_a_row = sum(field.array.size for _, field in fields) / rows
         step = max(
             1, int(min(_MOST_VALUES, cases_at_once(fit) * len(fit.record.members)) / values_a_row)
