@@ -55,6 +55,16 @@ def test_the_schaake_shuffle_copies_the_past_in_space_and_time(point_fit, synthe
         be.scenarios(point_fit, run, coupling="schaake", history=history[:12])
 
 
+def test_one_new_station_does_not_stop_the_schaake_shuffle(point_fit, synthetic):
+    history, today = synthetic[:-4], synthetic[-4:]
+    shorter = history[history.stations != "synthetic-4"]
+    with pytest.warns(be.DataWarning, match="synthetic-4, whose members are in random order"):
+        members = be.scenarios(point_fit, today, coupling="schaake", history=shorter)
+    whole = be.scenarios(point_fit, today, coupling="schaake", history=history)
+    assert_array_equal(members[:3], whole[:3])
+    assert_array_equal(np.sort(members[3]), np.sort(whole[3]))
+
+
 def test_energy_and_variogram_scores_against_scoringrules(synthetic):
     obs, members = (
         synthetic.obs.reshape(150, 4),
@@ -95,6 +105,31 @@ def test_predict_scenarios(coupling, point_fit, synthetic, tmp_path, monkeypatch
         point_fit, synthetic.split("2020-05-01")[1], coupling=coupling, history=synthetic
     )
     assert_allclose(pd.read_csv("forecast.csv").filter(like="scenario_"), expected, rtol=1e-7)
+
+
+def test_predict_names_a_station_with_no_history(
+    point_fit, synthetic, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    point_fit.save("fit.nc")
+    as_table(synthetic[-4:]).to_csv("today.csv", index=False)
+    as_table(synthetic[synthetic.stations != "synthetic-4"]).to_csv("past.csv", index=False)
+    assert (
+        main(
+            [
+                "predict",
+                "fit.nc",
+                "today.csv",
+                "--coupling",
+                "schaake",
+                "--history",
+                "past.csv",
+                "--quiet",
+            ]
+        )
+        == 0
+    )
+    assert "no past observations at synthetic-4" in capsys.readouterr().err
 
 
 def test_on_uwme_coupling_beats_the_raw_ensemble_and_independent_draws(archives):

@@ -5,6 +5,7 @@ from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+from warnings import catch_warnings
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from bayes_emos import console
 from bayes_emos.cli import printing
 from bayes_emos.cli.options import given, parse
 from bayes_emos.data.statistics import describe
-from bayes_emos.errors import InputError
+from bayes_emos.errors import DataWarning, InputError
 from bayes_emos.execution import checkpoints
 from bayes_emos.families.catalogue import resolve_model
 from bayes_emos.families.model import Model
@@ -172,18 +173,19 @@ def _predict_cases(args: Namespace, fitted: be.Fit) -> None:
         data if args.history is None else read_history(args.history, columns=columns, **options)
     )
     coupling = args.coupling or ("ecc" if args.scenarios else None)
-    table = be.forecast_table(
-        fitted,
-        cases,
-        args.quantiles,
-        args.thresholds,
-        coupling=coupling,
-        history=history,
-        **given(args, *_FORECASTING),
-    )
+    with catch_warnings(record=True, action="always", category=DataWarning) as caught:
+        table = be.forecast_table(
+            fitted,
+            cases,
+            args.quantiles,
+            args.thresholds,
+            coupling=coupling,
+            history=history,
+            **given(args, *_FORECASTING),
+        )
     write_forecast(table, args.out)
     _tell(args, *data.notes, f"Wrote {table['mean'].count():,} forecasts to {args.out}.")
-    _warn(args, *fitted.cautions(cases))
+    _warn(args, *(str(warning.message) for warning in caught))
 
 
 def predict(args: Namespace) -> None:

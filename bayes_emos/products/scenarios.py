@@ -1,11 +1,13 @@
 """Calibrated members that keep a realistic pattern in space and time."""
 
+import warnings
+
 import numpy as np
 
 from bayes_emos.arrays import Floats, rows_by_label
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.distributions.forecast import Forecast
-from bayes_emos.errors import InputError, require_whole
+from bayes_emos.errors import DataWarning, InputError, require_whole
 from bayes_emos.families.model import require_one_of
 from bayes_emos.inference.result import Fit
 from bayes_emos.readers.blocks import codes_of
@@ -26,10 +28,12 @@ def _past_weather(data: EnsembleData, history: EnsembleData, rng: np.random.Gene
             "The Schaake shuffle needs dated cases. Add the dates, or use --coupling ecc."
         )
     if absent := sorted(set(data.stations) - set(past.stations)):
-        raise InputError(
-            "The Schaake shuffle has no past observations at "
-            f"{listed(absent, 3) or 'these places'}. Add them to --history, or use --coupling ecc."
+        cause = (
+            f"The Schaake shuffle has no past observations at {listed(absent, 3) or 'this place'}"
         )
+        if 2 * len(absent) >= len(set(data.stations)):
+            raise InputError(f"{cause}. Add them to --history, or use --coupling ecc.")
+        warnings.warn(f"{cause}, whose members are in random order.", DataWarning, stacklevel=4)
     places, times, past_times = (
         codes_of(np.r_[data.stations, past.stations]),
         clock(data),
