@@ -19,10 +19,8 @@ def observed(truth, days, stations, correlation, rng):
     """Cases from the paper's model, whose same-day errors share a Gaussian copula."""
     forecasts = be.simulate(days=days, stations=stations, members=4, seed=rng)
     a0, a, b0, b1, delta = truth
-    mu, variance = (
-        a0 + a * forecasts.forecasts.sum(axis=1),
-        b0 + b1 * forecasts.forecasts.mean(axis=1),
-    )
+    mu = a0 + a * forecasts.forecasts.sum(axis=1)
+    variance = b0 + b1 * forecasts.forecasts.mean(axis=1)
     shared, own = rng.normal(size=(days, 1)), rng.normal(size=(days, stations))
     levels = stats.norm.cdf(correlation**0.5 * shared + (1 - correlation) ** 0.5 * own).ravel()
     obs = np.maximum(stats.gamma.ppf(levels, mu**2 / variance, -delta, variance / mu), 0)

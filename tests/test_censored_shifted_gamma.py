@@ -10,10 +10,7 @@ from scipy import stats
 import bayes_emos as be
 
 GAMMA = stats.gamma(0.8, loc=-0.7, scale=3)
-FORMS = [
-    {"shape": 0.8, "scale": 3, "shift": 0.7},
-    {"mu": 2.4, "sigma": 3 * 0.8**0.5, "shift": 0.7},
-]
+FORMS = [{"shape": 0.8, "scale": 3, "shift": 0.7}, {"mu": 2.4, "sigma": 3 * 0.8**0.5, "shift": 0.7}]
 
 
 @pytest.mark.parametrize("form", FORMS)

@@ -34,10 +34,8 @@ def test_gev_reference_table(archives):
 def test_gev_against_scipy(values, y):
     location, scale, shape = values
     shape = round(shape, 14)  # SciPy loses its digits at subnormal shapes
-    forecast, expected = (
-        censored_gev((location, scale, shape)),
-        stats.genextreme(-shape, location, scale),
-    )
+    forecast = censored_gev((location, scale, shape))
+    expected = stats.genextreme(-shape, location, scale)
     assert_allclose(forecast.cdf(y), expected.cdf(y), atol=1e-12)
     assert_allclose(forecast.exceedance(y), expected.sf(y), rtol=1e-9, atol=1e-300)
     assert_allclose(forecast.quantile(0.9), max(expected.ppf(0.9), 0), atol=1e-9)

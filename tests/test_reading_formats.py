@@ -348,10 +348,7 @@ def test_forecasts_go_out_in_any_format_with_their_coordinates(ending, two_leads
     if ending == "parquet":
         found = pd.read_parquet("f.parquet")
     else:
-        dataset = xr.load_dataset(
-            f"f.{ending}",
-            decode_timedelta=False,
-        )
+        dataset = xr.load_dataset(f"f.{ending}", decode_timedelta=False)
         assert dataset["q0.9"].attrs["units"] == "mm"
         found = dataset.to_dataframe(["lead", "time", "station"]).reset_index()
     columns = ["lead", "latitude", "longitude", "q0.9", "p_gt_5"]

@@ -66,10 +66,8 @@ def test_one_new_station_does_not_stop_the_schaake_shuffle(point_fit, synthetic)
 
 
 def test_energy_and_variogram_scores_against_scoringrules(synthetic):
-    obs, members = (
-        synthetic.obs.reshape(150, 4),
-        synthetic.forecasts.reshape(150, 4, 6).swapaxes(1, 2),
-    )
+    obs = synthetic.obs.reshape(150, 4)
+    members = synthetic.forecasts.reshape(150, 4, 6).swapaxes(1, 2)
     ours = be.scoring.energy_score(synthetic.obs, synthetic.forecasts, by=synthetic.dates)
     assert_allclose(ours, scoringrules.es_ensemble(obs, members, backend="numpy"), atol=1e-12)
     ours = be.scoring.variogram_score(synthetic.obs, synthetic.forecasts, by=synthetic.dates)

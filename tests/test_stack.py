@@ -14,11 +14,9 @@ PARTS = tuple(CSGForecast(*np.tile([[k], [2.0], [0.5]], 6000)) for k in (0.5, 4.
 
 
 def test_the_crps_of_a_mixture_is_the_quadratic_form():
-    parts, weights, obs = (
-        tuple(p._take(np.arange(3)) for p in PARTS),
-        np.array([0.2, 0.5, 0.3]),
-        np.array([0, 3.0, 50]),
-    )
+    parts = tuple(p._take(np.arange(3)) for p in PARTS)
+    weights = np.array([0.2, 0.5, 0.3])
+    obs = np.array([0, 3.0, 50])
     assert_allclose(
         crps_forms(parts, obs) @ weights @ weights,
         WeightedMixture(parts, weights).crps(obs),

@@ -58,10 +58,8 @@ def test_gibbs_is_as_wide_as_the_bootstrap_and_sees_shared_errors():
     def spread(fit):
         return np.std([draw.mean() for draw in fit.predict(data).by_draw()], axis=0).mean()
 
-    gibbs, target = (
-        be.fit(data, "csg:gibbs", quiet=True),
-        spread(uncertainty.bootstrap(data, seed=5, quiet=True)),
-    )
+    gibbs = be.fit(data, "csg:gibbs", quiet=True)
+    target = spread(uncertainty.bootstrap(data, seed=5, quiet=True))
     assert spread(gibbs) == pytest.approx(target, rel=0.15)
     assert spread(be.fit(data, quiet=True)) < 0.7 * target
 

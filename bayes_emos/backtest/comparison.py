@@ -31,6 +31,10 @@ from bayes_emos.scoring.verification import Verification, on_common_cases
 DEFAULT_MODELS = ("csg:bayes", "csg:crps", "gev:crps", "bma:em")
 RAW = "raw"
 _FEW_CASES = 60
+_TROUBLES = {
+    "failed": "failed, and no forecast is scored there",
+    "doubtful": "left a doubt, and count all the same",
+}
 
 type Models = Sequence[ModelSpec] | Mapping[str, ModelSpec]
 
@@ -133,10 +137,7 @@ def trouble(label: str, outcomes: Sequence[Outcome]) -> list[str]:
     if all(outcome.status == "failed" for outcome in outcomes):
         raise InputError(f"No window of {label} could be fitted. {outcomes[0].message}")
     notes = []
-    for status, text in {
-        "failed": "failed, and no forecast is scored there",
-        "doubtful": "left a doubt, and count all the same",
-    }.items():
+    for status, text in _TROUBLES.items():
         if own := [outcome for outcome in outcomes if outcome.status == status]:
             dates = ", ".join(outcome.date for outcome in own[:5]) + (" …" if own[5:] else "")
             count = f"{len(own):,} of {len(outcomes):,}"
@@ -219,7 +220,9 @@ def compare(
     -------
     Comparison
     """
-    named, series, notes = named_models(models, pooling), series_of(data, lag, pool_leads), []
+    named = named_models(models, pooling)
+    series = series_of(data, lag, pool_leads)
+    notes: list[str] = []
     if others := [name for name, model in named.items() if pooling not in (None, model.pooling)]:
         notes.append(f"These have no {pooling} pooling, and keep their own: {', '.join(others)}.")
     sampling = Sampling(seed, draws, tune, chains, target_accept)

@@ -75,7 +75,8 @@ def _attempts(
 ) -> Iterator[tuple[Outcome, Fit | None, Forecast | None]]:
     start = None
     for window in task.windows:
-        train, test = task.data[slice(*window.train)], task.data[slice(*window.test)]
+        train = task.data[slice(*window.train)]
+        test = task.data[slice(*window.test)]
         date = date_text(test.dates[:1])[0]
         sampling = replace(task.sampling, seed=task_seed(task.sampling.seed, date))
         try:
@@ -88,7 +89,8 @@ def _attempts(
             continue
         if task.warm_start and isinstance(fit, SingleFit) and not fit.is_posterior:
             start = fit.estimate.values
-        status, message = "converged" if fit.converged else "doubtful", " ".join(fit.warnings)
+        status = "converged" if fit.converged else "doubtful"
+        message = " ".join(fit.warnings)
         parameters = dict(list(fit.parameters.items())[:_MOST_PARAMETERS])
         yield Outcome(date, status, message, fit.diagnostics, parameters), fit, forecast
 
@@ -105,10 +107,9 @@ def _run_keeping_fit(task: Backtest, runner: Runner) -> tuple[Scored, Fit | None
         return Scored(outcomes, {}), None
     rows, wanted = forecast_rows(done), forecast_rows(task.windows)
     joined = join(forecasts, [np.arange(*window.test) for window in done])
+    scores = score_cases(task.data.obs[rows], joined, task.criteria, task.uniform[rows])
     columns = {}
-    for name, values in score_cases(
-        task.data.obs[rows], joined, task.criteria, task.uniform[rows]
-    ).items():
+    for name, values in scores.items():
         columns[name] = np.full(wanted.size, np.nan)
         columns[name][np.isin(wanted, rows)] = values
     return Scored(outcomes, columns), last
@@ -119,14 +120,8 @@ def _run(task: Backtest, runner: Runner) -> Scored:
 
 
 def _batches(task: Backtest, windows: Sequence[Window]) -> list[tuple[Window, ...]]:
-    return list(
-        batched(
-            windows,
-            1
-            if task.model.is_sampled or task.model.pooling != "regional"
-            else _POINT_WINDOWS_AT_ONCE,
-        )
-    )
+    slow = task.model.is_sampled or task.model.pooling != "regional"
+    return list(batched(windows, 1 if slow else _POINT_WINDOWS_AT_ONCE))
 
 
 def _merged(parts: Sequence[Scored], batches: Sequence[Sequence[Window]]) -> Scored:

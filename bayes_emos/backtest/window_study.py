@@ -124,19 +124,18 @@ def window_study(
     require_whole("most_dates", most_dates, 1)
     if not len(lengths):
         raise InputError("Give at least one length, such as 20:100:5.")
-    named, series = named_models(models, pooling), series_of(data, lag, pool_leads=False)
+    named = named_models(models, pooling)
+    series = series_of(data, lag, pool_leads=False)
     sampling = Sampling(seed, draws, tune, chains, target_accept)
-    runner, start = (
-        Runner.of(jobs, quiet, scheduler, resume),
-        None if test_from is None else timestamp(test_from),
-    )
+    runner = Runner.of(jobs, quiet, scheduler, resume)
+    start = None if test_from is None else timestamp(test_from)
     protocols = [Protocol(start, length, calendar) for length in sorted(set(lengths))]
-    criteria, notes, rows = Criteria((), len(data.members)), lag_notes(series, lag), []
+    criteria = Criteria((), len(data.members))
+    notes = lag_notes(series, lag)
+    rows = []
     for part in series:
-        plans, uniform = (
-            _common_windows(part, protocols, most_dates, notes),
-            np.zeros(len(part.data)),
-        )
+        plans = _common_windows(part, protocols, most_dates, notes)
+        uniform = np.zeros(len(part.data))
         if not plans:
             continue
         keys = [(name, length) for name in named for length in plans]

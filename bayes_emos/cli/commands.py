@@ -118,7 +118,8 @@ def _next_command(args: Namespace, summary: dict[str, Any]) -> str:
 def check(args: Namespace) -> None:
     """Describe an archive, say what looks wrong, and suggest the next command."""
     data = _read(args)
-    notes, summary = [*data.notes, *([] if args.obs else misdated(data))], describe(data)
+    notes = [*data.notes, *([] if args.obs else misdated(data))]
+    summary = describe(data)
     _tell(args, *notes)
     summary["warnings"] = [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
     summary["notes"] = [note for note in notes if not note.startswith(WARNING)]

@@ -81,8 +81,10 @@ def describe(data: EnsembleData) -> dict[str, Any]:
         known = values[~np.isnan(values)]
         return float(known.mean()) if known.size else np.nan
 
-    observed, paired = data.obs[~np.isnan(data.obs)], np.flatnonzero(data.is_verifiable)
-    days, means = np.unique(data.dates[~np.isnat(data.dates)]), ensemble_mean(data.forecasts)
+    observed = data.obs[~np.isnan(data.obs)]
+    paired = np.flatnonzero(data.is_verifiable)
+    days = np.unique(data.dates[~np.isnat(data.dates)])
+    means = ensemble_mean(data.forecasts)
     gaps = np.diff(days)
     chunks = (data[rows] for rows in np.array_split(paired, 1 + paired.size // 50_000))
     raw_crps = np.concatenate([RawEnsemble.of(part.forecasts).crps(part.obs) for part in chunks])

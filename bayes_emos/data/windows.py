@@ -52,7 +52,9 @@ def rolling_windows(dates: Dates, length: int, lag: int, calendar: bool) -> list
     else:
         days = np.unique(day_of_row)
         known = np.searchsorted(days, day_of_row[np.maximum(ends - 1, 0)], "right")
-        first_days, full = days[np.maximum(known - length, 0)], (known >= length) & (ends > 0)
-    starts, after = np.searchsorted(day_of_row, first_days), np.r_[first_rows[1:], dates.size]
+        first_days = days[np.maximum(known - length, 0)]
+        full = (known >= length) & (ends > 0)
+    starts = np.searchsorted(day_of_row, first_days)
+    after = np.r_[first_rows[1:], dates.size]
     bounds = np.column_stack([starts, ends, first_rows, after])[full].tolist()
     return [Window((a, b), (c, d)) for a, b, c, d in bounds]

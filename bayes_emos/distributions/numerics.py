@@ -49,7 +49,9 @@ def invert_cdf(probabilities: CaseFunction, level: Floats, guess: Floats) -> Flo
 
     ``probabilities(x, case)`` gives the CDF, the exceedance and the density.
     """
-    amount, low, high = guess.copy(), np.zeros_like(guess), np.full_like(guess, np.inf)
+    amount = guess.copy()
+    low = np.zeros_like(guess)
+    high = np.full_like(guess, np.inf)
     cases = np.arange(level.size)
     for _ in range(_MOST_STEPS):
         if not cases.size:

@@ -15,7 +15,8 @@ from bayes_emos.kernels.regression import in_blocks
 def apply_kernel(kernel: Kernel, parameters: list[Floats], y: Floats, rows: int) -> Floats:
     """The first ``rows`` of a pointwise kernel's result, for arguments that broadcast together."""
     shape = np.broadcast_shapes(*(np.shape(array) for array in (*parameters, y)))
-    arguments, out = np.empty((len(parameters) + 1, *shape)), np.empty((rows, *shape))
+    arguments = np.empty((len(parameters) + 1, *shape))
+    out = np.empty((rows, *shape))
     for i, array in enumerate((*parameters, y)):
         arguments[i] = array
     size = math.prod(shape)

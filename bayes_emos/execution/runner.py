@@ -141,11 +141,7 @@ class Runner:
                 began = time.monotonic()
                 future.set_result(_call(function, task, here))
                 seconds, timed = time.monotonic() - began, timed + 1
-                if (
-                    self.jobs > 1
-                    and min(timed, left) > 1
-                    and seconds * left > _SECONDS_WORTH_WORKERS
-                ):
+                if min(self.jobs, timed, left) > 1 and seconds * left > _SECONDS_WORTH_WORKERS:
                     width = min(self.jobs, left)
                     workers = _local_workers(width, cleanup)
             waiting.append((future, place))

@@ -122,7 +122,8 @@ class CSGTerms:
         )
 
     def _weights(self, slot: int) -> Term:
-        sizes, shape = [len(group) for group in self.setting.groups], self.options.shrinkage
+        sizes = [len(group) for group in self.setting.groups]
+        shape = self.options.shrinkage
         count, common = len(sizes), None
         if shape and count > 1:
             common = Coefficient("a_common", 1 / count, LogNormal(-float(np.log(count)), 0.7))

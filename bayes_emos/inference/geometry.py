@@ -45,7 +45,9 @@ def _space_at(training: Training, values: Floats, knee: Floats, rate: float) -> 
 
 def _laplace(training: Training, space: Space, held: Mask) -> Space:
     """Move the origin to the mode, and whiten by the curvature there. ``held`` ones stay put."""
-    density, size, shared = log_posterior(training.loss), held.size, len(space.whitening)
+    density = log_posterior(training.loss)
+    size = held.size
+    shared = len(space.whitening)
     gradient = np.empty(size)
     at_start = density(training.problem, space, np.zeros(size), gradient)
 

@@ -33,7 +33,8 @@ def _learning_rate(training: Training, sampling: Sampling, runner: Runner) -> tu
 
     Station effects have no point estimate, so both sides do without them.
     """
-    data, regional = training.data, msgspec.structs.replace(training.model, pooling="regional")
+    data = training.data
+    regional = msgspec.structs.replace(training.model, pooling="regional")
     pilot = Training.prepare(data, regional)
     point = Training.prepare(data, msgspec.structs.replace(regional, method="crps"))
     best = minimise(point).values
@@ -43,15 +44,13 @@ def _learning_rate(training: Training, sampling: Sampling, runner: Runner) -> tu
     ]
     target = _spread(point, np.array(estimates))
 
-    total = point.loss(point.problem, best, np.empty(best.size)) + 1e-3 * point.setting.scale * len(
-        data
-    )
+    floor = 1e-3 * point.setting.scale * len(data)  # an all-dry archive has a CRPS of 0
+    total = point.loss(point.problem, best, np.empty(best.size)) + floor
     # At the least, a date counts as a quarter of a case; below that the prior would be all.
-    least, most = (
-        (date_codes(data.dates, len(data)).max() + 1) / (4 * total),
-        20 * len(data) / total,
-    )
-    rate, short = (least * most) ** 0.5, replace(sampling, chains=2, draws=200, tune=150)
+    least = (date_codes(data.dates, len(data)).max() + 1) / (4 * total)
+    most = 20 * len(data) / total
+    rate = (least * most) ** 0.5
+    short = replace(sampling, chains=2, draws=200, tune=150)
     for _ in range(_MOST_PILOTS):
         draws = sample(pilot, short, runner.silent(), rate).values
         ratio = _spread(pilot, draws.reshape(-1, draws.shape[-1])) / max(target, 1e-12)

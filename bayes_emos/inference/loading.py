@@ -71,5 +71,6 @@ def _single(
     model: Model, attrs: dict[str, Any], values: Floats, stats: dict[str, np.ndarray]
 ) -> Fit:
     estimate = Estimate(values, tuple(attrs["warnings"]), attrs["diagnostics"], stats)
-    record, setting = msgspec.convert(attrs, Record), msgspec.convert(attrs, Setting)
+    record = msgspec.convert(attrs, Record)
+    setting = msgspec.convert(attrs, Setting)
     return SingleFit(model, record, float(attrs["train_crps"]), setting, estimate)

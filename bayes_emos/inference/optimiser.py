@@ -89,7 +89,8 @@ def _search(objective: Objective, x: Floats, low: Floats, high: Floats, axes: Fl
         value, gradient = objective(np.minimum(np.maximum(x + axes @ z, low), high))
         return value, gradient @ axes
 
-    normals, room = np.vstack([axes, -axes]), np.concatenate([x - low, high - x])
+    normals = np.vstack([axes, -axes])
+    room = np.concatenate([x - low, high - x])
     walls = {"type": "ineq", "fun": lambda z: room + normals @ z, "jac": lambda _: normals}
     result = minimize(turned, np.zeros(x.size), constraints=walls, **options)
     result.x = x + axes @ result.x
@@ -102,10 +103,8 @@ def minimise(training: Training, start: Floats | None = None, threads: int = 1) 
     Coefficients are measured in their own steps, and the CRPS in units of the data's scale, so
     the search is the same whatever the data's unit.
     """
-    unit, per_case = (
-        training.units,
-        training.setting.scale if training.model.score == "crps" else 1.0,
-    )
+    unit = training.units
+    per_case = training.setting.scale if training.model.score == "crps" else 1.0
     total = len(training.data) * per_case / _GAIN
     box = [(c.limits[0] + c.margin, c.limits[1] - c.margin) for c in training.coefficients]
     low, high = np.clip(np.array(box).T / unit, -_REACH, _REACH)
@@ -119,11 +118,12 @@ def minimise(training: Training, start: Floats | None = None, threads: int = 1) 
             value = (value - at_start) / total
             return (value, gradient * step) if value < _IMPOSSIBLE else (_IMPOSSIBLE, 0 * step)
 
-        x, best, iterations, flat = np.clip(start / unit, low, high), _IMPOSSIBLE, 0, False
-        for axes in (
-            _whitening(training, training.start / unit, unit, per_case),
-            *[None] * _MOST_RESTARTS,
-        ):
+        x = np.clip(start / unit, low, high)
+        best = _IMPOSSIBLE
+        iterations = 0
+        flat = False
+        whitened = _whitening(training, training.start / unit, unit, per_case)
+        for axes in (whitened, *[None] * _MOST_RESTARTS):
             result = _search(objective, x, low, high, axes)
             iterations += int(result.nit)
             if result.fun < best:

@@ -81,7 +81,8 @@ def plan_by_lead(train: EnsembleData, model: Model, sampling: Sampling) -> Plan:
 
 
 def _pooled(data: EnsembleData, model: Model, sampling: Sampling) -> Plan:
-    rows, size = pools.station_rows(data), len(model.design(model.setting(data)).coefficients)
+    rows = pools.station_rows(data)
+    size = len(model.design(model.setting(data)).coefficients)
     if model.pooling == "local":
         sets = {f"station {name}": [name] for name in rows}
     else:

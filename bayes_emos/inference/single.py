@@ -93,7 +93,8 @@ class SingleFit(Fit):
 
     def log_likelihood(self, data: EnsembleData) -> Floats:
         """A row per draw and a column per case, on one measure for all families."""
-        columns, out = self.columns(data), np.empty((len(self.draws), len(data)))
+        columns = self.columns(data)
+        out = np.empty((len(self.draws), len(data)))
         step = max(1, _VALUES_AT_ONCE // (len(self.draws) * len(columns)))
         for start in range(0, len(data), step):
             part = slice(start, start + step)

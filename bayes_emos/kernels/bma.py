@@ -50,12 +50,10 @@ def _block_loss(problem: Problem, values: Floats, gradient: Floats, start: int, 
 
     mixed, present, weight_sum = np.zeros(size), np.empty((members, size)), np.zeros(size)
     for m in range(members):
-        weight, row, there, chance = (
-            values[terms[m, 0]],
-            density[m],
-            present[m],
-            columns[m, start:stop],
-        )
+        weight = values[terms[m, 0]]
+        row = density[m]
+        there = present[m]
+        chance = columns[m, start:stop]
         for i in range(size):
             there[i] = 1.0 if chance[i] >= 0.0 else 0.0
             row[i] = chance[i] * exp(row[i] - highest[i]) if chance[i] >= 0.0 else 0.0

@@ -62,17 +62,13 @@ def _pull_back(x: Floats, kept: Floats, d_moments: Floats) -> Floats:
     mu, spread, delta = kept[_MOMENTS + MEAN], kept[_MOMENTS + SPREAD], kept[_MOMENTS + SHIFT]
     d_base, d_b0, d_mu, d_spread = out[MEAN], out[SPREAD], d_moments[MEAN], d_moments[SPREAD]
     for i in range(size):
-        out[SHIFT, i], out[LOG_SHIFT, i] = (
-            d_moments[SHIFT, i] * on_shift[i],
-            d_moments[SHIFT, i] * delta[i],
-        )
+        out[SHIFT, i] = d_moments[SHIFT, i] * on_shift[i]
+        out[LOG_SHIFT, i] = d_moments[SHIFT, i] * delta[i]
     for i in range(size):
         d_b0[i], out[LOG_SPREAD, i] = d_spread[i] * on_spread[i], d_spread[i] * spread[i]
     for i in range(size):
-        out[ENSEMBLE_SPREAD, i], out[MU_SPREAD, i] = (
-            d_b0[i] * on_forecast[i],
-            d_b0[i] * kept[_POWERED_MU, i],
-        )
+        out[ENSEMBLE_SPREAD, i] = d_b0[i] * on_forecast[i]
+        out[MU_SPREAD, i] = d_b0[i] * kept[_POWERED_MU, i]
     for i in range(size):
         through_mu = out[MU_SPREAD, i] * x[MU_SPREAD, i]
         out[MU_POWER, i] = through_mu * kept[_LOG_MU, i]

@@ -174,11 +174,9 @@ def crps(parameters: Floats, y: Floats) -> Floats:
     out = np.empty((4, y.size))
     value, d_location, d_scale, d_xi = out[0], out[1], out[2], out[3]
     for i in range(y.size):
-        excess, pull_y, pull_zero = (
-            2.0 * above[i] - pair[i],
-            2.0 * (1.0 - cdf[i]),
-            1.0 - both_dry[i],
-        )
+        excess = 2.0 * above[i] - pair[i]
+        pull_y = 2.0 * (1.0 - cdf[i])
+        pull_zero = 1.0 - both_dry[i]
         score = y[i] + scale[i] * excess
         value[i] = 0.0 if score < 0.0 else score
         d_location[i] = pull_y - pull_zero

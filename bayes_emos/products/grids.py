@@ -43,14 +43,10 @@ def is_grid(source: Source, **options: Any) -> bool:
 
 def _coordinates(field: "Field") -> "dict[str, xr.Variable]":
     """Those of the places and of the map projection, as the input has them."""
-    dims, labels = (
-        set(field.grid_dims),
-        [
-            field.axes[role]
-            for role in ("latitude", "longitude", "projection")
-            if role in field.axes
-        ],
-    )
+    dims = set(field.grid_dims)
+    labels = [
+        field.axes[role] for role in ("latitude", "longitude", "projection") if role in field.axes
+    ]
     spatial = [own for own in field.array.coords.values() if own.dims and set(own.dims) <= dims]
     made = {str(own.name): own.variable.to_base_variable().compute() for own in (*spatial, *labels)}
     for variable in made.values():
@@ -61,10 +57,8 @@ def _coordinates(field: "Field") -> "dict[str, xr.Variable]":
 def _require_one_grid(fields: "list[tuple[str, Field]]") -> None:
     (first, grid), whole = fields[0], _coordinates(fields[0][1])
     for name, field in fields[1:]:
-        own, sizes = (
-            _coordinates(field),
-            [{d: f.array.sizes[d] for d in f.grid_dims} for f in (field, grid)],
-        )
+        own = _coordinates(field)
+        sizes = [{d: f.array.sizes[d] for d in f.grid_dims} for f in (field, grid)]
         if (
             sizes[0] != sizes[1]
             or own.keys() != whole.keys()
@@ -147,7 +141,8 @@ def predict_grid(
         raise InputError(
             "predict_grid takes grids, and writes .nc or .zarr. Else use forecast_table."
         )
-    request, light = Request(quantiles, thresholds, credible, draws), fit._for_forecasting(draws)
+    request = Request(quantiles, thresholds, credible, draws)
+    light = fit._for_forecasting(draws)
     with ExitStack() as cleanup:
         fields: list[tuple[str, Any]] = list(opened(source, reading, cleanup))
         grid = fields[0][1]
@@ -198,9 +193,8 @@ def predict_grid(
         leads: set[float] = set()
         write_slabs(out, datasets(), dim)
     seen = np.vstack(sample)
-    for caution in fit.cautions(
-        EnsembleData.from_arrays(seen, leads=np.resize(sorted(leads) or np.nan, len(seen)))
-    ):
+    seen_leads = np.resize(sorted(leads) or np.nan, len(seen))
+    for caution in fit.cautions(EnsembleData.from_arrays(seen, leads=seen_leads)):
         reading.warn(caution)
         warnings.warn(caution, DataWarning, stacklevel=2)
     return reading.told()

@@ -67,14 +67,16 @@ def _time_axes(table: pd.DataFrame) -> tuple[dict[str, np.ndarray], dict[str, xr
         if "time" in indices and by_time.nunique().max() == 1:
             coords["lead"] = _coordinate("lead", "time", by_time.first())
         else:
-            indices["lead"], coords["lead"] = codes, _coordinate("lead", "lead", leads)
+            indices["lead"] = codes
+            coords["lead"] = _coordinate("lead", "lead", leads)
     return indices, coords
 
 
 def _scattered(
     table: pd.DataFrame, indices: dict[str, np.ndarray], coords: dict[str, Any]
 ) -> xr.Dataset:
-    shape, variables = tuple(int(own.max()) + 1 for own in indices.values()), {}
+    shape = tuple(int(own.max()) + 1 for own in indices.values())
+    variables = {}
     for name, values in _columns(table).items():
         cells = np.full(shape + values.shape[1:], np.nan)
         cells[tuple(indices.values())] = values

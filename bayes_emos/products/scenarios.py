@@ -34,16 +34,12 @@ def _past_weather(data: EnsembleData, history: EnsembleData, rng: np.random.Gene
         if 2 * len(absent) >= len(set(data.stations)):
             raise InputError(f"{cause}. Add them to --history, or use --coupling ecc.")
         warnings.warn(f"{cause}, whose members are in random order.", DataWarning, stacklevel=4)
-    places, times, past_times = (
-        codes_of(np.r_[data.stations, past.stations]),
-        clock(data),
-        clock(past),
-    )
-    size, template, starts = (
-        len(data.members),
-        np.empty(data.forecasts.shape),
-        np.unique(past_times),
-    )
+    places = codes_of(np.r_[data.stations, past.stations])
+    times = clock(data)
+    past_times = clock(past)
+    size = len(data.members)
+    template = np.empty(data.forecasts.shape)
+    starts = np.unique(past_times)
     for rows in rows_by_label(np.round(times - np.nan_to_num(data.leads), 3)).values():
         first, offsets = times[rows].min(), times[rows] - times[rows].min()
         issued = first - np.nan_to_num(data.leads[rows]).min()

@@ -100,7 +100,8 @@ def forecast_table(
     fit.predict(data[:0], draws=draws)  # refuses a bad call before any work is sent out
     for caution in fit.cautions(data):
         warnings.warn(caution, DataWarning, stacklevel=2)
-    request, light = Request(quantiles, thresholds, credible, draws), fit._for_forecasting(draws)
+    request = Request(quantiles, thresholds, credible, draws)
+    light = fit._for_forecasting(draws)
     require_whole("seed", seed, 0)
     rng, step = np.random.default_rng(seed), cases_at_once(fit)
     ranks = None if coupling is None else template_for(data, coupling, history, rng)

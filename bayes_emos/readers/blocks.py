@@ -136,7 +136,8 @@ def _stacked(blocks: Sequence[Block], reading: Reading) -> Block:
     """All the rows, with every member that any block has."""
     if len({(block.is_rate, block.obs_is_rate) for block in blocks}) > 1:
         raise InputError("Some files hold rates and others amounts. Convert them to one kind.")
-    parts, sizes = [block.data for block in blocks], [len(block.data) for block in blocks]
+    parts = [block.data for block in blocks]
+    sizes = [len(block.data) for block in blocks]
     members = list(dict.fromkeys(name for part in parts for name in part.members))
     reading.limits.check(cases=sum(sizes), members=len(members))
     forecasts = np.full((sum(sizes), len(members)), np.nan)
@@ -161,11 +162,10 @@ def merged(blocks: Sequence[Block], reading: Reading) -> Block:
     if (firsts := first_rows(codes)).size == len(data):
         return block
     kept, repeats = data[firsts], np.delete(np.arange(len(data)), firsts)
-    values, again = (
-        np.column_stack([kept.forecasts, kept.obs]),
-        np.column_stack([data.forecasts[repeats], data.obs[repeats]]),
-    )
-    source, target = data.extras.get(SOURCE, np.zeros(len(data))), codes[repeats]
+    values = np.column_stack([kept.forecasts, kept.obs])
+    again = np.column_stack([data.forecasts[repeats], data.obs[repeats]])
+    source = data.extras.get(SOURCE, np.zeros(len(data)))
+    target = codes[repeats]
     elsewhere = (source[repeats] != source[firsts[target]])[:, None]
     rows, columns = np.nonzero(elsewhere & np.isnan(values[target]) & ~np.isnan(again))
     values[target[rows], columns] = again[rows, columns]

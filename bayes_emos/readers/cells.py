@@ -87,7 +87,8 @@ def rows_within_limits(table: Table, columns: Columns, limits: Limits) -> int:
 
 def read_cells(table: Table, columns: Columns, count: int, reading: Reading) -> Cells:
     """Read the table's ``count`` rows at most."""
-    roles, place = columns.roles, {name: i for i, name in enumerate(table.names)}
+    roles = columns.roles
+    place = {name: i for i, name in enumerate(table.names)}
     numeric = {role: roles[role] for role in _NUMERIC if role in roles}
     numeric |= {name: name for name in reading.predictors if name in place}
     spare = {"elevation", *["latitude", "longitude"] * ("station" in roles)}

@@ -107,10 +107,8 @@ def parse_dates(values: NDArray[np.object_], reading: Reading) -> Dates:
     )
     fields = spaced.str.slice(0, 80).str.extract(_WRITTEN)
     fields[[0, 1, 2]] = fields[[0, 1, 2]].fillna("")
-    seconds, full_year = (
-        _time_of_day(fields),
-        fields[0].str.len().eq(4).all() and fields[0].str.isdigit().all(),
-    )
+    seconds = _time_of_day(fields)
+    full_year = fields[0].str.len().eq(4).all() and fields[0].str.isdigit().all()
     orders = ["ymd"] if full_year else [reading.date_order] if reading.date_order else ORDERS
     readings = {
         o: np.where(np.isnan(seconds), np.datetime64("NaT", "D"), _days(fields, o)) for o in orders

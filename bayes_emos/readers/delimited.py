@@ -84,7 +84,10 @@ class _Scan:
     encoding: str | None
 
     def lines(self, enough: int) -> int:
-        decoder, size, feeds, returns = codecs.getincrementaldecoder("utf-8")(), 0, 0, 0
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        size = 0
+        feeds = 0
+        returns = 0
         with self.opener() as stream:
             while (block := stream.read(_BLOCK)) and max(feeds, returns) <= enough:
                 self.reading.limits.check(size=(size := size + len(block)))
@@ -251,10 +254,8 @@ def text_table(opener: Opener, reading: Reading) -> Table:
         raise InputError("The first line is over 256 kB long, so this is no table. Check the file.")
     rows = _split(lines, separator := _separator(lines))
     header = find_header(rows)
-    cells, body = (
-        uncommented(rows[header]),
-        [row for row in rows[header + 1 :] if not is_comment(row)],
-    )
+    cells = uncommented(rows[header])
+    body = [row for row in rows[header + 1 :] if not is_comment(row)]
     if not body:
         raise InputError("The table has a header but no rows. Add a row for each case.")
     if len(body) > 1 and all(len(row) == len(cells) + 1 for row in body):

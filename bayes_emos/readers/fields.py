@@ -27,6 +27,15 @@ _MEMBER_DIMS = r"m|ens|ensembles?|(ens_?)?mem(ber)?s?|perturbation|ne"
 _EARTH_RADIUS = 6371.0
 
 
+def _date_is_of_the_runs(axes: dict[str, xr.DataArray]) -> bool:
+    """A time axis beside a valid time, or beside an axis of steps, is the issue time as in GRIB."""
+    if "valid" in axes:
+        return True
+    beside_steps = "lead" in axes and not set(axes["lead"].dims) <= set(axes["date"].dims)
+    declared_valid = axes["date"].attrs.get("standard_name") == "time"
+    return beside_steps and "issue" not in axes and not declared_valid
+
+
 def _axes(dataset: xr.Dataset, array: xr.DataArray, reading: Reading) -> dict[str, xr.DataArray]:
     """The variable in each role: by the user's word, then by the CF conventions, then by name."""
     import cf_xarray  # noqa: F401
@@ -53,16 +62,7 @@ def _axes(dataset: xr.Dataset, array: xr.DataArray, reading: Reading) -> dict[st
                 (2 * (name in given) + bool(declared) + (name in dataset.variables), role, name)
             )
     axes = {role: dataset[name] for _, role, name in sorted(ranked, key=lambda entry: entry[0])}
-    # A time axis beside an axis of steps is that of the runs, as in GRIB.
-    if "date" in axes and (
-        "valid" in axes
-        or (
-            "lead" in axes
-            and set(axes["lead"].dims) - set(axes["date"].dims)
-            and "issue" not in axes
-            and axes["date"].attrs.get("standard_name") != "time"
-        )
-    ):
+    if "date" in axes and _date_is_of_the_runs(axes):
         axes.setdefault("issue", axes.pop("date"))
     axes |= {"date": axes["valid"]} if "valid" in axes else {}
     if "date" in axes and (bounds := axes["date"].attrs.get("bounds")) in dataset.variables:
@@ -183,7 +183,8 @@ def at_places(field: Field, places: pd.DataFrame, reading: Reading) -> Field:
     reading.note(
         f"The grid is read at the nearest point, at most {distance[~outside].max():.1f} km away."
     )
-    inside, indices = places[~outside], np.unravel_index(nearest[~outside], latitude.shape or 1)
+    inside = places[~outside]
+    indices = np.unravel_index(nearest[~outside], latitude.shape or 1)
     picked = field.isel(
         {
             str(d): xr.DataArray(i, dims="_place")

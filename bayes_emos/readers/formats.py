@@ -29,11 +29,7 @@ if TYPE_CHECKING:
 
 type Content = Table | xr.Dataset
 
-_PACKED: dict[bytes, Any] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-}
+_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _ZARR_FILES = ("zarr.json", ".zgroup", ".zarray", ".zmetadata")
 
 
@@ -170,12 +166,10 @@ def _zarr(path: Path) -> "xr.Dataset":
     import xarray as xr
 
     require_extra("zarr", "zarr", "A Zarr store")
-    for description in (
-        own for name in _ZARR_FILES for own in [*path.glob(name), *path.glob(f"*/{name}")]
-    ):
-        if re.search(
-            r'"(id|name)": "[^"]*pickle', json.dumps(json.loads(description.read_bytes()))
-        ):
+    patterns = [f"{folder}{name}" for name in _ZARR_FILES for folder in ("", "*/")]
+    for description in (own for pattern in patterns for own in path.glob(pattern)):
+        unescaped = json.dumps(json.loads(description.read_bytes()))
+        if re.search(r'"(id|name)": "[^"]*pickle', unescaped):
             raise InputError(
                 "The store holds pickled objects, which can run code. Save it without."
             )
@@ -232,9 +226,8 @@ def open_file(path: Path, reading: Reading, cleanup: ExitStack) -> list[Content]
     if re.match(rb"CDF[\x01\x02\x05]|\x89HDF", head):
         import xarray as xr
 
-        if (
-            engine := {b"\x89HDF": "h5netcdf", b"CDF\x05": "netcdf4"}.get(head[:4], "scipy")
-        ) == "netcdf4":
+        engine = {b"\x89HDF": "h5netcdf", b"CDF\x05": "netcdf4"}.get(head[:4], "scipy")
+        if engine == "netcdf4":
             require_extra("netCDF4", "netcdf", "The CDF-5 form of NetCDF")
         return [cleanup.enter_context(xr.open_dataset(path, engine=engine, decode_timedelta=False))]
     if re.search(rb"GRIB...[\x01\x02]", head, re.DOTALL):

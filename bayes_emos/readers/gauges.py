@@ -112,7 +112,9 @@ def joined(
         raise InputError(
             "Forecasts and observations are joined by date, and one has none. Add a column 'date'."
         )
-    places, times, ends = _same_places(cases, observed), clock(observed), clock(cases)
+    places = _same_places(cases, observed)
+    times = clock(observed)
+    ends = clock(cases)
     if pd.Series(codes_of(places[len(cases) :], times))[~np.isnan(times)].duplicated().any():
         raise InputError(
             f"{gauges.sources[0] or 'The observations'}: a time and place has several "

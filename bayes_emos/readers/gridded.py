@@ -49,7 +49,8 @@ def field_block(field: Field, reading: Reading, *, is_obs: bool = False) -> Bloc
     if reading.members and member_dims:
         if not (chosen := [i for i, name in enumerate(names) if matches(name, reading.members)]):
             raise InputError(f"--members matches none of: {listed(names)}.")
-        array, names = array.isel({member_dims[0]: chosen}), [names[i] for i in chosen]
+        array = array.isel({member_dims[0]: chosen})
+        names = [names[i] for i in chosen]
     grid = field.grid_dims
     labelled = {
         d for role in ("station", "latitude", "longitude") if role in axes for d in axes[role].dims
@@ -112,7 +113,8 @@ def field_block(field: Field, reading: Reading, *, is_obs: bool = False) -> Bloc
         reading.note(f"The forecasts are the variable {array.name!r}.")
         is_rate = to_mm(values, reading.units or own_unit, "Forecasts", "--units", reading)
     if beside := not is_obs and "obs" in axes and not set(axes["obs"].dims) & set(member_dims):
-        obs, own_unit = flat("obs").astype(float), axes["obs"].attrs.get("units") or reading.units
+        obs = flat("obs").astype(float)
+        own_unit = axes["obs"].attrs.get("units") or reading.units
     if is_obs or beside:
         obs_is_rate = to_mm(
             obs, reading.obs_units or own_unit, "Observations", "--obs-units", reading

@@ -68,7 +68,8 @@ def summed(
     period: float,
 ) -> tuple[Floats, Mask]:
     """The sum of the steps that tile the period before each of the ``ends``, and where they do."""
-    total, covered = np.zeros((ends[0].size, *values.shape[1:])), np.zeros(ends[0].size)
+    total = np.zeros((ends[0].size, *values.shape[1:]))
+    covered = np.zeros(ends[0].size)
     going = np.arange(ends[0].size)
     while going.size:
         rows = rows_at(runs, positions, ends[0][going], ends[1][going] - covered[going])
@@ -83,9 +84,8 @@ def summed(
 
 def _never_falls(values: Floats, data: EnsembleData, least_dates: int) -> bool:
     """Whether the values only grow along each run, and do so too often for chance."""
-    if len(data) > _CASES_FOR_A_GLANCE and not _never_falls(
-        values[:_CASES_FOR_A_GLANCE], data[:_CASES_FOR_A_GLANCE], 0
-    ):
+    glance = slice(_CASES_FOR_A_GLANCE)
+    if len(data) > _CASES_FOR_A_GLANCE and not _never_falls(values[glance], data[glance], 0):
         return False
     runs, positions = _runs(data)
     order = np.lexsort((positions, runs))
@@ -96,12 +96,8 @@ def _never_falls(values: Floats, data: EnsembleData, least_dates: int) -> bool:
         if (change < -PACKING_ERROR).any():
             return False
         rose.append(order[some + 1][(change > PACKING_ERROR).any(axis=1)])
-    return (
-        np.unique(
-            data.dates[np.concatenate(rose)] if data.period else positions[np.concatenate(rose)]
-        ).size
-        >= least_dates
-    )
+    times = data.dates if data.period else positions
+    return np.unique(times[np.concatenate(rose)]).size >= least_dates
 
 
 def refuse_running_totals(block: Block, reading: Reading) -> None:
@@ -145,10 +141,8 @@ def _ends(data: EnsembleData, reading: Reading) -> Mask:
 def _differenced(
     data: EnsembleData, ends: Integers, reading: Reading
 ) -> tuple[EnsembleData, Mask, float | None]:
-    runs, leads = (
-        codes_of(data.stations, np.round(clock(data) - data.leads, 3)),
-        np.union1d(data.lead_times, 0),
-    )
+    runs = codes_of(data.stations, np.round(clock(data) - data.leads, 3))
+    leads = np.union1d(data.lead_times, 0)
     before = leads[np.maximum(np.searchsorted(leads, data.leads[ends]) - 1, 0)]
     starts = before if reading.period is None else data.leads[ends] - reading.period
     rows, fresh = rows_at(runs, data.leads, runs[ends], starts), starts == 0
@@ -166,14 +160,8 @@ def _differenced(
         obs = difference(data.obs)
         reading.note("The observations never fall either, and are differenced too.")
     elif reading.period is not None and not np.isnan(data.obs).all():
-        obs = summed(
-            data.obs,
-            _step_lengths(data, reading.period),
-            runs,
-            data.leads,
-            (runs[ends], data.leads[ends]),
-            reading.period,
-        )[0]
+        steps, last = _step_lengths(data, reading.period), (runs[ends], data.leads[ends])
+        obs, _ = summed(data.obs, steps, runs, data.leads, last, reading.period)
     reading.note("Totals since the start of each run are differenced.")
     lengths = np.unique((data.leads[ends] - starts)[whole])
     result = replace(data[ends], forecasts=difference(data.forecasts), obs=obs)
@@ -205,7 +193,8 @@ def over_periods(block: Block, reading: Reading) -> tuple[Block, float | None]:
         ends = ends if reading.leads is not None else np.arange(len(data))
         result, whole = data[ends], np.ones(ends.size, bool)
     else:
-        (runs, positions), both = _runs(data), np.column_stack([data.forecasts, data.obs])
+        runs, positions = _runs(data)
+        both = np.column_stack([data.forecasts, data.obs])
         sums, whole = summed(both, lengths, runs, positions, (runs[ends], positions[ends]), period)
         result = replace(data[ends], forecasts=sums[:, :-1], obs=sums[:, -1])
         block = replace(block, stamps_end=True)
@@ -216,11 +205,6 @@ def over_periods(block: Block, reading: Reading) -> tuple[Block, float | None]:
     block = replace(
         block, data=result[whole], stamps_end=block.stamps_end or bool(reading.accumulated)
     )
-    check_amounts(
-        block,
-        reading,
-        remedy="Are these totals since the start of the run? If not, leave out --accumulated."
-        if reading.accumulated
-        else "",
-    )
+    remedy = "Are these totals since the start of the run? If not, leave out --accumulated."
+    check_amounts(block, reading, remedy=remedy if reading.accumulated else "")
     return block, period

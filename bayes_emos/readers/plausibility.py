@@ -62,28 +62,28 @@ def _warn_of_fixed_members(data: EnsembleData, reading: Reading) -> None:
             reading.warn(f"The member {name!r} never changes. If it is no forecast, use --members.")
 
 
+def _warn_of_odd_scales(data: EnsembleData, reading: Reading) -> None:
+    by_member = ensemble_mean(data.forecasts[:: 1 + len(data) // _CASES_TO_LOOK_AT].T)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        distance = np.abs(np.log(by_member / np.median(np.nan_to_num(by_member))))
+    if (apart := distance > np.log(_SUSPICIOUS_RATIO)).any():
+        reading.warn(
+            f"The member {data.members[apart.argmax()]!r} is on another scale than the rest. "
+            "Check its units, or leave it out with --members."
+        )
+
+
 def inspect(data: EnsembleData, reading: Reading, trust_units: bool) -> None:
     """Count the gaps, warn of jumps in scale, and refuse forecasts and observations far apart."""
-    unobserved, mean = (
-        np.isnan(data.obs),
-        data.forecasts @ np.full(len(data.members), 1 / len(data.members)),
-    )
+    unobserved = np.isnan(data.obs)
+    mean = data.forecasts @ np.full(len(data.members), 1 / len(data.members))
     if (gaps := np.isnan(mean)).any():
         _count_gaps(data, np.isnan(data.forecasts[gaps]), reading)
         mean = ensemble_mean(data.forecasts)
     if not unobserved.all():
         reading.count("Cases with no observation, which are only forecast", unobserved.sum())
-    by_member = ensemble_mean(data.forecasts[:: 1 + len(data) // _CASES_TO_LOOK_AT].T)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        apart = np.abs(np.log(by_member / np.median(np.nan_to_num(by_member)))) > np.log(
-            _SUSPICIOUS_RATIO
-        )
-    if apart.any() and (mean > 0).sum() >= _WET_CASES_TO_TELL and by_member.size > 2:
-        name = data.members[apart.argmax()]
-        reading.warn(
-            f"The member {name!r} is on another scale than the rest. Check its units, or leave it "
-            "out with --members."
-        )
+    if (mean > 0).sum() >= _WET_CASES_TO_TELL and len(data.members) > 2:
+        _warn_of_odd_scales(data, reading)
     _warn_of_fixed_members(data, reading)
     jumps = {"observations": _jump(data, data.obs), "forecasts": _jump(data, mean)}
     for what, jump in jumps.items():
@@ -95,12 +95,8 @@ def inspect(data: EnsembleData, reading: Reading, trust_units: bool) -> None:
 
     paired = ~np.isnan(mean + data.obs)
     wet_enough = min((data.obs[paired] > 0).sum(), (mean[paired] > 0).sum()) >= _WET_CASES_TO_TELL
-    if (
-        wet_enough
-        and not 1 / _SUSPICIOUS_RATIO
-        <= (ratio := mean[paired].mean() / data.obs[paired].mean())
-        <= _SUSPICIOUS_RATIO
-    ):
+    ratio = mean[paired].mean() / data.obs[paired].mean() if wet_enough else 1.0
+    if not 1 / _SUSPICIOUS_RATIO <= ratio <= _SUSPICIOUS_RATIO:
         text = f"The mean forecast is {ratio:.3g} times the mean observation: the units may differ."
         if not trust_units and not any(jumps.values()):
             raise InputError(

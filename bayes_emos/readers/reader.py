@@ -119,10 +119,8 @@ def read(
     with ExitStack() as cleanup:
         gauges = None if obs is None else _gauges(obs, replace(reading, columns=named), cleanup)
         places = _places(point, stations, reading, cleanup)
-        insist, places = (
-            places is not None,
-            places_of(gauges.data) if places is None and gauges else places,
-        )
+        insist = places is not None
+        places = places_of(gauges.data) if places is None and gauges else places
         blocks = []
         for name, content in opened(source, reading, cleanup):
             blocks.append(forecast_block(name, content, reading, places, insist=insist))

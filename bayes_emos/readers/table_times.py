@@ -20,7 +20,8 @@ _NO_DATE = np.datetime64("NaT", "s")
 
 def _valid_dates(cells: Cells, reading: Reading) -> tuple[Dates, str | None]:
     """The dates, and the name of what gave them."""
-    parse, labels = partial(dates.parse_dates, reading=reading), cells.labels
+    parse = partial(dates.parse_dates, reading=reading)
+    labels = cells.labels
     if "date" in labels:
         days = cells.parsed("date", parse, _NO_DATE)
         if "hour" in labels and (days.astype("datetime64[D]") == days)[~np.isnat(days)].all():

@@ -33,14 +33,13 @@ def _stations(cells: Cells, reading: Reading) -> NDArray[np.object_]:
 
 def _widened(data: EnsembleData, members: pd.Categorical, reading: Reading) -> EnsembleData:
     """A long table's rows as a row per case."""
-    cases, rows, values = (
-        codes_of(data.dates, data.stations, data.leads),
-        data.extras[ROW],
-        data.forecasts[:, 0],
-    )
+    cases = codes_of(data.dates, data.stations, data.leads)
+    rows = data.extras[ROW]
+    values = data.forecasts[:, 0]
     wide, names = data[first_rows(cases)], members.categories.tolist()
     reading.limits.check(cases=len(wide), members=len(names))
-    forecasts, known = np.full((len(wide), len(names)), np.nan), ~np.isnan(data.obs)
+    forecasts = np.full((len(wide), len(names)), np.nan)
+    known = ~np.isnan(data.obs)
     forecasts[cases, members.codes], wide.obs[cases[known]] = values, data.obs[known]
     clashes = {
         "forecast": differ(forecasts[cases, members.codes], values),
@@ -112,18 +111,17 @@ def table_block(table: Table, columns: Columns, reading: Reading) -> Block:
         **({} if leads is None else {"lead": leads}),
     }
     obs = np.array(extras.pop("obs", np.full(cells.rows.size, np.nan)))
-    unit, is_rate, obs_is_rate = reading.units or _header_unit(columns.amounts), False, False
+    unit = reading.units or _header_unit(columns.amounts)
+    is_rate = False
+    obs_is_rate = False
     if columns.amounts and columns.amounts != columns.observed:
         named = {"observation": roles.get("obs"), "date": dated_by, "station": roles.get("station")}
         reading.note(
             f"Columns: {', '.join(f'{k} {v!r}' for k, v in named.items() if v) or 'members only'}."
         )
         is_rate = to_mm(cells.amounts, unit, "Forecasts", "--units", reading)
-        if unused := [
-            n
-            for n in table.names
-            if n not in {*roles.values(), *columns.amounts, *reading.predictors}
-        ]:
+        used = {*roles.values(), *columns.amounts, *reading.predictors}
+        if unused := [name for name in table.names if name not in used]:
             reading.note(f"Columns not used: {listed(unused)}.")
     elif columns.amounts:
         obs_is_rate = to_mm(

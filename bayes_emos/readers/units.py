@@ -31,10 +31,7 @@ def parse_unit(text: str) -> Unit | None:
         return Unit(1.0, False)
     # Pint evaluates expressions, so it gets nothing but names with powers of one digit.
     factor, name = r"\d{1,4}(?:\.\d{1,6})? ?", r"[a-z]{1,12}(?:-?\d)?"
-    if not re.fullmatch(
-        rf"(?:{factor})?{name}(?:[ ./]+(?:\d\d? ?)?{name}){{0,3}}",
-        plain,
-    ):
+    if not re.fullmatch(rf"(?:{factor})?{name}(?:[ ./]+(?:\d\d? ?)?{name}){{0,3}}", plain):
         return None
     spaced = re.sub(r"(?<=\d)(?=[a-z])|(?<=[a-z\d])\.(?=[a-z])", " ", plain)
     expression = re.sub(r"/ ?(\d+ [a-z]+)", r"/(\1)", re.sub(r"(?<=[a-z])(-?\d)", r"**\1", spaced))

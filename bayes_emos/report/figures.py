@@ -85,7 +85,8 @@ def reliability_diagram(result: Verification, threshold: float, *, ax: Axes | No
 def skill(result: Verification, *, ax: Axes | None = None) -> Axes:
     """Each forecast's CRPS skill with its 95% interval, over all lead times together."""
     ax = prepared(ax, f"CRPS skill against {result.reference} (%), with 95% interval", "")
-    names, colour = [n for n in result.columns if n != result.reference], colours(result.columns)
+    names = [n for n in result.columns if n != result.reference]
+    colour = colours(result.columns)
     for row, name in enumerate(names):
         value, low, high = 100 * np.array(result.skill_of(name))
         ax.plot([low, high], [row, row], color=colour[name], linewidth=2)
@@ -98,7 +99,9 @@ def skill(result: Verification, *, ax: Axes | None = None) -> Axes:
 
 def crps_by_lead(result: Verification, *, ax: Axes | None = None) -> Axes:
     """Each forecast's mean CRPS against the lead time."""
-    ax, table, lines = prepared(ax, "Lead time (h)", "Mean CRPS (mm)"), result.by("lead"), []
+    ax = prepared(ax, "Lead time (h)", "Mean CRPS (mm)")
+    table = result.by("lead")
+    lines = []
     for name, colour in colours(result.columns).items():
         own = table[table.forecast == name]
         lines += ax.plot(own.lead, own.crps, **line_style(colour))
@@ -175,7 +178,8 @@ def window_lengths(study: WindowStudy, score: str = "crps", *, ax: Axes | None =
     ax = prepared(ax, "Training window (days)", f"Mean {score.upper()} (mm)")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     keys = [key for key in ("forecast", "lead") if key in study.scores]
-    colour, best = colours(study.scores.forecast.unique()), study.best[study.best.score == score]
+    colour = colours(study.scores.forecast.unique())
+    best = study.best[study.best.score == score]
     lines, names, marks = [], [], {}
     for row in best.to_dict("records"):
         own = study.scores[(study.scores[keys] == [row[key] for key in keys]).all(axis=1)]

@@ -58,7 +58,8 @@ def legend(ax: Axes, lines: Sequence[Any], names: Iterable[str], **options: Any)
 def svg(draw: Callable[[Axes], object], width: float = 4.4, height: float = 3.2) -> bytes:
     """What ``draw`` puts on fresh axes. The same drawing gives the same bytes."""
     with mpl.rc_context({"svg.hashsalt": "bayes-emos", "font.size": 10}):
-        figure, buffer = Figure((width, height), layout="constrained"), io.BytesIO()
+        figure = Figure((width, height), layout="constrained")
+        buffer = io.BytesIO()
         draw(figure.subplots())
         figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
     return buffer.getvalue()

@@ -84,7 +84,8 @@ def ks_test(pit_values: ArrayLike, *, seed: Seed = 0) -> KSTest:
 
 
 def _events(obs: ArrayLike, probability: ArrayLike, threshold: float) -> tuple[Floats, Floats]:
-    y, p = np.asarray(obs, dtype=float), np.asarray(probability, dtype=float)
+    y = np.asarray(obs, dtype=float)
+    p = np.asarray(probability, dtype=float)
     if y.shape != p.shape or np.any((p < 0) | (p > 1)):
         raise InputError("Give one probability, between 0 and 1, for each observation.")
     known = ~np.isnan(y + p)
@@ -127,7 +128,8 @@ def brier_decomposition(
     event, p = _events(obs, probability, threshold)
     bins = reliability(obs, probability, threshold=threshold).dropna()
     share, climate = bins.cases / p.size, float(event.mean())
-    brier, uncertainty = float(np.mean((p - event) ** 2)), climate * (1 - climate)
+    brier = float(np.mean((p - event) ** 2))
+    uncertainty = climate * (1 - climate)
     miscalibration = float(share @ (bins.probability - bins.frequency) ** 2)
     resolution = float(share @ (bins.frequency - climate) ** 2)
     rest = brier - (miscalibration - resolution + uncertainty)

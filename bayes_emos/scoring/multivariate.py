@@ -14,7 +14,9 @@ from bayes_emos.errors import InputError
 def _per_group(
     score: Callable[[Floats, Floats], float], obs: ArrayLike, members: ArrayLike, by: ArrayLike
 ) -> pd.Series:
-    y, x, labels = np.asarray(obs, dtype=float), np.asarray(members, dtype=float), np.asarray(by)
+    y = np.asarray(obs, dtype=float)
+    x = np.asarray(members, dtype=float)
+    labels = np.asarray(by)
     if x.ndim != 2 or not y.shape == labels.shape == x.shape[:1]:
         raise InputError(
             "Give members of shape (cases, members), and an observation and a label for each case."
