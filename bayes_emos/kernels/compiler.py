@@ -3,12 +3,14 @@
 import hashlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
+from numba.core.codegen import CPUCodeLibrary
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import register_pass
 from numba.core.lowering import Lower
@@ -35,9 +37,22 @@ class _Cache(FunctionCache):
         return sig, codegen.magic_tuple(), SOURCE_DIGEST
 
 
+def _optimise_and_seal(library: CPUCodeLibrary) -> None:
+    """Make a kernel call its own copies of its callees.
+
+    Otherwise it binds to whichever copy the process loaded first. Copies can differ in where they
+    fuse a multiply and an add, so the run that compiles would draw other samples than later ones.
+    """
+    CPUCodeLibrary._optimize_final_module(library)
+    for function in library._final_module.functions:
+        if function.linkage.name == "linkonce_odr":
+            function.linkage = "internal"
+
+
 class _WideLower(Lower):
     def pre_lower(self) -> None:
         super().pre_lower()
+        self.library._optimize_final_module = partial(_optimise_and_seal, self.library)
         # LLVM keeps to 256 bits unless told, and llvmlite's own `add` knows no such attribute.
         set.add(self.builder.function.attributes, '"prefer-vector-width"="512"')
 
@@ -91,6 +106,6 @@ def inline(function: Kernel) -> Kernel:
 def callback(function: Kernel, signature: Any, variant: str = "") -> CFunc:
     """Compile ``function`` now, with a C calling convention."""
     types = signature.args, signature.return_type
-    compiled = CFunc(_named(function, variant), types, {}, dict(_OPTIONS))
+    compiled = CFunc(_named(function, variant), types, {}, dict(_OPTIONS), _WideCompiler)
     _cached(compiled, function).compile()
     return compiled
