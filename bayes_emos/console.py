@@ -35,7 +35,7 @@ def progress(label: str, total: int, *, quiet: bool) -> Iterator[Callable[[int],
 
         def log(done: int) -> None:
             nonlocal last
-            if time.monotonic() - last > _SECONDS_BETWEEN_LINES:
+            if done and time.monotonic() - last > _SECONDS_BETWEEN_LINES:
                 last = time.monotonic()
                 note(f"{label}: {done / total:.0%}")
 

@@ -120,3 +120,15 @@ def test_a_cpu_without_avx_gives_the_same_values(tmp_path):
     printed = subprocess.check_output([sys.executable, "-c", script], env=os.environ | old)
     expected = csg.log_loss(np.tile([[0.8], [3], [0.7]], 40), np.arange(40.0)).ravel()
     assert_allclose(np.array(printed.split(), float), expected, rtol=1e-12)
+
+
+def test_the_run_that_compiles_draws_the_same_as_later_ones(tmp_path):
+    script = (
+        "import bayes_emos as be\n"
+        "fit = be.fit(be.simulate(days=53, stations=7), 'csg-plus', chains=1, draws=50, tune=50)\n"
+        "print(fit.parameters)"
+    )
+    command, empty = [sys.executable, "-c", script], {"NUMBA_CACHE_DIR": str(tmp_path)}
+    cold, warm = (subprocess.check_output(command, env=os.environ | empty) for _ in range(2))
+    assert b"b_mu" in cold
+    assert cold == warm

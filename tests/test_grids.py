@@ -57,6 +57,7 @@ def test_slabs_give_the_forecast_of_the_whole(source, out, posterior, tmp_path, 
 
     ax = be.figures.exceedance_map(found, 5, ax=Figure().subplots())
     assert_allclose(ax.collections[0].get_array().filled(np.nan), 100 * found["p_gt_5"][0])
+    assert ax.get_title("left").endswith(f"lead {found['lead'].to_numpy().flat[0]:g} h")
 
 
 def test_memory_does_not_grow_with_the_grid(point_fit, tmp_path, monkeypatch):

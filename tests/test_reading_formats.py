@@ -246,6 +246,26 @@ def test_the_period_holds_whatever_the_spacing_of_leads():
     assert (list(data.forecasts[:, 0]), list(data.obs)) == ([2, 2], [1, 2])
 
 
+def test_choosing_leads_does_not_hide_short_steps():
+    with pytest.raises(be.InputError, match=r"steps of 6 h.*--period 24h"):
+        be.read(steps(1, [6, 12, 18, 24]), obs=DAILY, leads="1d")
+    with pytest.raises(be.InputError, match="differ in length"):
+        be.read(steps(1, [3, 6, 12, 18, 24]), obs=DAILY, leads=[3, 24])
+    assert be.read(steps(1, [24, 30, 36]), obs=DAILY, leads="24h").duration is None
+
+
+@pytest.mark.parametrize("out", ["f.csv", "f.nc"])
+def test_a_fit_refuses_totals_of_another_length(out, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    be.fit(be.read(grid_dataset(), **ON_GRID), "csg:crps").save("fit.nc")
+    grid_dataset().to_netcdf("today.nc", engine="h5netcdf")
+    words = ["predict", "fit.nc", "today.nc", "--accumulated", "--leads", "24", "--out", out]
+    assert main(words) == 2
+    assert "over 24 h, and these forecasts cover 12 h. Give --period 24h" in capsys.readouterr().err
+    assert not (tmp_path / out).exists()
+    assert main([*words, "--period", "24h"]) == 0
+
+
 def test_the_gauges_day_does_not_hang_on_details():
     stamped = pd.DataFrame({"issue_time": [DAYS[0]], "valid_time": DAYS[1], "a": 1})
     assert be.read(stamped, obs=DAILY).obs == be.read(steps([1], [24]), obs=DAILY).obs == 1

@@ -75,7 +75,10 @@ def test_seas5_to_a_report(samples, tmp_path):
     words = [str(samples / "seas5/*.nc"), *reading, "--leads", "24,48,72"]
     assert main(["check", *words]) == 0
     assert main(["compare", *words, "--out", str(tmp_path)]) == 0
-    assert "only 12 cases a lead time" in (tmp_path / "report.html").read_text()
+    page = (tmp_path / "report.html").read_text()
+    assert "only 12 cases a lead time" in page
+    assert "Too few dates were verified to give intervals" in page
+    assert "converted to mm from m" in page
 
 
 def test_geps(samples):

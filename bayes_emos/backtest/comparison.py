@@ -33,7 +33,7 @@ RAW = "raw"
 _FEW_CASES = 60
 _TROUBLES = {
     "failed": "failed, and no forecast is scored there",
-    "doubtful": "left a doubt, and count all the same",
+    "doubtful": "may not have converged, and are scored anyway",
 }
 
 type Models = Sequence[ModelSpec] | Mapping[str, ModelSpec]
@@ -141,7 +141,7 @@ def trouble(label: str, outcomes: Sequence[Outcome]) -> list[str]:
         if own := [outcome for outcome in outcomes if outcome.status == status]:
             dates = ", ".join(outcome.date for outcome in own[:5]) + (" …" if own[5:] else "")
             count = f"{len(own):,} of {len(outcomes):,}"
-            notes.append(f"{label}: {count} fits {text} ({dates}). {own[0].message}")
+            notes.append(f"{label}: {count} fits {text} ({dates}). The first: {own[0].message}")
     return notes
 
 
@@ -273,6 +273,7 @@ def compare(
         notes.append(f"Left out for want of an observation or forecast: {unusable:,}.")
     settings = {
         "models": msgspec.to_builtins(named),
+        "reading": data.notes,
         "groups": data.groups,
         **protocol.settings(),
         "lag": lag,

@@ -196,7 +196,8 @@ def predict(args: Namespace) -> None:
     fitted = be.load(args.fit)
     if not _predict_grid(args, fitted):
         _predict_cases(args, fitted)
-    _warn(args, *fitted.warnings)
+    if not fitted.converged:
+        _warn(args, f"The fit in {args.fit} had not converged. Refit, and heed its warnings.")
 
 
 def _backtest(args: Namespace, study: Callable[..., Any], *options: str) -> Any:

@@ -78,6 +78,8 @@ class EnsembleData:
     extras
         Further numbers with a value per case: ``lead`` in hours, ``latitude``, ``longitude``,
         ``elevation``, and any predictors of the user's.
+    duration
+        The hours that each amount covers, if reading showed that; NaN if they differ.
     """
 
     forecasts: Floats
@@ -88,6 +90,7 @@ class EnsembleData:
     groups: Groups
     notes: tuple[str, ...] = ()
     extras: dict[str, Floats] = field(default_factory=dict)
+    duration: float | None = None
 
     @classmethod
     def from_arrays(

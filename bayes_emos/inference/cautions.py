@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.errors import InputError
 
 _RATIO = 10
 _RATIO_OF_MANY = 3.5  # hundredths of an inch give 3.9, and few storms cover so many cases
@@ -14,6 +15,16 @@ def wet_forecast_mean(data: EnsembleData) -> tuple[float, int]:
     """The mean of the members above 0, and the number of cases that have one."""
     wet = data.forecasts > 0
     return float(data.forecasts.sum(where=wet) / max(int(wet.sum()), 1)), int(wet.any(axis=1).sum())
+
+
+def require_duration(data: EnsembleData, hours: float) -> None:
+    """Refuse totals over another time than the training set's, if both are known."""
+    if hours and data.duration is not None and data.duration != hours:
+        own = "differ in length" if np.isnan(data.duration) else f"cover {data.duration:g} h"
+        raise InputError(
+            f"The fit is for totals over {hours:g} h, and these forecasts {own}. Give --period "
+            f"{hours:g}h, or refit."
+        )
 
 
 def cautions(data: EnsembleData, usual_amount: float, leads: tuple[float, ...]) -> list[str]:

@@ -101,6 +101,8 @@ def sample_with_care(
     estimate = sample(training, settings, runner, rate, thin)
     if not estimate.doubts or settings.chains * settings.draws < _DRAWS_WORTH_A_SECOND_TRY:
         return estimate
+    if not runner.quiet:
+        console.note("The chains left a doubt, so they are run again with more care.")
     careful = replace(settings, target_accept=max(settings.target_accept, _CAREFUL_ACCEPT))
     mixed = (
         estimate.diagnostics["max_rhat"] <= MOST_RHAT

@@ -15,7 +15,7 @@ from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.errors import DataWarning, require_whole
 from bayes_emos.families.model import Model
-from bayes_emos.inference.cautions import cautions
+from bayes_emos.inference.cautions import cautions, require_duration
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -35,6 +35,7 @@ class Record(msgspec.Struct, frozen=True):
     notes: tuple[str, ...]
     leads: tuple[float, ...] = ()
     forecast_scale: float = 0.0
+    duration: float = 0.0
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -47,8 +48,8 @@ class Fit(ABC):
         The model that was fitted.
     record
         Its ``members``, ``groups``, ``units``, ``training_period``, ``training_cases``, ``leads``,
-        ``seed``, ``package_version`` and ``notes``, the ``scale`` of its default priors, and
-        ``forecast_scale``, the mean wet member.
+        ``seed``, ``package_version`` and ``notes``, the ``scale`` of its default priors,
+        ``forecast_scale``, the mean wet member, and the amounts' ``duration`` in hours, or 0.
     """
 
     model: Model
@@ -147,6 +148,7 @@ class Fit(ABC):
         """
         if draws is not None:
             require_whole("draws", draws, 1)
+        require_duration(data, self.record.duration)
         for caution in self.cautions(data):
             warn(caution, DataWarning, stacklevel=2)
         return self._predict(data, draws)

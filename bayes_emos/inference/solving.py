@@ -6,6 +6,8 @@ from functools import cache
 from importlib.metadata import version
 from itertools import batched, groupby
 
+import numpy as np
+
 from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.execution.runner import Runner
@@ -53,6 +55,7 @@ def record_of(data: EnsembleData, scale: float, seed: int, notes: Sequence[str] 
         notes=tuple(notes),
         leads=data.lead_times,
         forecast_scale=wet_forecast_mean(data)[0],
+        duration=float(np.nan_to_num(data.duration or 0)),
     )
 
 

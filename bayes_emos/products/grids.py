@@ -14,6 +14,7 @@ import numpy as np
 from bayes_emos.data.ensemble import Date, EnsembleData
 from bayes_emos.errors import DataWarning, InputError, require_whole
 from bayes_emos.execution.runner import Runner, task_seed
+from bayes_emos.inference.cautions import require_duration
 from bayes_emos.inference.result import Fit
 from bayes_emos.products.scenarios import template_for
 from bayes_emos.products.table import Request, Task, cases_at_once, forecast_chunk, with_labels
@@ -87,7 +88,7 @@ def _cases(slabs: "list[tuple[str, Field]]", first_row: int, reading: Reading) -
     numbered = [
         replace(b, data=replace(b.data, stations=np.resize(numbers, len(b.data)))) for b in blocks
     ]
-    data = over_periods(merged(numbered, reading) if blocks[1:] else numbered[0], reading)[0].data
+    data = over_periods(merged(numbered, reading) if blocks[1:] else numbered[0], reading).data
     return finished(replace(data, stations=names[data.extras[GRID_POINT].astype(int)]))
 
 
@@ -160,6 +161,7 @@ def predict_grid(
                     (name, field.isel({dim: slice(first, first + step)})) for name, field in fields
                 ]
                 data = _cases(slabs, first, reading)
+                require_duration(data, fit.record.duration)
                 if start is not None and not len(data := data.split(start)[1]):
                     raise InputError(
                         f"No forecast is for {start} or later. Choose an earlier date."

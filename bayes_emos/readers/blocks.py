@@ -119,13 +119,15 @@ def differ(left: Floats, right: Floats) -> NDArray[np.bool_]:
     return ~np.isclose(left, right, 1e-9, 0, equal_nan=True)
 
 
-def _case_codes(data: EnsembleData) -> Integers:
+def _case_codes(data: EnsembleData, reading: Reading) -> Integers:
     """Cases with no date are anonymous, and so are those with no place if dates have many."""
     codes = codes_of(data.dates, data.stations, data.leads)
     anonymous, unplaced = np.isnat(data.dates), data.stations == ""
     if unplaced.any():
         sources = data.extras.get(SOURCE, np.zeros(len(data)))[unplaced]
         if codes_of(codes[unplaced], sources).max() + 1 < 0.9 * unplaced.sum():
+            if (unplaced & ~anonymous).any():
+                reading.note("Dates repeat and no column names the places, so cases are anonymous.")
             anonymous = anonymous | unplaced
     return (
         codes_of(codes, np.where(anonymous, np.arange(len(data)), -1)) if anonymous.any() else codes
@@ -158,7 +160,7 @@ def _stacked(blocks: Sequence[Block], reading: Reading) -> Block:
 def merged(blocks: Sequence[Block], reading: Reading) -> Block:
     """One block, with each case once. Different files may each bring some members of a case."""
     block = blocks[0] if len(blocks) == 1 else _stacked(blocks, reading)
-    data, codes = block.data, _case_codes(block.data)
+    data, codes = block.data, _case_codes(block.data, reading)
     if (firsts := first_rows(codes)).size == len(data):
         return block
     kept, repeats = data[firsts], np.delete(np.arange(len(data)), firsts)

@@ -84,10 +84,9 @@ def better_shift(cases: EnsembleData, shifted: dict[float, Floats]) -> tuple[flo
     return best, f"correlation {fits[best]:.2f} against {fits[0]:.2f}"
 
 
-def _step_and_period(
-    cases: EnsembleData, period: float | None, gauges: Block
-) -> tuple[float, float]:
+def _step_and_period(cases: EnsembleData, gauges: Block) -> tuple[float, float]:
     """The hours that an observation covers, and those that a forecast does."""
+    period = cases.duration
     longest = max(24.0, period or 0.0) if gauges.stamps_end else 24.0
     step = min(
         least_step(clock(gauges.data)) or (period if gauges.stamps_end else 0) or 24.0, longest
@@ -103,9 +102,7 @@ def _step_and_period(
     return step, period or max(step, min(own_step or 24.0, 24.0))
 
 
-def joined(
-    forecasts: Block, period: float | None, gauges: Block, shift: float, reading: Reading
-) -> EnsembleData:
+def joined(forecasts: Block, gauges: Block, shift: float, reading: Reading) -> EnsembleData:
     """The cases with the observations of their periods. ``shift`` moves the gauges' times."""
     cases, observed = forecasts.data, gauges.data
     if not cases.period or not observed.period:
@@ -120,7 +117,7 @@ def joined(
             f"{gauges.sources[0] or 'The observations'}: a time and place has several "
             "observations. Name the stations' column with --station-column, or add the time of day."
         )
-    step, period = _step_and_period(cases, period, gauges)
+    step, period = _step_and_period(cases, gauges)
     if forecasts.stamps_end and not gauges.stamps_end:
         ends = (ends - 12) // 24 * 24  # the day that holds most of the period's last 24 hours
         pairing = "A forecast's time ends its period, and a gauge's date names the day of the rain"

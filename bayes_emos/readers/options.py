@@ -35,7 +35,8 @@ class Limits:
         ):
             if found > most:
                 raise InputError(
-                    f"This holds over {most:,} {unit}. Take a part, or raise --max-{option}."
+                    f"This holds over {most:,} {unit}. Take a part, or raise --max-{option} (in "
+                    f"Python, limits=be.Limits({option}=…))."
                 )
 
 
@@ -74,15 +75,14 @@ class Reading:
         cls,
         *,
         period: str | float | None = None,
-        leads: Sequence[float] | None = None,
+        leads: Sequence[float | str] | str | None = None,
         **others: Any,
     ) -> Self:
         """Check the user's options."""
+        each = leads.split(",") if isinstance(leads, str) else np.array(leads, ndmin=1).tolist()
         reading = cls(
             period=None if period is None else hours(period, "--period"),
-            leads=None
-            if leads is None
-            else [hours(lead, "--leads") for lead in np.atleast_1d(leads)],
+            leads=None if leads is None else [hours(lead, "--leads") for lead in each],
             **others,
         )
         if reading.period is not None and reading.period <= 0:

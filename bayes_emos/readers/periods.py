@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_emos.arrays import Floats, Integers, Mask
+from bayes_emos.arrays import Floats, Integers, Mask, Rows
 from bayes_emos.data.ensemble import MOST_MM, EnsembleData
 from bayes_emos.errors import InputError
 from bayes_emos.readers.blocks import PACKING_ERROR, Block, check_amounts, codes_of
@@ -172,8 +172,20 @@ def _differenced(
     return result, whole, float(lengths[0]) if lengths.size == 1 else np.nan
 
 
-def over_periods(block: Block, reading: Reading) -> tuple[Block, float | None]:
-    """The amounts of the wanted periods and leads; and their length if known, NaN if uneven."""
+def _short_steps(block: Block, ends: Rows) -> float | None:
+    """The length of those steps, if they are surely under a day; NaN if they differ."""
+    leads = block.data.lead_times
+    # Later leads a few hours apart might also be daily totals that overlap.
+    if len(leads) < 2 or not (block.said_accumulated or any(0 < lead < 24 for lead in leads)):
+        return None
+    lengths = _step_lengths(block.data, 24)[ends]
+    if not (shortest := np.nanmin(lengths)) < 24:
+        return None
+    return float(shortest) if shortest == np.nanmax(lengths) else np.nan
+
+
+def over_periods(block: Block, reading: Reading) -> Block:
+    """The amounts of the wanted periods and leads, with their ``duration`` if that is known."""
     data, period = block.data, reading.period
     if block.is_rate or block.obs_is_rate:
         lengths = _step_lengths(data, period)
@@ -184,7 +196,7 @@ def over_periods(block: Block, reading: Reading) -> tuple[Block, float | None]:
     if len(block.sources) > 1:
         refuse_running_totals(block, reading)
     if not reading.accumulated and period is None and reading.leads is None:
-        return block, None
+        return replace(block, data=replace(data, duration=_short_steps(block, slice(None))))
 
     ends = np.flatnonzero(_ends(data, reading))
     if reading.accumulated:
@@ -192,6 +204,7 @@ def over_periods(block: Block, reading: Reading) -> tuple[Block, float | None]:
     elif period is None or (lengths := _step_lengths(data, period)).min() >= period:
         ends = ends if reading.leads is not None else np.arange(len(data))
         result, whole = data[ends], np.ones(ends.size, bool)
+        period = period or _short_steps(block, ends)
     else:
         runs, positions = _runs(data)
         both = np.column_stack([data.forecasts, data.obs])
@@ -202,9 +215,8 @@ def over_periods(block: Block, reading: Reading) -> tuple[Block, float | None]:
     reading.count("Periods with a step missing, left out", (~whole & (result.leads != 0)).sum())
     if not whole.any():
         raise InputError("No whole period can be made of these steps. Change --period or --leads.")
-    block = replace(
-        block, data=result[whole], stamps_end=block.stamps_end or bool(reading.accumulated)
-    )
+    result = replace(result[whole], duration=period)
+    block = replace(block, data=result, stamps_end=block.stamps_end or bool(reading.accumulated))
     remedy = "Are these totals since the start of the run? If not, leave out --accumulated."
     check_amounts(block, reading, remedy=remedy if reading.accumulated else "")
-    return block, period
+    return block

@@ -40,7 +40,7 @@ def read(
     obs_shift: str | float = 0,
     accumulated: bool | None = None,
     period: str | float | None = None,
-    leads: Sequence[float] | None = None,
+    leads: Sequence[float | str] | str | None = None,
     point: Sequence[float] | str | None = None,
     stations: Source = None,
     date_order: str | None = None,
@@ -77,7 +77,7 @@ def read(
     period
         The length of the totals wanted, such as ``"24h"``. Shorter steps are summed.
     leads
-        The lead times to keep, in hours, at the end of their periods.
+        The lead times to keep, at the end of their periods: hours, or text such as ``"1d,2d"``.
     point, stations
         Where to read a grid: a latitude and longitude, or a table of stations with theirs. By
         default at the observations' stations, or else everywhere.
@@ -125,11 +125,11 @@ def read(
         for name, content in opened(source, reading, cleanup):
             blocks.append(forecast_block(name, content, reading, places, insist=insist))
             limits.check(cases=sum(len(block.data) for block in blocks))
-    block, length = over_periods(merged(blocks, reading), reading)
+    block = over_periods(merged(blocks, reading), reading)
     with naming(block.sources[0] if len(block.sources) == 1 else ""):
         shift = hours(obs_shift, "--obs-shift")
         data = finished(
-            block.data if gauges is None else joined(block, length, gauges, shift, reading), groups
+            block.data if gauges is None else joined(block, gauges, shift, reading), groups
         )
         inspect(data, reading, trust_units)
     sizes = (f" ({len(group)})" if len(group) > 1 else "" for group in data.groups)
@@ -168,7 +168,7 @@ def _side_table(source: Source, reading: Reading, cleanup: ExitStack) -> Block:
             role: own for role, own in reading.columns.items() if role == "obs" or own in there
         }
         blocks.append(gauge_block(name, content, replace(plain, columns=columns)))
-    return over_periods(merged(blocks, plain), plain)[0]
+    return over_periods(merged(blocks, plain), plain)
 
 
 def _gauges(source: Source, reading: Reading, cleanup: ExitStack) -> Block:
@@ -191,7 +191,8 @@ def _places(
 ) -> pd.DataFrame | None:
     """Those that the user asked for."""
     if stations is not None:
-        places = places_of(_side_table(stations, replace(reading, columns={}), cleanup).data)
+        unheard = replace(reading, columns={}, notes=[], counts={})  # its amounts play no part
+        places = places_of(_side_table(stations, unheard, cleanup).data)
         if places is None or point is not None:
             raise InputError(
                 "--stations needs a table with latitude and longitude, and no --point."

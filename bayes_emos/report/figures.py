@@ -84,7 +84,8 @@ def reliability_diagram(result: Verification, threshold: float, *, ax: Axes | No
 
 def skill(result: Verification, *, ax: Axes | None = None) -> Axes:
     """Each forecast's CRPS skill with its 95% interval, over all lead times together."""
-    ax = prepared(ax, f"CRPS skill against {result.reference} (%), with 95% interval", "")
+    label = f"CRPS skill against {result.reference} (%), with 95% interval"
+    ax = prepared(ax, label, "", "All lead times together" if result.by_lead else "")
     names = [n for n in result.columns if n != result.reference]
     colour = colours(result.columns)
     for row, name in enumerate(names):
@@ -105,6 +106,8 @@ def crps_by_lead(result: Verification, *, ax: Axes | None = None) -> Axes:
     for name, colour in colours(result.columns).items():
         own = table[table.forecast == name]
         lines += ax.plot(own.lead, own.crps, **line_style(colour))
+    leads = table.lead.unique()
+    ax.set_xticks(leads[:: -(-leads.size // 8)])
     legend(ax, lines, result.columns)
     return ax
 
@@ -214,22 +217,18 @@ def exceedance_map(forecast: Any, threshold: float, *, ax: Axes | None = None) -
         first = ~forecast.duplicated([latitude.name, longitude.name])
         latitude, longitude, values = latitude[first], longitude[first], values[first]
         when = "".join(forecast.get("date", pd.Series()).dropna().astype(str)[:1])
+        lead = np.ravel(forecast.get("lead", np.nan))[0]
     else:
         values = values.isel(dict.fromkeys(set(values.dims) - {*latitude.dims, *longitude.dims}, 0))
         latitude, longitude = (own.broadcast_like(values) for own in (latitude, longitude))
         when = date_text(np.atleast_1d(values["time"]))[0] if "time" in values.coords else ""
+        lead = np.ravel(values.coords.get("lead", np.nan))[0]
     x, y = np.asarray(longitude, float), np.asarray(latitude, float)
-    x = (
-        min(x % 360, (x + 180) % 360 - 180, key=lambda own: np.ptp(own).round(3))
-        if np.ptp(x) > 180
-        else x
-    )
-    ax = prepared(
-        ax,
-        "Longitude (°E)",
-        "Latitude (°N)",
-        f"More than {threshold:g} mm" + f", {when}" * bool(when),
-    )
+    if np.ptp(x) > 180:
+        x = min(x % 360, (x + 180) % 360 - 180, key=lambda own: np.ptp(own).round(3))
+    hours = lead / np.timedelta64(1, "h") if isinstance(lead, np.timedelta64) else lead
+    title = [f"More than {threshold:g} mm", when, "" if np.isnan(hours) else f"lead {hours:g} h"]
+    ax = prepared(ax, "Longitude (°E)", "Latitude (°N)", ", ".join(filter(None, title)))
     style: dict[str, Any] = {"cmap": "YlGnBu", "vmin": 0, "vmax": 100, "rasterized": True}
     if x.ndim == 2 and min(x.shape) > 1 and np.abs(np.diff(x)).max() < 180:
         drawn: Any = ax.pcolormesh(x, y, 100 * np.asarray(values), **style)

@@ -60,6 +60,13 @@ def score_table(result: Verification) -> Table:
     return Table(head, rows)
 
 
+def _skill_cell(row: Any, column: str, best: float) -> Cell:
+    """A forecast that does not beat the reference never stands out."""
+    if row[column] < -10:
+        return Cell("< −1,000%")
+    return _cell(row, column, ".1%", best if best > 0 else None)
+
+
 def skill_table(result: Verification) -> Table:
     """The skill in CRPS and in each Brier score."""
     scores, brier = (t[t.forecast != result.reference] for t in (result.scores, result.brier))
@@ -67,8 +74,8 @@ def skill_table(result: Verification) -> Table:
     for row in scores.to_dict("records"):
         own = brier[brier.forecast == row["forecast"]].to_dict("records")
         rows[row["forecast"]] = [
-            _cell(row, "crpss", ".1%", scores["crpss"].max()),
-            *(_cell(each, "bss", ".1%", best[each["threshold"]]) for each in own),
+            _skill_cell(row, "crpss", scores["crpss"].max()),
+            *(_skill_cell(each, "bss", best[each["threshold"]]) for each in own),
         ]
     return Table(
         ["CRPS", *(f"Brier, over\xa0{t:g}\xa0mm" for t in result.criteria.thresholds)], rows

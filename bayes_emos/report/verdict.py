@@ -32,12 +32,12 @@ def verdict(result: Verification) -> list[str]:
     best, second = sorted(means, key=means.__getitem__)[:2]
     scope = f" over the {len(result.by_lead)} lead times" if result.by_lead else ""
     sentences = [f"{best} has the lowest mean CRPS{scope}, {means[best]:.3f} mm."]
-    if best == result.reference:
-        sentences.append("No model improves on the raw ensemble here.")
-    else:
+    if best != result.reference:
         sentences.append(_margin(result, best, result.reference, "the raw ensemble"))
     if second != result.reference:
         sentences.append(_margin(result, best, second, f"the runner-up, {second}"))
+    if best == result.reference:
+        sentences.append("No model improves on the raw ensemble here.")
 
     parts = list(result.by_lead.values()) or [result]
     cases = min(len(part.labels) for part in parts)

@@ -11,7 +11,7 @@ from bayes_emos.arrays import Floats, Integers, Seed
 from bayes_emos.errors import InputError, require_whole
 
 _RESAMPLES = 2000
-_LEAST_DATES = 5  # to resample: fewer would give an interval that means nothing
+_LEAST_DATES = 5  # fewer would give an interval or a test that means nothing
 
 
 def date_codes(dates: ArrayLike | None, cases: int) -> Integers:
@@ -66,7 +66,7 @@ def diebold_mariano(
     if lags is None:
         lags = 0 if dates is None else int(np.cbrt(size))
     require_whole("lags", lags, 0)
-    if size < lags + 3 or not np.isfinite(own + other).all():
+    if size < max(lags + 3, _LEAST_DATES) or not np.isfinite(own + other).all():
         return DMTest(np.nan, np.nan)
     difference = (own - other) / count
     centred, width = difference - difference.mean(), lags + 1
