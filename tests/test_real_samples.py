@@ -78,6 +78,7 @@ def test_seas5_to_a_report(samples, tmp_path):
     page = (tmp_path / "report.html").read_text()
     assert "only 12 cases a lead time" in page
     assert "Too few dates were verified to give intervals" in page
+    assert "Too few dates were verified for these tests" in page
     assert "converted to mm from m" in page
 
 

@@ -189,6 +189,7 @@ def write_report(
         scores=_per_lead(result, layout.score_table),
         skill=_per_lead(result, layout.skill_table),
         diebold_mariano=_per_lead(result, layout.diebold_mariano_matrix),
+        tested=tables["diebold-mariano"].p_value.notna().any(),
         ks_tests=_per_lead(result, layout.ks_table),
         diagnostics=layout.diagnostics_table(result),
         loo=[] if result.loo is None else layout.loo_tables(result.loo),
