@@ -83,9 +83,9 @@ def trials():
 
 def summed_crps(model, pairs):
     with warnings.catch_warnings(action="ignore"):
-        quick = {"chains": 1, "draws": 200, "tune": 150, "target_accept": 0.8, "quiet": True}
+        quick = {"chains": 1, "draws": 400, "tune": 150, "target_accept": 0.8, "quiet": True}
         return sum(
-            be.fit(a, model, **quick).predict(b, draws=25).crps(b.obs).sum() for a, b in pairs
+            be.fit(a, model, **quick).predict(b, draws=100).crps(b.obs).sum() for a, b in pairs
         )
 
 
