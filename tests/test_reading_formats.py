@@ -246,6 +246,18 @@ def test_the_period_holds_whatever_the_spacing_of_leads():
     assert (list(data.forecasts[:, 0]), list(data.obs)) == ([2, 2], [1, 2])
 
 
+@pytest.mark.parametrize("leads", [24, "1d", "24, 96", ["24h"], [np.timedelta64(24, "h")]])
+def test_leads_may_be_written_in_several_ways(leads):
+    assert be.read(steps(1, [24, 48]), leads=leads).lead_times == (24,)
+
+
+def test_a_guess_about_the_table_of_stations_is_told(tmp_path):
+    named = PLACES.assign(station=["Zürich", "Genève", "Köln", "Århus"])
+    named.to_csv(tmp_path / "places.csv", index=False, encoding="cp1252")
+    with pytest.warns(be.DataWarning, match="not UTF-8"):
+        be.read(grid_dataset(), accumulated=True, stations=tmp_path / "places.csv")
+
+
 def test_choosing_leads_does_not_hide_short_steps():
     with pytest.raises(be.InputError, match=r"steps of 6 h.*--period 24h"):
         be.read(steps(1, [6, 12, 18, 24]), obs=DAILY, leads="1d")

@@ -79,7 +79,7 @@ class Reading:
         **others: Any,
     ) -> Self:
         """Check the user's options."""
-        each = leads.split(",") if isinstance(leads, str) else np.array(leads, ndmin=1).tolist()
+        each = leads.split(",") if isinstance(leads, str) else np.array(leads, ndmin=1)
         reading = cls(
             period=None if period is None else hours(period, "--period"),
             leads=None if leads is None else [hours(lead, "--leads") for lead in each],

@@ -191,8 +191,7 @@ def _places(
 ) -> pd.DataFrame | None:
     """Those that the user asked for."""
     if stations is not None:
-        unheard = replace(reading, columns={}, notes=[], counts={})  # its amounts play no part
-        places = places_of(_side_table(stations, unheard, cleanup).data)
+        places = places_of(_side_table(stations, replace(reading, columns={}), cleanup).data)
         if places is None or point is not None:
             raise InputError(
                 "--stations needs a table with latitude and longitude, and no --point."
