@@ -82,23 +82,8 @@ def test_predict_scenarios(coupling, point_fit, synthetic, tmp_path, monkeypatch
     point_fit.save("fit.nc")
     as_table(synthetic).to_csv("a.csv", index=False)
     as_table(synthetic).iloc[:, :3].to_csv("gauges.csv", index=False)
-    assert (
-        main(
-            [
-                "predict",
-                "fit.nc",
-                "a.csv",
-                "--from",
-                "2020-05-01",
-                "--scenarios",
-                "--coupling",
-                coupling,
-                "--history",
-                "gauges.csv",
-            ]
-        )
-        == 0
-    )
+    words = ["predict", "fit.nc", "a.csv", "--from", "2020-05-01", "--scenarios"]
+    assert main([*words, "--coupling", coupling, "--history", "gauges.csv"]) == 0
     expected = be.scenarios(
         point_fit, synthetic.split("2020-05-01")[1], coupling=coupling, history=synthetic
     )
@@ -112,21 +97,8 @@ def test_predict_names_a_station_with_no_history(
     point_fit.save("fit.nc")
     as_table(synthetic[-4:]).to_csv("today.csv", index=False)
     as_table(synthetic[synthetic.stations != "synthetic-4"]).to_csv("past.csv", index=False)
-    assert (
-        main(
-            [
-                "predict",
-                "fit.nc",
-                "today.csv",
-                "--coupling",
-                "schaake",
-                "--history",
-                "past.csv",
-                "--quiet",
-            ]
-        )
-        == 0
-    )
+    words = ["predict", "fit.nc", "today.csv", "--quiet"]
+    assert main([*words, "--coupling", "schaake", "--history", "past.csv"]) == 0
     assert "no past observations at synthetic-4" in capsys.readouterr().err
 
 

@@ -17,6 +17,7 @@ from bayes_emos.families.model import require_one_of
 from bayes_emos.inference.result import Fit
 from bayes_emos.inference.single import SingleFit
 from bayes_emos.readers.columns import role_of
+from bayes_emos.readers.dates import HOUR
 from bayes_emos.report.style import GREY, PALETTE, colours, legend, line_style, literal, prepared
 from bayes_emos.scoring import calibration
 from bayes_emos.scoring.cases import exceedance_column, plain
@@ -226,7 +227,7 @@ def exceedance_map(forecast: Any, threshold: float, *, ax: Axes | None = None) -
     x, y = np.asarray(longitude, float), np.asarray(latitude, float)
     if np.ptp(x) > 180:
         x = min(x % 360, (x + 180) % 360 - 180, key=lambda own: np.ptp(own).round(3))
-    hours = lead / np.timedelta64(1, "h") if isinstance(lead, np.timedelta64) else lead
+    hours = lead / HOUR if isinstance(lead, np.timedelta64) else lead
     title = [f"More than {threshold:g} mm", when, "" if np.isnan(hours) else f"lead {hours:g} h"]
     ax = prepared(ax, "Longitude (°E)", "Latitude (°N)", ", ".join(filter(None, title)))
     style: dict[str, Any] = {"cmap": "YlGnBu", "vmin": 0, "vmax": 100, "rasterized": True}
