@@ -14,7 +14,6 @@ from scipy.optimize import minimize
 from threadpoolctl import threadpool_limits
 
 import bayes_emos as be
-from bayes_emos.inference.training import Training
 
 BEFORE = "2003-01-01"
 
@@ -31,7 +30,7 @@ def point_fits(train):
             train.obs, shape=shape, scale=scale, shift=shift, backend="numpy"
         ).mean()
 
-    start = Training.prepare(train, be.CSG()).start
+    start = be.CSG().objective(train).coefficients.start
     theirs, found = timed(
         lambda: minimize(crps_of, start, method="L-BFGS-B", bounds=[(1e-6, None)] * start.size), 5
     )

@@ -11,6 +11,7 @@ import bayes_emos as be
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
+MODELS = Path(__file__).parents[1] / "models"
 MODEL_NAMES = [
     *(f"{family}:{method}" for family in ("csg", "gev") for method in ("crps", "ml", "bayes")),
     *("bma:em", "bma:bayes", "csg:gibbs", "csg-plus", "stack"),

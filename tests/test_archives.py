@@ -24,12 +24,12 @@ def test_minimum_crps_is_as_good_as_rs(archives, name, training, test):
     assert fit.predict(later).crps(later.obs).mean() == pytest.approx(test, rel=0.005)
 
 
-@pytest.mark.parametrize(("name", "bound"), [("uwme", 2.83), ("frankfurt", 0.752)])
-def test_default_posterior(archives, name, bound):
+@pytest.mark.parametrize(("name", "score"), [("uwme", 2.816), ("frankfurt", 0.6755)])
+def test_default_posterior(archives, name, score):
     train, later = split(archives, name)
     fit = be.fit(train, quiet=True)
     assert fit.converged
-    assert fit.predict(later).crps(later.obs).mean() <= bound
+    assert fit.predict(later).crps(later.obs).mean() == pytest.approx(score, rel=0.003)
 
 
 def test_posterior_matches_a_plain_pymc_model(archives):

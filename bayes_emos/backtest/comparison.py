@@ -16,22 +16,21 @@ from bayes_emos.backtest.forecasting import Backtest, Outcome, forecast_rows, ru
 from bayes_emos.backtest.protocol import Protocol, Series, series_of
 from bayes_emos.data.ensemble import Date, EnsembleData, date_text, timestamp
 from bayes_emos.data.windows import Window
+from bayes_emos.diagnostics.loo import compare_loo, supports_loo
 from bayes_emos.distributions.raw import RawEnsemble
+from bayes_emos.engines.engine import Settings
 from bayes_emos.errors import InputError
+from bayes_emos.estimators.fit import Fit
+from bayes_emos.estimators.model import Model
 from bayes_emos.execution.runner import Runner
-from bayes_emos.families.catalogue import ModelSpec, resolve_model
-from bayes_emos.families.model import Model
-from bayes_emos.inference.loo import compare_loo
-from bayes_emos.inference.result import Fit
-from bayes_emos.inference.single import SingleFit
-from bayes_emos.inference.training import Sampling
+from bayes_emos.presets.catalogue import ModelSpec, resolve_model
 from bayes_emos.scoring.cases import Criteria, score_cases
 from bayes_emos.scoring.verification import Verification, on_common_cases
 
 DEFAULT_MODELS = ("csg:bayes", "csg:crps", "gev:crps", "bma:em")
 RAW = "raw"
 _FEW_CASES = 60
-_TROUBLES = {
+_STATUS_NOTES = {
     "failed": "failed, and no forecast is scored there",
     "doubtful": "may not have converged, and are scored anyway",
 }
@@ -121,8 +120,7 @@ class Comparison(Verification):
             fits = {
                 run.name: run.fit
                 for run in self.runs
-                if run.key == first.key and isinstance(run.fit, SingleFit)
-                if run.fit.model.method == "bayes"
+                if run.key == first.key and run.fit is not None and supports_loo(run.fit)
             }
             for by in ("case", "date") if len(fits) > 1 and first.name == self.runs[0].name else ():
                 with warnings.catch_warnings():
@@ -132,12 +130,12 @@ class Comparison(Verification):
         return pd.concat(tables, ignore_index=True) if tables else None
 
 
-def trouble(label: str, outcomes: Sequence[Outcome]) -> list[str]:
-    """Name and count the windows that failed or left a doubt. If all failed, raise the cause."""
+def window_notes(label: str, outcomes: Sequence[Outcome]) -> list[str]:
+    """Name the windows that failed or did not converge. If all failed, raise the cause."""
     if all(outcome.status == "failed" for outcome in outcomes):
         raise InputError(f"No window of {label} could be fitted. {outcomes[0].message}")
     notes = []
-    for status, text in _TROUBLES.items():
+    for status, text in _STATUS_NOTES.items():
         if own := [outcome for outcome in outcomes if outcome.status == status]:
             dates = ", ".join(outcome.date for outcome in own[:5]) + (" …" if own[5:] else "")
             count = f"{len(own):,} of {len(outcomes):,}"
@@ -178,10 +176,11 @@ def compare(
     pool_leads: bool = False,
     thresholds: Sequence[float] | None = None,
     seed: int = 0,
-    draws: int = Sampling.draws,
-    tune: int = Sampling.tune,
-    chains: int = Sampling.chains,
-    target_accept: float = Sampling.target_accept,
+    draws: int = Settings.draws,
+    tune: int = Settings.tune,
+    chains: int = Settings.chains,
+    target_accept: float = Settings.target_accept,
+    sampler: str = Settings.sampler,
     jobs: int | None = None,
     scheduler: Any = None,
     resume: str | PathLike[str] | None = None,
@@ -213,7 +212,7 @@ def compare(
         Fit all lead times together. They are still verified each on its own.
     thresholds
         Of the Brier scores, in mm. By default 0 and four percentiles of the wet observations.
-    seed, draws, tune, chains, target_accept, jobs, scheduler, resume, quiet
+    seed, draws, tune, chains, target_accept, sampler, jobs, scheduler, resume, quiet
         As for :func:`fit`. The last four do not change the result.
 
     Returns
@@ -225,7 +224,7 @@ def compare(
     notes: list[str] = []
     if others := [name for name, model in named.items() if pooling not in (None, model.pooling)]:
         notes.append(f"These have no {pooling} pooling, and keep their own: {', '.join(others)}.")
-    sampling = Sampling(seed, draws, tune, chains, target_accept)
+    sampling = Settings(seed, draws, tune, chains, target_accept, sampler)
     runner = Runner.of(jobs, quiet, scheduler, resume)
     if test_from is None and window is None:
         dates = np.unique(np.concatenate([part.data.dates for part in series]))
@@ -257,7 +256,7 @@ def compare(
                 model, part.data, uniform, tuple(windows), sampling, criteria, warm_start
             )
             scored, fit = run_keeping_last_fit(task, runner, label)
-            notes += trouble(label, scored.outcomes)
+            notes += window_notes(label, scored.outcomes)
             runs.append(
                 Run(name, part.key, scored.outcomes, fit, part.data[slice(*windows[-1].train)])
             )

@@ -7,16 +7,15 @@ from itertools import batched
 import numpy as np
 
 from bayes_emos.arrays import Floats, Integers
-from bayes_emos.data.ensemble import EnsembleData, date_text
+from bayes_emos.data.ensemble import EnsembleData, date_text, usable_cases
 from bayes_emos.data.windows import Window
 from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.distributions.patchwork import join
+from bayes_emos.engines.engine import Settings
+from bayes_emos.estimators.fit import Fit
+from bayes_emos.estimators.model import Model
+from bayes_emos.estimators.plan import run_plans
 from bayes_emos.execution.runner import Runner, task_seed
-from bayes_emos.families.model import Model
-from bayes_emos.inference.planning import plan_together
-from bayes_emos.inference.result import Fit
-from bayes_emos.inference.single import SingleFit
-from bayes_emos.inference.training import Sampling
 from bayes_emos.scoring.cases import Criteria, score_cases
 
 _POINT_WINDOWS_AT_ONCE = 16
@@ -35,7 +34,7 @@ class Backtest:
     data: EnsembleData
     uniform: Floats
     windows: tuple[Window, ...]
-    sampling: Sampling
+    sampling: Settings
     criteria: Criteria
     warm_start: bool = False
 
@@ -80,15 +79,15 @@ def _attempts(
         date = date_text(test.dates[:1])[0]
         sampling = replace(task.sampling, seed=task_seed(task.sampling.seed, date))
         try:
-            fit = plan_together(train, task.model, sampling, start).run(runner)
+            (fit,) = run_plans([task.model.plan(usable_cases(train), sampling, start)], runner)
             forecast = fit._predict(test, None)
             if not np.isfinite(forecast.p_dry()).all():
                 raise FloatingPointError("The forecast is not finite.")
         except (ValueError, ArithmeticError, RuntimeError) as error:
             yield Outcome(date, "failed", str(error)), None, None
             continue
-        if task.warm_start and isinstance(fit, SingleFit) and not fit.is_posterior:
-            start = fit.estimate.values
+        if task.warm_start:
+            start = fit._warm_start
         status = "converged" if fit.converged else "doubtful"
         message = " ".join(fit.warnings)
         parameters = dict(list(fit.parameters.items())[:_MOST_PARAMETERS])

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from bayes_emos.arrays import Floats
-from bayes_emos.backtest.comparison import Models, lag_notes, named_models, trouble
+from bayes_emos.backtest.comparison import Models, lag_notes, named_models, window_notes
 from bayes_emos.backtest.forecasting import Backtest, forecast_rows, run_all
 from bayes_emos.backtest.protocol import Protocol, Series, series_of
 from bayes_emos.data.ensemble import Date, EnsembleData, timestamp
 from bayes_emos.data.windows import Window
+from bayes_emos.engines.engine import Settings
 from bayes_emos.errors import InputError, require_whole
 from bayes_emos.execution.runner import Runner
-from bayes_emos.inference.training import Sampling
 from bayes_emos.scoring.cases import Criteria
 
 _ENOUGH_DATES = 30  # to verify on; of a short archive, a quarter of its dates
@@ -101,10 +101,11 @@ def window_study(
     pooling: str | None = None,
     most_dates: int = 500,
     seed: int = 0,
-    draws: int = Sampling.draws,
-    tune: int = Sampling.tune,
-    chains: int = Sampling.chains,
-    target_accept: float = Sampling.target_accept,
+    draws: int = Settings.draws,
+    tune: int = Settings.tune,
+    chains: int = Settings.chains,
+    target_accept: float = Settings.target_accept,
+    sampler: str = Settings.sampler,
     jobs: int | None = None,
     scheduler: Any = None,
     resume: str | PathLike[str] | None = None,
@@ -126,7 +127,7 @@ def window_study(
         raise InputError("Give at least one length, such as 20:100:5.")
     named = named_models(models, pooling)
     series = series_of(data, lag, pool_leads=False)
-    sampling = Sampling(seed, draws, tune, chains, target_accept)
+    sampling = Settings(seed, draws, tune, chains, target_accept, sampler)
     runner = Runner.of(jobs, quiet, scheduler, resume)
     start = None if test_from is None else timestamp(test_from)
     protocols = [Protocol(start, length, calendar) for length in sorted(set(lengths))]
@@ -145,7 +146,7 @@ def window_study(
         results = run_all(tasks, runner, "Windows")
         for name in named:
             own = (r.outcomes for (n, _), r in zip(keys, results, strict=True) if n == name)
-            notes += trouble(name, [outcome for outcomes in own for outcome in outcomes])
+            notes += window_notes(name, [outcome for outcomes in own for outcome in outcomes])
         kept = np.all([np.isfinite(result.columns["crps"]) for result in results], axis=0)
         if not kept.any():
             raise InputError("No date could be fitted at every length. Give longer --lengths.")

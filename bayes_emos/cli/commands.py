@@ -16,9 +16,9 @@ from bayes_emos.cli import printing
 from bayes_emos.cli.options import given, parse
 from bayes_emos.data.statistics import describe
 from bayes_emos.errors import DataWarning, InputError
+from bayes_emos.estimators.model import Model
 from bayes_emos.execution import checkpoints
-from bayes_emos.families.catalogue import resolve_model
-from bayes_emos.families.model import Model
+from bayes_emos.presets.catalogue import resolve_model
 from bayes_emos.products.grids import is_grid
 from bayes_emos.products.writing import ARRAYS, ending_of, write_forecast
 from bayes_emos.readers.formats import paths_of
@@ -44,6 +44,7 @@ _FITTING = (
     "tune",
     "chains",
     "target_accept",
+    "sampler",
 )
 _FORECASTING = ("draws", "credible", "seed", "jobs", "scheduler", "quiet")
 _FOR_GRIDS = (

@@ -102,6 +102,7 @@ def _add_fitting(command: argparse.ArgumentParser) -> None:
     add("--tune", type=int, metavar="N", help="warm-up draws of each chain (default 400)")
     add("--chains", type=int, metavar="N", help="number of chains (default 4)")
     add("--target-accept", type=float, metavar="P", help="raise if it diverges (default 0.95)")
+    add("--sampler", choices=("nutpie", "pymc"), help="pymc runs pm.sample (default nutpie)")
 
 
 def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:

@@ -208,6 +208,21 @@ class EnsembleData:
         return pd.DataFrame({"date": date_text(self.dates), "station": self.stations, **lead})
 
 
+def usable_cases(data: EnsembleData) -> EnsembleData:
+    """The cases that have an observation and a forecast."""
+    if not isinstance(data, EnsembleData):
+        raise InputError("Pass the data through bayes_emos.read or EnsembleData.from_arrays.")
+    if not len(data):
+        raise InputError("The training set is empty. Choose a period that holds some cases.")
+    usable = data if (kept := data.is_verifiable).all() else data[kept]
+    if not len(usable):
+        raise InputError(
+            "No case has both an observation and a forecast, so there is nothing to train "
+            "on. Add a column 'obs', or name the observations with --obs-column."
+        )
+    return usable
+
+
 def date_text(dates: NDArray[np.datetime64]) -> list[str]:
     """ISO dates, with the time of day only if some date has one."""
     distinct, codes = np.unique(dates, return_inverse=True)

@@ -18,6 +18,11 @@ def supports_a_fit(obs: np.ndarray, coefficients: int) -> bool:
     return obs.size >= max(_LEAST_CASES, coefficients) and int((obs > 0).sum()) >= _LEAST_WET_CASES
 
 
+def named_stations(data: EnsembleData) -> tuple[str, ...]:
+    """The stations' names in order, without that of anonymous cases."""
+    return tuple(sorted(set(data.stations) - {""}))
+
+
 def station_rows(data: EnsembleData) -> dict[str, Integers]:
     """The cases of each station that has a name."""
     return {name: rows for name, rows in rows_by_label(data.stations).items() if name}

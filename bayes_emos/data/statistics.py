@@ -31,6 +31,11 @@ def dry_share(forecasts: Floats) -> Floats:
     return (forecasts == 0).sum(axis=1) / count_present(forecasts)
 
 
+def wet_share(forecasts: Floats) -> Floats:
+    """The share of members above 0."""
+    return 1 - dry_share(forecasts)
+
+
 def group_means(data: EnsembleData) -> Floats:
     """A row per group. Where a whole group is missing, the mean of the other members stands in."""
     column = {name: i for i, name in enumerate(data.members)}

@@ -8,8 +8,8 @@ import numpy as np
 
 from bayes_emos.arrays import Floats, Integers
 from bayes_emos.distributions.forecast import Forecast
+from bayes_emos.kernels.chunks import in_chunks
 from bayes_emos.kernels.compiler import Kernel
-from bayes_emos.kernels.regression import in_blocks
 
 
 def apply_kernel(kernel: Kernel, parameters: list[Floats], y: Floats, rows: int) -> Floats:
@@ -20,7 +20,7 @@ def apply_kernel(kernel: Kernel, parameters: list[Floats], y: Floats, rows: int)
     for i, array in enumerate((*parameters, y)):
         arguments[i] = array
     size = math.prod(shape)
-    in_blocks(kernel)(arguments.reshape(len(arguments), size), out.reshape(rows, size))
+    in_chunks(kernel)(arguments.reshape(len(arguments), size), out.reshape(rows, size))
     return out
 
 

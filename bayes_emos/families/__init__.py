@@ -1,5 +1,1 @@
-"""Families of models: their coefficients, priors and links."""
-
-from bayes_emos.families import priors
-
-__all__ = ["priors"]
+"""Distributions that an EMOS can forecast, each with its link and its losses."""

@@ -1,9 +1,9 @@
 """The likelihood of gamma BMA in its weights and variance coefficients, components summed out.
 
-The :class:`Problem` has the wet cases first, and the observations' cube roots. Its columns are
-three blocks with a row per member: the probability of the case's being dry or wet, whichever it
-was; the gamma's mean; and the forecast. A missing member has probability NaN. A row of its terms
-holds the index of that member's weight, and the last two coefficients are ``c0`` and ``c1``.
+The arrays have the wet cases first, and the observations' cube roots. Their columns are three
+blocks with a row per member: the probability of the case's being dry or wet, whichever it was; the
+gamma's mean; and the forecast. A missing member has probability NaN. A row of the program holds
+the index of that member's weight, and the last two coefficients are ``c0`` and ``c1``.
 """
 
 import math
@@ -11,9 +11,10 @@ import math
 import numpy as np
 
 from bayes_emos.arrays import Floats
+from bayes_emos.kernels.chunks import CHUNK, dot
 from bayes_emos.kernels.compiler import kernel
 from bayes_emos.kernels.elementary import LIFT, exp, log, stirling
-from bayes_emos.kernels.regression import BLOCK, Problem, dot
+from bayes_emos.kernels.program import ModelArrays
 
 
 @kernel
@@ -35,10 +36,12 @@ def _log_gamma_density(
 
 
 @kernel
-def _block_loss(problem: Problem, values: Floats, gradient: Floats, start: int, stop: int) -> float:
+def _chunk_loss(
+    arrays: ModelArrays, values: Floats, gradient: Floats, start: int, stop: int
+) -> float:
     """The loss of cases that are all wet or all dry."""
-    columns, terms, root = problem.columns, problem.terms, problem.obs[start:stop]
-    members, size, wet = len(terms), stop - start, problem.obs[start] > 0.0
+    columns, program, root = arrays.columns, arrays.program, arrays.obs[start:stop]
+    members, size, wet = len(program), stop - start, arrays.obs[start] > 0.0
     density, d_variance = np.zeros((members, size)), np.zeros((members, size))
     highest = np.full(size, -np.inf if wet else 0.0)
     for m in range(members if wet else 0):
@@ -50,7 +53,7 @@ def _block_loss(problem: Problem, values: Floats, gradient: Floats, start: int, 
 
     mixed, present, weight_sum = np.zeros(size), np.empty((members, size)), np.zeros(size)
     for m in range(members):
-        weight = values[terms[m, 0]]
+        weight = values[program[m, 0]]
         row = density[m]
         there = present[m]
         chance = columns[m, start:stop]
@@ -66,8 +69,8 @@ def _block_loss(problem: Problem, values: Floats, gradient: Floats, start: int, 
         losses[i] = log((root[i] if wet else 1.0) * weight_sum[i] / mixed[i]) - highest[i]
         mixed[i], weight_sum[i] = 1.0 / mixed[i], 1.0 / weight_sum[i]
     for m in range(members):
-        weight, row, slope = values[terms[m, 0]], density[m], d_variance[m]
-        gradient[terms[m, 0]] += dot(present[m], weight_sum) - dot(row, mixed)
+        weight, row, slope = values[program[m, 0]], density[m], d_variance[m]
+        gradient[program[m, 0]] += dot(present[m], weight_sum) - dot(row, mixed)
         for i in range(size):
             pull[i] = weight * row[i] * slope[i]
         gradient[-2] -= dot(pull, mixed)
@@ -78,13 +81,13 @@ def _block_loss(problem: Problem, values: Floats, gradient: Floats, start: int, 
 
 
 @kernel
-def loss(problem: Problem, values: Floats, gradient: Floats) -> float:
+def loss(arrays: ModelArrays, values: Floats, gradient: Floats) -> float:
     """Minus the log-likelihood on the cube-root scale; overwrites ``gradient``.
 
     The likelihood sees only the ratios of the weights. The term ``n (T - 1 - log T)`` holds their
     total ``T`` near 1, and changes neither the optimum nor the posterior of the ratios.
     """
-    cases, wet, members = problem.obs.size, np.count_nonzero(problem.obs), problem.terms[:, 0]
+    cases, wet, members = arrays.obs.size, np.count_nonzero(arrays.obs), arrays.program[:, 0]
     total = 0.0
     for index in members:
         total += values[index]
@@ -93,6 +96,6 @@ def loss(problem: Problem, values: Floats, gradient: Floats) -> float:
         gradient[index] += cases * (1.0 - 1.0 / total)
     value = cases * (total - 1.0 - math.log(total))
     for first, last in ((0, wet), (wet, cases)):
-        for start in range(first, last, BLOCK):
-            value += _block_loss(problem, values, gradient, start, min(start + BLOCK, last))
+        for start in range(first, last, CHUNK):
+            value += _chunk_loss(arrays, values, gradient, start, min(start + CHUNK, last))
     return value

@@ -6,20 +6,26 @@ from typing import Any
 
 import numpy as np
 from numba import carray, types
-from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 
 from bayes_emos.arrays import Floats, Integers
 from bayes_emos.kernels.compiler import Kernel, callback, kernel
-from bayes_emos.kernels.posterior import Space, constrain, log_posterior
-from bayes_emos.kernels.regression import Problem
+from bayes_emos.kernels.posterior import (
+    PosteriorArrays,
+    PriorArrays,
+    Transform,
+    constrain,
+    log_posterior,
+)
+from bayes_emos.kernels.program import ModelArrays
 
-_TABLE_SHAPE = (len(Problem._fields) + len(Space._fields), 3)
+_TABLE_SHAPE = (len(ModelArrays._fields + PriorArrays._fields + Transform._fields) + 1, 3)
 
 
-def address_table(problem: Problem, space: Space) -> tuple[Integers, list[np.ndarray]]:
+def address_table(posterior: PosteriorArrays) -> tuple[Integers, list[np.ndarray]]:
     """The C functions' user data, and the arrays that it points to, which must outlive it."""
-    arrays = [np.ascontiguousarray(part) for part in (*problem, *space)]
+    model, prior, transform, learning_rate = posterior
+    arrays = [np.ascontiguousarray(part) for part in (*model, *prior, *transform, learning_rate)]
     return np.array([(a.ctypes.data, a.shape[0], a.shape[-1]) for a in arrays], np.int64), arrays
 
 
@@ -42,42 +48,51 @@ def _matrix(entry: Integers) -> Floats:
 
 
 @kernel
-def _unpack(table: Integers) -> tuple[Problem, Space]:
-    problem = Problem(_matrix(table[0]), _matrix(table[1]).view(np.int64), _vector(table[2]))
-    space = Space(
+def _unpack(table: Integers) -> PosteriorArrays:
+    model = ModelArrays(
+        _matrix(table[0]),
+        _matrix(table[1]).view(np.int64),
+        _vector(table[2]),
         _vector(table[3]),
-        _vector(table[4]),
-        _vector(table[5]),
-        _matrix(table[6]),
-        _matrix(table[7]),
-        _matrix(table[8]),
-        _vector(table[9]).view(np.int64),
-        _vector(table[10]),
-        _vector(table[11])[0],
+        _vector(table[4]).view(np.int64)[0],
     )
-    return problem, space
+    prior = PriorArrays(
+        _vector(table[5]).view(np.int64),
+        _matrix(table[6]),
+        _matrix(table[7]).view(np.int64),
+        _vector(table[8]),
+    )
+    transform = Transform(
+        _vector(table[9]),
+        _vector(table[10]),
+        _vector(table[11]),
+        _matrix(table[12]),
+        _matrix(table[13]),
+        _vector(table[14]),
+    )
+    return PosteriorArrays(model, prior, transform, _vector(table[15])[0])
 
 
 @cache
-def sampler_callbacks(loss: Kernel) -> tuple[CFunc, CFunc]:
+def sampler_callbacks(loss: Kernel) -> tuple[Any, Any]:
     """The two C functions that nutpie calls: the log density, and the coefficients of a draw."""
     density = log_posterior(loss)
 
     def evaluate(size: int, position: Any, gradient: Any, value: Any, table: Any) -> int:
-        problem, space = _unpack(carray(table, _TABLE_SHAPE))
+        posterior = _unpack(carray(table, _TABLE_SHAPE))
         slopes = carray(gradient, size)
-        value[0] = density(problem, space, carray(position, size), slopes)
+        value[0] = density(posterior, carray(position, size), slopes)
         # A positive code makes the step a divergence, and sampling goes on.
         return 0 if math.isfinite(value[0] + slopes.sum()) else 1
 
     def expand(size: int, _size: int, position: Any, out: Any, table: Any) -> int:
-        _, space = _unpack(carray(table, _TABLE_SHAPE))
-        for i, value in enumerate(constrain(space, carray(position, size))[0]):
+        _, prior, transform, _ = _unpack(carray(table, _TABLE_SHAPE))
+        for i, value in enumerate(constrain(transform, prior.parents, carray(position, size))[0]):
             out[i] = value
         return 0
 
     count, floats, table = types.int64, types.CPointer(types.float64), types.CPointer(types.int64)
     return (
-        callback(evaluate, count(count, floats, floats, floats, table), loss.__qualname__),
+        callback(evaluate, count(count, floats, floats, floats, table)),
         callback(expand, count(count, count, floats, floats, table)),
     )

@@ -13,9 +13,6 @@ from scipy.special import zeta
 from bayes_emos.arrays import Floats
 from bayes_emos.kernels.compiler import inline, kernel
 from bayes_emos.kernels.elementary import exp, log, polynomial
-from bayes_emos.kernels.regression import Link
-
-MEAN, SCALE, SHAPE = range(3)
 
 _NEAR_ZERO = 0.03
 _SERIES_UP_TO = 3.0
@@ -186,25 +183,33 @@ def crps(parameters: Floats, y: Floats) -> Floats:
 
 
 @kernel
-def _from_mean(predictors: Floats) -> Floats:
-    parameters = predictors.copy()
-    location, scale, xi = parameters[0], predictors[SCALE], predictors[SHAPE]
+def with_location(parameters: Floats) -> Floats:
+    """The rows ``(location, scale, ξ)``, from ``(mean before censoring, scale, ξ)``."""
+    out = parameters.copy()
+    location, scale, xi = out[0], parameters[1], parameters[2]
     for i in range(xi.size):
         location[i] -= scale[i] * _standard_mean(xi[i])[0]
-    return parameters
+    return out
 
 
 @kernel
-def _to_mean(predictors: Floats, _parameters: Floats, loss: Floats) -> Floats:
-    out = loss[1:].copy()
-    scale, xi, d_location = predictors[SCALE], predictors[SHAPE], loss[1]
-    d_scale, d_xi = out[SCALE], out[SHAPE]
+def _at_fixed_mean(parameters: Floats, loss: Floats) -> Floats:
+    """Turn a loss's derivatives at a fixed location into those at a fixed mean."""
+    scale, xi, d_location, d_scale, d_xi = parameters[1], parameters[2], loss[1], loss[2], loss[3]
     for i in range(xi.size):
         offset, d_offset = _standard_mean(xi[i])
         d_scale[i] -= d_location[i] * offset
         d_xi[i] -= d_location[i] * scale[i] * d_offset
-    return out
+    return loss
 
 
-# Scheuerer's link predicts the mean before censoring, from which the location follows.
-MEAN_LINK = Link(_from_mean, _to_mean)
+@kernel
+def log_loss_by_mean(parameters: Floats, y: Floats) -> Floats:
+    """:func:`log_loss` with the mean in place of the location."""
+    return _at_fixed_mean(parameters, log_loss(with_location(parameters), y))
+
+
+@kernel
+def crps_by_mean(parameters: Floats, y: Floats) -> Floats:
+    """:func:`crps` with the mean in place of the location."""
+    return _at_fixed_mean(parameters, crps(with_location(parameters), y))

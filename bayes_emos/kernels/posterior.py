@@ -1,9 +1,9 @@
-"""The log posterior in the sampler's coordinates.
+"""The log posterior in unconstrained coordinates.
 
-A position ``p`` becomes ``x = centre + whitening p``, and ``x`` is bent into each coefficient's
-range. A non-negative one is ``knee · softplus(x)``. Softplus is a logarithm below the knee and a
-straight line above it, so the linear ridges between coefficients stay linear, and ``whitening``
-can undo them.
+A position ``p`` becomes ``x = centre + whitening p``, and ``x`` is mapped into each coefficient's
+range. A non-negative one is ``scale · softplus(x)``. Softplus is exponential below 0 and a straight
+line above it, so the linear ridges between coefficients stay linear, and ``whitening`` can undo
+them.
 """
 
 import math
@@ -13,126 +13,164 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_emos.arrays import Floats, Integers
+from bayes_emos.kernels.chunks import dot
 from bayes_emos.kernels.compiler import Kernel, kernel
-from bayes_emos.kernels.regression import Problem
+from bayes_emos.kernels.program import ModelArrays
 
 NO_PARENT = -1
 
 
-class Space(NamedTuple):
-    """The sampler's coordinates, and the priors.
+class PriorArrays(NamedTuple):
+    """The prior of all coefficients, in their ratios ``r`` to their parents.
 
     Attributes
     ----------
-    knee, centre, steps
-        A value per coefficient. ``steps`` scales those that come after the whitened ones.
-    whitening
-        A square matrix over the first coefficients, those that all stations share.
-    limits
-        The two ends of each range: the whole line, from 0 up, or an interval.
-    priors
-        The factors of ``log r``, ``log² r``, ``r`` and ``r²`` in each log prior, where ``r`` is
-        the coefficient, divided by its parent if it has one.
-    parents, tilts
-        The parent's index, and the power of the parent that multiplies the bent ``x``: 0 is the
-        centred form of a hierarchy and 1 the non-centred.
-    rate
-        What multiplies the loss: 1 for a likelihood.
+    parents
+        The index of the coefficient that scales each one, or ``NO_PARENT``.
+    factors
+        Of ``log r``, ``log² r``, ``r`` and ``r²`` in each one's log density.
+    pairs, precision
+        The rows and columns, and the values, of a sparse symmetric ``K``. It adds ``-r K r / 2``.
     """
 
-    knee: Floats
+    parents: Integers
+    factors: Floats
+    pairs: Integers
+    precision: Floats
+
+
+class Transform(NamedTuple):
+    """The map from a sampler's position to the coefficients.
+
+    Attributes
+    ----------
+    scale, centre, step_scale
+        A value per coefficient. ``step_scale`` takes the place of whitening for the last ones.
+    whitening
+        A square matrix over the first coefficients.
+    limits
+        The two ends of each range: the whole line, from 0 up, or an interval.
+    non_centring
+        The power of its parent that multiplies each one: 0 is the centred form of a hierarchy,
+        and 1 the non-centred.
+    """
+
+    scale: Floats
     centre: Floats
-    steps: Floats
+    step_scale: Floats
     whitening: Floats
     limits: Floats
-    priors: Floats
-    parents: Integers
-    tilts: Floats
-    rate: float
+    non_centring: Floats
 
 
 @kernel
-def constrain(space: Space, position: Floats) -> tuple[Floats, Floats, Floats]:
-    """The coefficients at ``position``, their slopes in ``x``, and the log slopes' derivatives."""
-    size, shared = position.size, len(space.whitening)
-    values, slopes, bends = np.empty(size), np.empty(size), np.zeros(size)
+def constrain(
+    transform: Transform, parents: Integers, position: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The coefficients, the Jacobian's diagonal in ``x``, and the derivatives of its logarithm."""
+    size, whitened = position.size, len(transform.whitening)
+    values, jacobian, d_log_jacobian = np.empty(size), np.empty(size), np.zeros(size)
     for i in range(size):
-        x = space.centre[i] + (0.0 if i < shared else space.steps[i] * position[i])
-        for j in range(shared if i < shared else 0):
-            x += space.whitening[i, j] * position[j]
-        low, high = space.limits[i, 0], space.limits[i, 1]
+        if i < whitened:
+            x = transform.centre[i] + dot(transform.whitening[i], position)
+        else:
+            x = transform.centre[i] + transform.step_scale[i] * position[i]
+        low, high, scale = transform.limits[i, 0], transform.limits[i, 1], transform.scale[i]
         if low == -np.inf:
-            values[i], slopes[i] = space.knee[i] * x, space.knee[i]
+            values[i], jacobian[i] = scale * x, scale
             continue
         small = math.exp(-abs(x))
         logistic = (1.0 if x > 0.0 else small) / (1.0 + small)
         if high == np.inf:
-            values[i] = space.knee[i] * (max(x, 0.0) + math.log1p(small))
-            slopes[i], bends[i] = space.knee[i] * logistic, 1.0 - logistic
+            values[i] = scale * (max(x, 0.0) + math.log1p(small))
+            jacobian[i], d_log_jacobian[i] = scale * logistic, 1.0 - logistic
         else:
             values[i] = low + (high - low) * logistic
-            slopes[i], bends[i] = (high - low) * small / (1.0 + small) ** 2, 1.0 - 2.0 * logistic
+            jacobian[i] = (high - low) * small / (1.0 + small) ** 2
+            d_log_jacobian[i] = 1.0 - 2.0 * logistic
     for i in range(size):
-        if space.tilts[i]:
-            factor = values[space.parents[i]] ** space.tilts[i]
+        if transform.non_centring[i]:
+            factor = values[parents[i]] ** transform.non_centring[i]
             values[i] *= factor
-            slopes[i] *= factor
-    return values, slopes, bends
+            jacobian[i] *= factor
+    return values, jacobian, d_log_jacobian
 
 
 @kernel
-def _add_log_prior(space: Space, values: Floats, d_values: Floats) -> float:
-    """The log prior. Its gradient is added to ``d_values``."""
-    total = 0.0
+def add_log_prior(prior: PriorArrays, values: Floats, gradient: Floats) -> float:
+    """The log prior, up to a constant. Its gradient is added to ``gradient``."""
+    total, ratios, d_ratios = 0.0, np.empty(values.size), np.empty(values.size)
     for i in range(values.size):
-        prior, parent = space.priors[i], space.parents[i]
-        unit = 1.0 if parent == NO_PARENT else values[parent]
-        r = values[i] / unit
-        total += (prior[2] + prior[3] * r) * r
-        d_r = prior[2] + 2 * prior[3] * r
-        if prior[0] or prior[1]:
+        factors, parent = prior.factors[i], prior.parents[i]
+        r = ratios[i] = values[i] / (1.0 if parent == NO_PARENT else values[parent])
+        total += (factors[2] + factors[3] * r) * r
+        d_ratios[i] = factors[2] + 2 * factors[3] * r
+        if factors[0] or factors[1]:
             log_r = math.log(r)
-            total += (prior[0] + prior[1] * log_r) * log_r
-            d_r += (prior[0] + 2 * prior[1] * log_r) / r
-        d_values[i] += d_r / unit
-        if parent != NO_PARENT:
-            total -= math.log(unit)
-            d_values[parent] -= (d_r * r + 1.0) / unit
+            total += (factors[0] + factors[1] * log_r) * log_r
+            d_ratios[i] += (factors[0] + 2 * factors[1] * log_r) / r
+    for n in range(prior.precision.size):
+        i, pull = prior.pairs[0, n], prior.precision[n] * ratios[prior.pairs[1, n]]
+        total -= 0.5 * pull * ratios[i]
+        d_ratios[i] -= pull
+    for i in range(values.size):
+        parent = prior.parents[i]
+        if parent == NO_PARENT:
+            gradient[i] += d_ratios[i]
+        else:
+            total -= math.log(values[parent])
+            gradient[i] += d_ratios[i] / values[parent]
+            gradient[parent] -= (d_ratios[i] * ratios[i] + 1.0) / values[parent]
     return total
 
 
 @kernel
 def _pull_back(
-    space: Space, values: Floats, slopes: Floats, bends: Floats, d_values: Floats, gradient: Floats
+    transform: Transform,
+    parents: Integers,
+    constrained: tuple[Floats, Floats, Floats],
+    d_values: Floats,
+    gradient: Floats,
 ) -> float:
     """The log Jacobian. Writes the whole posterior's gradient in the position."""
-    total, shared = 0.0, len(space.whitening)
+    values, jacobian, d_log_jacobian = constrained
+    total, whitened = 0.0, len(transform.whitening)
     for i in range(values.size):
-        if space.tilts[i]:
-            parent = space.parents[i]
-            d_values[parent] += space.tilts[i] * (d_values[i] * values[i] + 1.0) / values[parent]
+        if transform.non_centring[i]:
+            pull = transform.non_centring[i] * (d_values[i] * values[i] + 1.0)
+            d_values[parents[i]] += pull / values[parents[i]]
     gradient[:] = 0.0
     for i in range(values.size):
-        total += math.log(slopes[i])
-        d_x = d_values[i] * slopes[i] + bends[i]
-        if i >= shared:
-            gradient[i] = space.steps[i] * d_x
-        for j in range(shared if i < shared else 0):
-            gradient[j] += space.whitening[i, j] * d_x
+        total += math.log(jacobian[i])
+        d_x = d_values[i] * jacobian[i] + d_log_jacobian[i]
+        if i >= whitened:
+            gradient[i] = transform.step_scale[i] * d_x
+        for j in range(whitened if i < whitened else 0):
+            gradient[j] += transform.whitening[i, j] * d_x
     return total
+
+
+class PosteriorArrays(NamedTuple):
+    """``prior · exp(-learning_rate · loss)`` as the kernels take it. A likelihood's rate is 1."""
+
+    model: ModelArrays
+    prior: PriorArrays
+    transform: Transform
+    learning_rate: float
 
 
 @cache
 def log_posterior(loss: Kernel) -> Kernel:
-    """The kernel ``density(problem, space, position, gradient)``, up to a constant."""
+    """The kernel ``density(posterior, position, gradient)``, up to a constant."""
 
-    def density(problem: Problem, space: Space, position: Floats, gradient: Floats) -> float:
-        values, slopes, bends = constrain(space, position)
+    def density(posterior: PosteriorArrays, position: Floats, gradient: Floats) -> float:
+        model, prior, transform, learning_rate = posterior
+        constrained = constrain(transform, prior.parents, position)
         d_values = np.empty(position.size)
-        total = -space.rate * loss(problem, values, d_values)
+        total = -learning_rate * loss(model, constrained[0], d_values)
         for i in range(position.size):
-            d_values[i] *= -space.rate
-        total += _add_log_prior(space, values, d_values)
-        return total + _pull_back(space, values, slopes, bends, d_values, gradient)
+            d_values[i] *= -learning_rate
+        total += add_log_prior(prior, constrained[0], d_values)
+        return total + _pull_back(transform, prior.parents, constrained, d_values, gradient)
 
-    return kernel(density, loss.__qualname__)
+    return kernel(density)

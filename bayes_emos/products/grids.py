@@ -13,9 +13,9 @@ import numpy as np
 
 from bayes_emos.data.ensemble import Date, EnsembleData
 from bayes_emos.errors import DataWarning, InputError, require_whole
+from bayes_emos.estimators.compatibility import require_duration
+from bayes_emos.estimators.fit import Fit
 from bayes_emos.execution.runner import Runner, task_seed
-from bayes_emos.inference.cautions import require_duration
-from bayes_emos.inference.result import Fit
 from bayes_emos.products.scenarios import template_for
 from bayes_emos.products.table import Request, Task, cases_at_once, forecast_chunk, with_labels
 from bayes_emos.products.writing import ARRAYS, ending_of

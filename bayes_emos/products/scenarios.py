@@ -7,9 +7,8 @@ import numpy as np
 from bayes_emos.arrays import Floats, rows_by_label
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.distributions.forecast import Forecast
-from bayes_emos.errors import DataWarning, InputError, require_whole
-from bayes_emos.families.model import require_one_of
-from bayes_emos.inference.result import Fit
+from bayes_emos.errors import DataWarning, InputError, require_one_of, require_whole
+from bayes_emos.estimators.fit import Fit
 from bayes_emos.readers.blocks import codes_of
 from bayes_emos.readers.columns import listed
 from bayes_emos.readers.periods import clock, rows_at

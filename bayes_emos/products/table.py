@@ -10,12 +10,12 @@ import pandas as pd
 
 from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.diagnostics.bands import credible_bands, variance_share
 from bayes_emos.errors import DataWarning, require_whole
+from bayes_emos.estimators.fit import Fit
 from bayes_emos.execution.runner import Runner
-from bayes_emos.inference.result import Fit
 from bayes_emos.products.scenarios import reordered, template_for
 from bayes_emos.scoring.cases import forecast_columns
-from bayes_emos.uncertainty import credible_bands, variance_share
 
 
 @dataclass(frozen=True)

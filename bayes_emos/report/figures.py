@@ -12,10 +12,8 @@ from matplotlib.ticker import MaxNLocator
 from bayes_emos.backtest.comparison import Comparison
 from bayes_emos.backtest.window_study import WindowStudy
 from bayes_emos.data.ensemble import date_text
-from bayes_emos.errors import InputError
-from bayes_emos.families.model import require_one_of
-from bayes_emos.inference.result import Fit
-from bayes_emos.inference.single import SingleFit
+from bayes_emos.errors import InputError, require_one_of
+from bayes_emos.estimators.fit import Fit
 from bayes_emos.readers.columns import role_of
 from bayes_emos.readers.dates import HOUR
 from bayes_emos.report.style import GREY, PALETTE, colours, legend, line_style, literal, prepared
@@ -156,10 +154,11 @@ def posterior(fit: Fit, *, colour: str = PALETTE[0], ax: Axes | None = None) -> 
 
     Their units differ, so each is divided by its mean size, which stands beside its name.
     """
-    if not (isinstance(fit, SingleFit) and fit.is_posterior):
+    if (own := fit._posterior) is None:
         raise InputError("This figure needs one posterior. Fit with the method bayes or gibbs.")
-    shared = [c.label for c in fit.design.coefficients if c.dim != "station"]
-    draws, rows = fit.draws[:, : len(shared)], np.arange(len(shared))
+    coefficients = own.design.coefficients
+    shared = coefficients.labels[: np.count_nonzero(~coefficients.is_random_effect)]
+    draws, rows = own.draws[:, : len(shared)], np.arange(len(shared))
     sizes = np.abs(draws).mean(axis=0)
     low, lower, median, upper, high = np.quantile(
         draws / sizes, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0

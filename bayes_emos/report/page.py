@@ -15,7 +15,6 @@ import pandas as pd
 
 from bayes_emos.backtest.comparison import RAW, Comparison
 from bayes_emos.backtest.window_study import WindowStudy
-from bayes_emos.inference.single import SingleFit
 from bayes_emos.report import figures, layout
 from bayes_emos.report.style import colours, svg
 from bayes_emos.report.verdict import verdict
@@ -102,7 +101,7 @@ def _figures(result: Comparison) -> dict[str, list[_Figure]]:
                 height=4.2,
             )
             for i, n in models.items()
-            if isinstance(fit := fits.get(n), SingleFit) and fit.is_posterior
+            if (fit := fits.get(n)) and fit._posterior
         ],
     }
 

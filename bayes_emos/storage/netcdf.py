@@ -8,7 +8,7 @@ import xarray as xr
 from bayes_emos.errors import InputError
 from bayes_emos.storage.atomic import write_atomically
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _VERSION_KEY = "bayes_emos_format"
 
 

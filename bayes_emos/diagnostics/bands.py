@@ -1,0 +1,63 @@
+"""What the uncertainty of the coefficients means for a forecast."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayes_emos.arrays import Floats, Integers
+from bayes_emos.distributions.forecast import Forecast
+from bayes_emos.distributions.mixture import integral_over
+from bayes_emos.errors import InputError
+from bayes_emos.scoring.cases import forecast_columns
+
+
+def _draws_of(forecast: Forecast) -> list[Forecast]:
+    if len(draws := forecast.by_draw()) < 2:
+        raise InputError(
+            "A point fit says nothing of its own uncertainty. Fit with the method bayes or gibbs; "
+            "in Python there is also uncertainty.bootstrap."
+        )
+    return draws
+
+
+def credible_bands(
+    forecast: Forecast,
+    level: float = 0.9,
+    *,
+    quantiles: Sequence[float] = (0.1, 0.5, 0.9),
+    thresholds: Sequence[float] = (0, 5),
+) -> pd.DataFrame:
+    """How far each number of a forecast could move, were the coefficients known.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per case, with the ends of central intervals over the draws: ``p_dry_low``,
+        ``p_dry_high``, ``mean_low`` …, ``q0.9_low`` …, ``p_gt_5_low`` …
+    """
+    if not 0 < level < 1:
+        raise InputError(f"The credible level is {level}. Give 0.9 for 90%.")
+    tables = [forecast_columns(draw, quantiles, thresholds) for draw in _draws_of(forecast)]
+    bands = {}
+    for name in tables[0]:
+        ends = np.quantile(
+            [table[name] for table in tables], [(1 - level) / 2, (1 + level) / 2], axis=0
+        )
+        bands[f"{name}_low"], bands[f"{name}_high"] = ends
+    return pd.DataFrame(bands)
+
+
+def variance_share(forecast: Forecast) -> Floats:
+    """For each case, the part of the predictive variance that more training data could remove.
+
+    It is the variance over the draws of their means, divided by the whole forecast's variance.
+    """
+    means = np.array([draw.mean() for draw in _draws_of(forecast)])
+    unit = np.maximum(means.mean(axis=0), 1e-12) / np.maximum(forecast.exceedance(0.0), 1e-12)
+
+    def tail(x: Floats, cases: Integers) -> Floats:
+        return 2 * x / unit[cases] * forecast._take(cases).exceedance(x)
+
+    variance = unit * integral_over(forecast, tail) - means.mean(axis=0) ** 2
+    return np.minimum(means.var(axis=0) / np.maximum(variance, 1e-300), 1.0)

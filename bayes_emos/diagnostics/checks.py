@@ -1,0 +1,73 @@
+"""Checks of a posterior against its data and its priors."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.diagnostics.loo import likelihood_posterior, with_log_likelihood
+from bayes_emos.errors import InputError, require_whole
+from bayes_emos.estimators.fit import Fit
+
+
+def predictive_check(
+    fit: Fit, train: EnsembleData, *, prior: bool = False, draws: int = 200, seed: int = 0
+) -> pd.DataFrame:
+    """Hold the observations against archives simulated from the posterior, or from the priors.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per statistic: the ``observed`` value, the 5%, 50% and 95% points of the simulated
+        ones as ``low``, ``median`` and ``high``, and the share ``p`` of them that is as large.
+    """
+    if not fit.is_posterior or (prior and fit._posterior is None):
+        raise InputError("This check needs a posterior; for the priors, one of the fit's parts.")
+    require_whole("draws", draws, 2)
+    rng, cases = np.random.default_rng(seed), train[train.is_verifiable]
+    if prior and fit._posterior:
+        design = fit._posterior.design
+        simulated = design.simulate(design.matched(cases), design.draw_prior(draws, rng), rng)
+    else:
+        forecasts = fit.predict(cases, draws=draws).by_draw()
+        simulated = np.vstack([forecast.sample(seed=rng) for forecast in forecasts])
+    amounts = np.vstack([cases.obs, simulated])
+    statistics = {
+        "dry share": (amounts == 0).mean(axis=1),
+        "mean (mm)": amounts.mean(axis=1),
+        "standard deviation (mm)": amounts.std(axis=1),
+        "90th percentile (mm)": np.quantile(amounts, 0.9, axis=1),
+        "maximum (mm)": amounts.max(axis=1),
+    }
+    rows = {
+        name: [
+            values[0],
+            *np.quantile(values[1:], [0.05, 0.5, 0.95]),
+            np.mean(values[1:] >= values[0]),
+        ]
+        for name, values in statistics.items()
+    }
+    return pd.DataFrame.from_dict(rows, "index", columns=["observed", "low", "median", "high", "p"])
+
+
+def prior_sensitivity(fit: Fit, train: EnsembleData) -> pd.DataFrame:
+    """ArviZ's power-scaling diagnostic, for the coefficients that all stations share.
+
+    Returns
+    -------
+    pandas.DataFrame
+        How much each posterior moves when the ``prior`` or the ``likelihood`` is raised to a
+        power near 1, and a ``diagnosis``. Above 0.05 counts as sensitive. Priors that tie
+        coefficients to each other are part of the model, and are not scaled.
+    """
+    import arviz_stats
+
+    from bayes_emos.estimators.arviz_groups import log_prior_group
+
+    posterior, _ = likelihood_posterior(fit, train)
+    coefficients, tree = posterior.design.coefficients, with_log_likelihood(fit, train)
+    tree["log_prior"] = log_prior_group(coefficients, posterior.values)
+    shared = [variable.name for variable in coefficients if not variable.is_random_effect]
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):  # ArviZ's, of xarray
+        return arviz_stats.psense_summary(tree, var_names=shared)

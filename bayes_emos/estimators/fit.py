@@ -1,0 +1,247 @@
+"""What every kind of fit can do: forecast, describe itself, and go to a file."""
+
+import json
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from warnings import warn
+
+import msgspec
+import numpy as np
+
+from bayes_emos.arrays import Floats, Seed
+from bayes_emos.data.ensemble import EnsembleData, usable_cases
+from bayes_emos.distributions.forecast import Forecast
+from bayes_emos.errors import DataWarning, InputError, require_whole
+from bayes_emos.estimators.compatibility import mismatches, require_duration
+from bayes_emos.estimators.record import Record
+from bayes_emos.model.posterior import Posterior
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from bayes_emos.estimators.model import Model
+
+_MOST_VALUES_FOR_ARVIZ = 2.5e7  # cases times the draws of a chain: 0.75 GiB a group for four
+
+
+class StoredFit(NamedTuple):
+    """A fit's group in a file, with its attributes decoded and any groups of parts read."""
+
+    tree: "xr.DataTree"
+    attrs: dict[str, Any]
+    model: Any
+    parts: "dict[str, Fit]"
+
+    @property
+    def shared_fields(self) -> tuple[Any, Record, float]:
+        """The first arguments of any kind of fit."""
+        return self.model, msgspec.convert(self.attrs, Record), float(self.attrs["train_crps"])
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fit(ABC):
+    """What :func:`bayes_emos.fit` and :func:`bayes_emos.load` return.
+
+    Attributes
+    ----------
+    model
+        The model that was fitted.
+    record
+        Its ``members``, ``groups``, ``units``, ``training_period``, ``training_cases``, ``leads``,
+        ``seed``, ``package_version`` and ``notes``, the ``scale`` of its default priors,
+        ``forecast_scale``, the mean wet member, and the amounts' ``duration`` in hours, or 0.
+    """
+
+    model: "Model"
+    record: Record
+    _trained_on: EnsembleData | float  # the cases, or once stored only their mean CRPS
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "not converged"
+        return f"<Fit of {self.model.name} to {self.record.training_cases:,} cases, {state}>"
+
+    @property
+    @abstractmethod
+    def is_posterior(self) -> bool:
+        """Whether the fit holds draws, and not a point estimate."""
+
+    @property
+    @abstractmethod
+    def warnings(self) -> tuple[str, ...]:
+        """What went wrong in fitting, and what to try."""
+
+    @property
+    @abstractmethod
+    def parameters(self) -> dict[str, float]:
+        """The coefficients by label, such as ``a[gfs]``; for a posterior, their means."""
+
+    @property
+    @abstractmethod
+    def parameter_sd(self) -> dict[str, float]:
+        """The posterior standard deviations by label; empty for a point fit."""
+
+    @property
+    @abstractmethod
+    def diagnostics(self) -> dict[str, float]:
+        """``max_rhat``, ``min_ess_bulk`` and ``divergences``, or the optimiser's ``iterations``."""
+
+    @property
+    @abstractmethod
+    def idata(self) -> "xr.DataTree":
+        """The fit as ArviZ takes it, with the groups of members as the coordinate ``member``.
+
+        A posterior has ``posterior`` and ``sample_stats``; a point fit has ``point_estimate``.
+        """
+
+    @abstractmethod
+    def _predict(self, data: EnsembleData, draws: int | None) -> Forecast: ...
+
+    @abstractmethod
+    def _for_forecasting(self, draws: int | None) -> "Fit":
+        """A copy to send to workers: without the training cases, and with only the draws needed."""
+
+    @abstractmethod
+    def _tree(self) -> "xr.DataTree":
+        """What is stored, apart from the attributes that all fits have."""
+
+    @classmethod
+    @abstractmethod
+    def _read(cls, stored: StoredFit) -> Self:
+        """The inverse of :meth:`_tree`."""
+
+    @property
+    def _posterior(self) -> Posterior | None:
+        """The design and the draws, if the fit is a single posterior."""
+        return None
+
+    @property
+    def _warm_start(self) -> Floats | None:
+        """Where the search of a fit to similar cases could begin."""
+        return None
+
+    def _arviz_groups(
+        self, cases: EnsembleData, draws: int, rng: np.random.Generator
+    ) -> "dict[str, xr.Dataset]":
+        """The groups of :meth:`to_arviz`, which every fit with draws has to give."""
+        raise NotImplementedError
+
+    @property
+    def parts(self) -> "dict[str, Fit]":
+        """The fits that this one is made of, by lead time, pool or component; else empty."""
+        return {}
+
+    @property
+    def converged(self) -> bool:
+        """Whether the optimiser or sampler converged. If not, ``warnings`` says why."""
+        return not self.warnings
+
+    @cached_property
+    def train_crps(self) -> float:
+        """The mean CRPS of the fit's forecasts for its training cases, in mm."""
+        cases = self._trained_on
+        return self._training_crps(cases) if isinstance(cases, EnsembleData) else cases
+
+    def _training_crps(self, data: EnsembleData) -> float:
+        return float(np.mean(self._predict(data, None).crps(data.obs)))
+
+    def summary(self) -> dict[str, Any]:
+        """The record, the coefficients and the diagnostics, as plain data."""
+        return {
+            "model": self.model.name,
+            **msgspec.to_builtins(self.record),
+            "train_crps": self.train_crps,
+            "parameters": self.parameters,
+            **({"parameter_sd": self.parameter_sd} if self.is_posterior else {}),
+            **self.diagnostics,
+            "converged": self.converged,
+            "warnings": self.warnings,
+        }
+
+    def predict(self, data: EnsembleData, *, draws: int | None = None) -> Forecast:
+        """Forecast each case of ``data``, whose members are matched to the fit's by name.
+
+        Parameters
+        ----------
+        data
+            The cases. They need no observations.
+        draws
+            How many draws of a posterior the mixture is made of: by default 200, and 25 for BMA.
+        """
+        if draws is not None:
+            require_whole("draws", draws, 1)
+        require_duration(data, self.record.duration)
+        for caution in self.cautions(data):
+            warn(caution, DataWarning, stacklevel=2)
+        return self._predict(data, draws)
+
+    def cautions(self, data: EnsembleData) -> list[str]:
+        """Signs that ``data`` are on another scale, or at another lead, than the training set."""
+        usual = self.record.forecast_scale or self.record.scale
+        return mismatches(data, usual, self.record.leads)
+
+    def to_arviz(
+        self, data: EnsembleData, *, draws: int | None = None, seed: Seed = 0
+    ) -> "xr.DataTree":
+        """The posterior with every group that ArviZ asks for.
+
+        Parameters
+        ----------
+        data
+            The training cases. Other cases serve for predictive checks alone. Those without an
+            observation or a forecast are left out, and so are lead times that the fit lacks.
+        draws
+            Thin each chain to at most this many. By default only a very large archive is thinned.
+        seed
+            Of the prior's draws and of both predictives.
+
+        Returns
+        -------
+        xarray.DataTree
+            ``posterior``, ``sample_stats``, ``observed_data``, ``constant_data``,
+            ``log_likelihood``, ``log_prior``, ``prior``, ``prior_predictive`` and
+            ``posterior_predictive``. The observed variable is ``obs``, along ``case``. Separate
+            fits by lead time or by station lie along a dimension ``lead`` or ``pool``.
+
+        Notes
+        -----
+        ``log_prior`` leaves out the priors that tie coefficients to a learnt width or mean. They
+        are part of the model, and power-scaling should not change them.
+        """
+        import xarray as xr
+
+        if not self.is_posterior:
+            raise InputError(f"{self.model.name} has no draws for ArviZ. Use the method bayes.")
+        cases = usable_cases(data)
+        if (own := np.isin(cases.leads, self.record.leads)).any():
+            cases = cases[own | np.isnan(cases.leads)]
+        if not self.record.describes(cases):
+            message = "These are not the training cases, so use them for predictive checks only."
+            warn(
+                f"{message} az.loo and az.psense need the training set.", DataWarning, stacklevel=2
+            )
+        if draws is None:
+            draws = max(int(_MOST_VALUES_FOR_ARVIZ // len(cases)), 25)
+        require_whole("draws", draws, 1)
+        return xr.DataTree.from_dict(self._arviz_groups(cases, draws, np.random.default_rng(seed)))
+
+    def _stored(self) -> "xr.DataTree":
+        tree = self._tree()
+        shared = {"model": self.model, **msgspec.structs.asdict(self.record)}
+        tree.attrs = {
+            name: value if isinstance(value, str | int | float) else _as_json(value)
+            for name, value in (shared | {"train_crps": self.train_crps} | tree.attrs).items()
+        }
+        return tree
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write one NetCDF file. An earlier file is replaced only once the new one is whole."""
+        from bayes_emos.storage.netcdf import write_tree
+
+        write_tree(self._stored(), path)
+
+
+def _as_json(value: object) -> str:
+    return json.dumps(msgspec.to_builtins(value))

@@ -1,0 +1,102 @@
+"""What every named model can do. A model is plain data: the content of a model file."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import ClassVar, Self
+
+import msgspec
+
+from bayes_emos.arrays import Floats
+from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.groups import resolve_groups
+from bayes_emos.engines.engine import Estimate, Settings
+from bayes_emos.errors import InputError, require_one_of, require_whole
+from bayes_emos.estimators.fit import Fit
+from bayes_emos.estimators.plan import Job, Plan, Solution
+from bayes_emos.execution.runner import Runner
+from bayes_emos.model.objective import Objective
+from bayes_emos.terms.priors import AnyPrior
+
+
+class Model(
+    msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, tag_field="family"
+):
+    """An estimator with a name, its options, a method of fitting, and priors.
+
+    A subclass either solves a job itself, or plans the jobs of other models.
+    """
+
+    poolings: ClassVar[tuple[str, ...]] = ("regional", "local", "clustered")
+    fit_class: ClassVar[type[Fit]]
+
+    method: str = "bayes"
+    groups: str | None = None
+    priors: dict[str, AnyPrior] = {}
+    pooling: str = "regional"
+    clusters: int | None = None
+
+    def __post_init__(self) -> None:
+        require_one_of("method", self.method, self.methods)
+        require_one_of("pooling", self.pooling, self.poolings)
+        if self.clusters is not None:
+            require_whole("clusters", self.clusters, 1)
+        for name, prior in self.priors.items():
+            if not isinstance(prior, AnyPrior):
+                raise InputError(f"The prior of {name} must be one from bayes_emos.priors")
+
+    @property
+    def methods(self) -> Collection[str]:
+        """Those that the model can be fitted by."""
+        raise NotImplementedError
+
+    @property
+    def name(self) -> str:
+        """The family and the method, such as ``csg:bayes``."""
+        return f"{self.__struct_config__.tag}:{self.method}"
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether the fit has draws."""
+        return False
+
+    @property
+    def extra_columns(self) -> tuple[str, ...]:
+        """The columns of the user's that the model reads."""
+        return ()
+
+    def can_pool(self, pooling: str) -> bool:
+        """Whether the family and the method allow this pooling."""
+        return pooling in self.poolings and (self.is_sampled or pooling != "partial")
+
+    def grouped(self, data: EnsembleData) -> EnsembleData:
+        """The cases with their members in the model's groups."""
+        if self.groups is None:
+            return data
+        return replace(data, groups=resolve_groups(data.members, self.groups))
+
+    def adapted(self, train: EnsembleData) -> Self:
+        """The model with each option that depends on the data settled."""
+        return self
+
+    def plan(
+        self, train: EnsembleData, settings: Settings, warm_start: Floats | None = None
+    ) -> Plan:
+        """How to fit these usable cases as one set, whatever their lead times."""
+        cases = self.grouped(train)
+        return Job(self.adapted(cases), cases, settings, warm_start)
+
+    def solve(self, job: Job, runner: Runner) -> Solution:
+        """Do one of the model's own jobs, perhaps in another process."""
+        raise NotImplementedError
+
+    def restore(self, solution: Solution, train: EnsembleData) -> Fit:
+        """The fit that a solution stands for."""
+        raise NotImplementedError
+
+    def bayesian_objective(self, train: EnsembleData) -> Objective:
+        """The one likelihood, with its priors, that the adapted model samples."""
+        raise InputError(f"{self.name} is no single model with a likelihood. Use csg, gev or bma.")
+
+    def fit_from(self, objective: Objective, estimate: Estimate) -> Fit:
+        """The fit for an estimate that was made elsewhere."""
+        raise NotImplementedError

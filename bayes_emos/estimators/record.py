@@ -1,0 +1,54 @@
+"""How a fit came about."""
+
+from collections.abc import Sequence
+from functools import cache
+from importlib.metadata import version
+from typing import Self
+
+import msgspec
+import numpy as np
+
+from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.statistics import typical_amount
+from bayes_emos.estimators.compatibility import wet_forecast_mean
+
+_installed_version = cache(version)
+
+
+class Record(msgspec.Struct, frozen=True):
+    """What ``Fit.record`` holds. Older files lack the fields that have defaults."""
+
+    members: tuple[str, ...]
+    groups: tuple[tuple[str, ...], ...]
+    units: str
+    scale: float
+    training_period: tuple[str, ...]
+    training_cases: int
+    seed: int
+    package_version: str
+    notes: tuple[str, ...]
+    leads: tuple[float, ...] = ()
+    forecast_scale: float = 0.0
+    duration: float = 0.0
+
+    @classmethod
+    def of(cls, train: EnsembleData, seed: int, notes: Sequence[str] = ()) -> Self:
+        """The record of a fit to these usable cases."""
+        return cls(
+            members=train.members,
+            groups=train.groups,
+            units="mm",
+            scale=typical_amount(train),
+            training_period=train.period,
+            training_cases=len(train),
+            seed=int(seed),
+            package_version=_installed_version("bayes-emos"),
+            notes=tuple(notes),
+            leads=train.lead_times,
+            forecast_scale=wet_forecast_mean(train)[0],
+            duration=float(np.nan_to_num(train.duration or 0)),
+        )
+
+    def describes(self, cases: EnsembleData) -> bool:
+        """Whether these usable cases can be the training set."""
+        return (len(cases), cases.period) == (self.training_cases, self.training_period)

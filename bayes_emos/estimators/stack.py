@@ -1,0 +1,143 @@
+"""A weighted mixture of other models."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import msgspec
+import numpy as np
+
+from bayes_emos.arrays import Floats, rows_by_label
+from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.distributions.forecast import Forecast
+from bayes_emos.distributions.weighted import WeightedMixture
+from bayes_emos.engines.engine import Settings
+from bayes_emos.errors import InputError, require_whole
+from bayes_emos.estimators.composite import CompositeFit
+from bayes_emos.estimators.fit import Fit, StoredFit
+from bayes_emos.estimators.model import Model
+from bayes_emos.estimators.plan import Combination, Plan
+from bayes_emos.estimators.record import Record
+from bayes_emos.estimators.stack_weights import crps_forms, stack_weights
+from bayes_emos.scoring.significance import date_codes
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_FOLD_DRAWS = 25
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class StackFit(CompositeFit):
+    """A weighted mixture of its parts."""
+
+    kind = "stack"
+
+    weights: list[float]
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        shares = zip(self.parts, self.weights, strict=True)
+        return {f"weight[{name}]": weight for name, weight in shares} | super().parameters
+
+    def _predict(self, data: EnsembleData, draws: int | None) -> Forecast:
+        forecasts = tuple(part._predict(data, draws) for part in self.parts.values())
+        return WeightedMixture(forecasts, np.array(self.weights))
+
+    def _arviz_groups(
+        self, cases: EnsembleData, draws: int, rng: np.random.Generator
+    ) -> "dict[str, xr.Dataset]":
+        name = next(name for name, part in self.parts.items() if part.is_posterior)
+        raise InputError(
+            f"A stack has no one posterior. Take a component's: parts[{name!r}].to_arviz(data)."
+        )
+
+    def _tree(self) -> "xr.DataTree":
+        tree = super()._tree()
+        tree.attrs["weights"] = self.weights
+        return tree
+
+    @classmethod
+    def _read(cls, stored: StoredFit) -> Self:
+        return cls(*stored.shared_fields, stored.parts, stored.attrs["weights"])
+
+
+class Stack(Model, frozen=True, kw_only=True, tag="stack"):
+    """Mixes forecasts with the weights that minimise the CRPS on held-out blocks of dates.
+
+    Parameters
+    ----------
+    components
+        Two or more models of any families: names, model files or model objects.
+    folds
+        The number of blocks.
+    groups, pooling
+        If given, they are passed on to each component that can take them.
+    """
+
+    poolings: ClassVar[tuple[str, ...]] = (*Model.poolings, "partial", "auto")
+    fit_class: ClassVar[type[Fit]] = StackFit
+
+    pooling: str = "auto"
+    components: tuple[Any, ...] = ("csg-plus", "gev:crps", "bma:em")
+    folds: int = 5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_whole("folds", self.folds, 2)
+        if isinstance(self.components, str) or len(self.components) < 2:
+            raise InputError('A stack needs two or more components, such as ["csg", "gev:crps"]')
+        if self.priors:
+            raise InputError("A stack has no priors of its own. Give them to its components")
+
+    @property
+    def methods(self) -> Collection[str]:
+        return ("bayes",)
+
+    @property
+    def name(self) -> str:
+        return "stack"
+
+    @property
+    def is_sampled(self) -> bool:
+        return True
+
+    @property
+    def extra_columns(self) -> tuple[str, ...]:
+        return tuple(name for model in self.components for name in model.extra_columns)
+
+    def _named_components(self) -> dict[str, Model]:
+        named: dict[str, Model] = {}
+        for i, component in enumerate(self.components, 1):
+            passed = {"groups": self.groups} if self.groups else {}
+            if self.pooling != "auto" and component.can_pool(self.pooling):
+                passed["pooling"] = self.pooling
+            name = f"{component.name} ({i})" if component.name in named else component.name
+            named[name] = msgspec.structs.replace(component, **passed)
+        return named
+
+    def plan(
+        self, train: EnsembleData, settings: Settings, warm_start: Floats | None = None
+    ) -> Plan:
+        data, components = self.grouped(train), self._named_components()
+        days = date_codes(data.dates, len(data))
+        enough = days.max() + 1 >= 2 * self.folds
+        held_out = rows_by_label(days * self.folds // (days.max() + 1)) if enough else {}
+        plans: dict[Any, Plan] = {name: c.plan(data, settings) for name, c in components.items()}
+        # A fold only has to rank the components, for which one short chain is enough.
+        short = replace(settings, chains=1, draws=200, tune=200)
+        for fold, rows in held_out.items():
+            rest = data[np.delete(np.arange(len(data)), rows)]
+            plans |= {(name, fold): c.plan(rest, short) for name, c in components.items()}
+
+        def combine(fits: dict[Any, Fit]) -> Fit:
+            forms = np.zeros((len(data), len(components), len(components)))
+            for fold, rows in held_out.items():
+                forecasts = [fits[n, fold]._predict(data[rows], _FOLD_DRAWS) for n in components]
+                forms[rows] = crps_forms(forecasts, data.obs[rows])
+            too_few = "There are too few dates to hold any out, so the weights are equal."
+            record = Record.of(data, settings.seed, [] if enough else [too_few])
+            parts = {name: fits[name] for name in components}
+            return StackFit(self, record, data, parts, stack_weights(forms, days, settings.seed))
+
+        return Combination(plans, combine)

@@ -1,0 +1,88 @@
+"""The one way in to every method."""
+
+import warnings
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+import msgspec
+
+from bayes_emos.data.ensemble import EnsembleData, usable_cases
+from bayes_emos.engines.engine import Settings
+from bayes_emos.errors import ConvergenceWarning
+from bayes_emos.estimators.by_lead import ByLead
+from bayes_emos.estimators.fit import Fit
+from bayes_emos.estimators.plan import run_plans
+from bayes_emos.execution.runner import Runner
+from bayes_emos.presets.catalogue import ModelSpec, resolve_model
+
+
+def fit(
+    train: EnsembleData,
+    model: ModelSpec = "csg:bayes",
+    *,
+    pooling: str | None = None,
+    pool_leads: bool = False,
+    seed: int = 0,
+    draws: int = Settings.draws,
+    tune: int = Settings.tune,
+    chains: int = Settings.chains,
+    target_accept: float = Settings.target_accept,
+    sampler: str = Settings.sampler,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    resume: str | PathLike[str] | None = None,
+    quiet: bool = False,
+) -> Fit:
+    """Fit a model to the cases that have an observation and a forecast.
+
+    Parameters
+    ----------
+    train
+        The training cases.
+    model
+        ``NAME[:METHOD]`` such as ``"csg:crps"``, the path of a TOML file, or a model object.
+    pooling
+        ``"regional"``, ``"local"``, ``"clustered"`` or ``"partial"``. By default the model's.
+    pool_leads
+        Fit all lead times together, and not each on its own.
+    seed
+        The same seed gives the same draws. Point estimates use it only to form clusters.
+    draws, tune, chains
+        Kept and warm-up draws of each chain, and the number of chains.
+    target_accept
+        Nearer to 1, NUTS takes smaller steps: slower, with fewer divergences.
+    sampler
+        ``"nutpie"`` hands the compiled density straight to NUTS. ``"pymc"`` runs ``pm.sample`` on
+        the model of :func:`to_pymc`, which gives the same posterior more slowly.
+    jobs
+        Cores to use; by default all. It does not change the result.
+    scheduler
+        The address of a Dask scheduler, or a ``distributed.Client``, to run independent fits on.
+    resume
+        A folder in which finished parts are kept. A later call with the same data and settings
+        skips them.
+    quiet
+        Show no progress.
+
+    Returns
+    -------
+    Fit
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the fit has not converged. The text says what to try.
+    """
+    settings = Settings(seed, draws, tune, chains, target_accept, sampler)
+    runner = Runner.of(jobs, quiet, scheduler, resume)
+    chosen = resolve_model(model, pooling=pooling)
+    estimator = chosen if pool_leads else ByLead(chosen)
+    (fitted,) = run_plans([estimator.plan(usable_cases(train), settings)], runner)
+    if left_out := len(train) - fitted.record.training_cases:
+        notes = (f"Left out for want of an observation or forecast: {left_out:,}.",)
+        record = msgspec.structs.replace(fitted.record, notes=notes + fitted.record.notes)
+        fitted = replace(fitted, record=record)
+    for warning in fitted.warnings:
+        warnings.warn(warning, ConvergenceWarning, stacklevel=2)
+    return fitted

@@ -1,0 +1,122 @@
+"""All that relies on Numba's internals: the disk cache, and results that do not depend on it.
+
+Without this module the kernels give the same values, and compile in each process.
+"""
+
+import hashlib
+import pickle
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from secrets import token_hex
+from typing import Any
+
+from numba.core.caching import FunctionCache
+from numba.core.ccallback import CFunc
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_machinery import register_pass
+from numba.core.lowering import Lower
+from numba.core.serialize import dumps
+from numba.core.typed_passes import NativeLowering
+
+
+class _Cache(FunctionCache):
+    """A file for each piece of code, named by all that it came from and guarded by a checksum.
+
+    Numba's own cache writes an index before the code and reuses file names, so a failed write
+    can leave the index pointing at an older release's code. Here any trouble is a miss.
+    """
+
+    def __init__(self, function: Callable[..., Any], fingerprint: str) -> None:
+        super().__init__(function)
+        self._name = f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}"
+        self._name = self._name.replace("<locals>.", "")
+        self._release = fingerprint[:16]
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        target = hashlib.sha256(repr((signature, codegen.magic_tuple())).encode()).hexdigest()
+        return Path(self.cache_path, f"{self._name}-{target[:16]}-{self._release}.kernel")
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with suppress(Exception):
+            target_context.refresh()
+            stored = self._path(sig, target_context.codegen()).read_bytes()
+            if hashlib.sha256(stored[32:]).digest() == stored[:32]:
+                return self._impl.rebuild(target_context, pickle.loads(stored[32:]))
+        return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            if not self._impl.check_cachable(data):
+                return
+            path, content = self._path(sig, data.codegen), dumps(self._impl.reduce(data))
+            path.parent.mkdir(parents=True, exist_ok=True)
+            for older in path.parent.glob(f"{path.name.rpartition('-')[0]}-*.kernel"):
+                older.unlink(missing_ok=True)
+            partial_file = path.with_suffix(f".{token_hex(4)}")
+            try:
+                partial_file.write_bytes(hashlib.sha256(content).digest() + content)
+                partial_file.replace(path)
+            finally:
+                partial_file.unlink(missing_ok=True)
+
+
+def keep_on_disk(compiled: Any, function: Callable[..., Any], fingerprint: str | None) -> None:
+    """Give a compiled function the cache, if it has a fingerprint and a folder can be written."""
+    if fingerprint is not None:
+        with suppress(Exception):
+            compiled._cache = _Cache(function, fingerprint)
+
+
+def _optimise_with_private_callees(library: Any, optimise: Callable[[], None]) -> None:
+    """Make a kernel call its own copies of its callees.
+
+    Otherwise it binds to whichever copy the process loaded first. Copies can differ in where they
+    fuse a multiply and an add, so the run that compiles would draw other samples than later ones.
+    """
+    optimise()
+    with suppress(AttributeError):
+        for function in library._final_module.functions:
+            if function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"
+
+
+class _Lower(Lower):
+    def pre_lower(self) -> None:
+        super().pre_lower()
+        with suppress(AttributeError):
+            self.library._optimize_final_module = partial(
+                _optimise_with_private_callees, self.library, self.library._optimize_final_module
+            )
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(NativeLowering):
+    _name = "bayes_emos_lowering"
+    lowering_class = _Lower
+
+
+class Compiler(CompilerBase):
+    """Numba's own passes, with private copies of the callees."""
+
+    def define_pipelines(self) -> list[Any]:
+        manager = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        with suppress(AttributeError, TypeError, ValueError):
+            manager.passes = [
+                (_Lowering if step is NativeLowering else step, text)
+                for step, text in manager.passes
+            ]
+            manager.finalize()
+        return [manager]
+
+
+def c_function(
+    function: Callable[..., Any], signature: Any, options: dict[str, Any], fingerprint: str | None
+) -> CFunc:
+    """``numba.cfunc``, which would compile before it could be given the cache."""
+    types = signature.args, signature.return_type
+    compiled = CFunc(function, types, {}, dict(options), Compiler)
+    keep_on_disk(compiled, function, fingerprint)
+    compiled.compile()
+    return compiled

@@ -1,0 +1,59 @@
+"""Fits from their files, of every format so far."""
+
+import json
+from os import PathLike
+
+import numpy as np
+import xarray as xr
+
+from bayes_emos.errors import InputError, UnknownChoice, require_one_of
+from bayes_emos.estimators.by_lead import ByLeadFit
+from bayes_emos.estimators.by_station import ByStationFit
+from bayes_emos.estimators.fit import Fit, StoredFit
+from bayes_emos.estimators.stack import StackFit
+from bayes_emos.presets.catalogue import model_from
+from bayes_emos.storage.netcdf import damaged, read_tree
+
+_PLAIN_TEXT = ("units", "package_version", "kind")
+_COMPOSITES = {kind.kind: kind for kind in (ByLeadFit, ByStationFit, StackFit)}
+
+
+def load(path: str | PathLike[str]) -> Fit:
+    """Read a fit that :meth:`Fit.save` or ``bayes-emos fit`` wrote.
+
+    Parameters
+    ----------
+    path
+        A fit file of this release or of any earlier one.
+
+    Returns
+    -------
+    Fit
+    """
+    tree = read_tree(path)
+    try:
+        return _from_tree(tree)
+    except UnknownChoice as error:
+        raise InputError(
+            f"{path} needs the {error.option} {error.value!r}, which this installation lacks. It "
+            f"was written by bayes-emos {tree.attrs.get('package_version')}: upgrade, or first "
+            "import the code that adds it."
+        ) from None
+    except (KeyError, IndexError, TypeError, ValueError):
+        raise damaged(path) from None
+
+
+def _from_tree(tree: xr.DataTree) -> Fit:
+    attrs = {
+        str(name): json.loads(v)
+        if isinstance(v, str) and name not in _PLAIN_TEXT
+        else np.asarray(v).item()
+        for name, v in tree.attrs.items()
+    }
+    model = model_from(attrs["model"])
+    if "kind" in attrs:
+        require_one_of("kind of fit", attrs["kind"], _COMPOSITES)
+    names = attrs["parts"] if "part_0" in tree.children else []
+    parts = {name: _from_tree(tree.children[f"part_{i}"]) for i, name in enumerate(names)}
+    fit_class = _COMPOSITES[attrs["kind"]] if "kind" in attrs else model.fit_class
+    return fit_class._read(StoredFit(tree, attrs, model, parts))

@@ -1,0 +1,83 @@
+"""A model set up for one training set. Every engine works from this alone."""
+
+from abc import ABC, abstractmethod
+from typing import Self
+
+import numpy as np
+
+from bayes_emos.arrays import Floats
+from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.statistics import regrouped
+from bayes_emos.distributions.forecast import Forecast
+from bayes_emos.distributions.posterior import Distribution
+from bayes_emos.kernels.compiler import Kernel
+from bayes_emos.kernels.program import ModelArrays
+from bayes_emos.model.coefficients import Coefficients
+from bayes_emos.terms.term import TrainingSummary
+
+type Inputs = dict[str, tuple[tuple[str, ...], np.ndarray]]
+
+_VALUES_AT_ONCE = 500_000
+
+
+class Design(ABC):
+    """The coefficients, and the way from them and some cases to a loss or a forecast.
+
+    Cases other than the training set go through :meth:`matched` first.
+    """
+
+    summary: TrainingSummary
+    coefficients: Coefficients
+
+    @abstractmethod
+    def arrays(self, train: EnsembleData) -> ModelArrays:
+        """The training set as the loss takes it."""
+
+    @abstractmethod
+    def loss(self, score: str) -> Kernel:
+        """The kernel that sums the score ``"crps"`` or ``"log"`` over the arrays."""
+
+    @abstractmethod
+    def prepare(self, data: EnsembleData) -> tuple[Distribution, Floats]:
+        """A function of columns and coefficients that gives the forecast, and the columns."""
+
+    @abstractmethod
+    def inputs(self, data: EnsembleData) -> Inputs:
+        """What the model reads of the cases, as named arrays whose first dimension is ``case``."""
+
+    @abstractmethod
+    def canonical(self, values: Floats) -> Floats:
+        """The one to report among coefficients that give the same forecast."""
+
+    def without_random_effects(self) -> Self:
+        """The part of the model that has a point estimate."""
+        return self
+
+    def matched(self, data: EnsembleData) -> EnsembleData:
+        """The cases with their members matched by name to the groups of training."""
+        return regrouped(data, self.summary.groups)
+
+    def draw_prior(self, count: int, rng: np.random.Generator) -> Floats:
+        """A row of coefficients per draw from the priors."""
+        return self.canonical(self.coefficients.draw_prior(count, rng))
+
+    def forecast(self, data: EnsembleData, values: Floats) -> Forecast:
+        """The forecast for a vector of coefficients, or for a row of them per draw."""
+        distribution, columns = self.prepare(data)
+        return distribution(columns, values)
+
+    def _log_likelihood(self, data: EnsembleData, draws: Floats) -> Floats:
+        return -self.forecast(data, draws)._log_score(data.obs)
+
+    def log_likelihood(self, data: EnsembleData, draws: Floats) -> Floats:
+        """The log of the mass at 0 or of the density per mm, with a row per draw."""
+        out = np.empty((len(draws), len(data)))
+        step = max(1, _VALUES_AT_ONCE // (len(draws) * len(data.members)))
+        for start in range(0, len(data), step):
+            out[:, start : start + step] = self._log_likelihood(data[start : start + step], draws)
+        return out
+
+    def simulate(self, data: EnsembleData, draws: Floats, rng: np.random.Generator) -> Floats:
+        """Observations from the likelihood, with a row per draw."""
+        distribution, columns = self.prepare(data)
+        return np.vstack([distribution(columns, draw).sample(seed=rng) for draw in draws])

@@ -1,0 +1,75 @@
+"""What every term can do."""
+
+from abc import abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+import msgspec
+
+from bayes_emos.arrays import Floats, Integers
+from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.groups import Groups
+from bayes_emos.terms.variable import Variable
+
+
+class TrainingSummary(msgspec.Struct, frozen=True):
+    """All that a model keeps of its training cases, to rebuild its terms for new ones.
+
+    Attributes
+    ----------
+    groups
+        The exchangeable members.
+    scale
+        The typical wet amount, which scales starts and default priors.
+    state
+        What the terms have learnt, as plain data. Single numbers are shown with the coefficients.
+    """
+
+    groups: Groups
+    scale: float
+    state: dict[str, Any] = {}
+
+
+class Basis(NamedTuple):
+    """What multiplies a term's coefficients. The last axis runs over the cases.
+
+    A dense basis has a row of ``weights`` for each coefficient. An indexed one has a few rows, and
+    beside each weight the index of its coefficient in ``indices``.
+    """
+
+    weights: Floats
+    indices: Integers | None = None
+
+
+class Term(msgspec.Struct, frozen=True, forbid_unknown_fields=True, tag_field="term"):
+    """A basis times coefficients, in the predictor that ``on`` names.
+
+    A predictor is the sum of its additive terms, times the exponential of the sum of its factors.
+    """
+
+    is_factor: ClassVar[bool] = True
+
+    on: str
+
+    @property
+    def extra_columns(self) -> tuple[str, ...]:
+        """The columns of the user's that the term reads."""
+        return ()
+
+    def learn(self, train: EnsembleData) -> dict[str, Any]:
+        """The entries that the term needs in the summary's ``state``."""
+        return {}
+
+    @abstractmethod
+    def variable(self, summary: TrainingSummary) -> Variable:
+        """The coefficients, with their prior and their constraint."""
+
+    @abstractmethod
+    def basis(self, data: EnsembleData, summary: TrainingSummary) -> Basis | None:
+        """The basis for these cases; None for a constant."""
+
+
+class Block(NamedTuple):
+    """A term bound to training data."""
+
+    term: Term
+    variable: Variable

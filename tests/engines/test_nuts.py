@@ -1,0 +1,72 @@
+import os
+import signal
+import threading
+import time
+
+import numpy as np
+import nutpie
+import pytest
+from numpy.testing import assert_array_equal
+
+import bayes_emos as be
+from bayes_emos.engines import nutpie_sampler
+from bayes_emos.engines.convergence import diagnosed
+
+
+def test_the_seed_alone_decides_the_draws(synthetic, posterior):
+    def draws(**options):
+        return be.fit(synthetic, quiet=True, **options).idata.posterior["a"]
+
+    assert_array_equal(draws(seed=1, jobs=1), posterior.idata.posterior["a"])
+    assert not np.array_equal(draws(seed=2), posterior.idata.posterior["a"])
+
+
+def test_a_short_run_says_what_to_try(synthetic):
+    with pytest.warns(be.ConvergenceWarning):
+        fit = be.fit(synthetic, draws=30, chains=1, quiet=True)
+    assert not fit.converged
+    assert any("more --draws" in warning for warning in fit.warnings)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_emos.errors.ConvergenceWarning")
+def test_an_unconverged_run_is_repeated_with_smaller_steps(synthetic):
+    short, full = (
+        be.fit(synthetic[:40], target_accept=0.5, draws=n, quiet=True) for n in (450, 500)
+    )
+    assert full.diagnostics["divergences"] < short.diagnostics["divergences"] / 10
+
+
+def test_disagreement_and_divergences_are_named():
+    draws = np.random.default_rng(0).normal(size=(4, 500, 1)) + np.arange(4)[:, None, None]
+    text = " ".join(diagnosed(draws, {"diverging": np.eye(4, 500, dtype=bool)}).warnings)
+    assert "chains disagree" in text
+    assert "4 of the draws diverged" in text
+
+
+def test_a_nutpie_without_the_internals_gives_a_note_and_the_same_posterior(
+    synthetic, posterior, monkeypatch, capsys
+):
+    monkeypatch.delattr(nutpie._lib, "LogpFunc")
+    nutpie_sampler._note_fallback.cache_clear()
+    fit = be.fit(synthetic, seed=1, quiet=True)
+    assert "sampling is slower" in capsys.readouterr().err
+    for name, sd in posterior.parameter_sd.items():
+        assert abs(fit.parameters[name] - posterior.parameters[name]) < 0.2 * sd
+
+
+def test_an_interrupt_stops_the_sampler(synthetic, posterior, monkeypatch):
+    real = nutpie.sample
+
+    def interrupted_soon(*arguments, **options):
+        sampler = real(*arguments, **options)
+        threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
+        return sampler
+
+    monkeypatch.setattr(nutpie, "sample", interrupted_soon)
+    # A notebook keeps the traceback, and with it the sampler.
+    with pytest.raises(KeyboardInterrupt) as kept:
+        be.fit(synthetic, draws=500_000, quiet=True)
+    before = time.process_time()
+    time.sleep(0.5)
+    assert time.process_time() - before < 0.1
+    assert kept.traceback

@@ -1,0 +1,39 @@
+from dataclasses import replace
+
+import numpy as np
+from numpy.testing import assert_allclose
+from scipy import special, stats
+
+import bayes_emos as be
+
+
+def test_gev_link_is_scheuerers(synthetic):
+    fit = be.fit(synthetic, "gev:crps")
+    p, f = fit.parameters, synthetic.forecasts
+    mean = p["alpha0"] + p["alpha[CTR]"] * f[:, 0] + p["alpha[P*]"] * f[:, 1:].mean(axis=1)
+    mean += p["s"] * (f == 0).mean(axis=1)
+    scale = p["beta0"] + p["beta1"] * np.abs(f[:, :, None] - f[:, None]).mean(axis=(1, 2))
+    location = mean - scale * (special.gamma(1 - p["xi"]) - 1) / p["xi"]
+    expected = stats.genextreme.cdf(2.0, -p["xi"], location, scale)
+    assert_allclose(fit.predict(synthetic).cdf(2.0), expected, atol=1e-10)
+
+
+def test_gev_posterior_recovers_known_coefficients():
+    data = be.simulate(days=800, stations=4, members=4, seed=2)
+    f = data.forecasts
+    truth = {
+        "alpha0": -0.3,
+        "alpha[CTR]": 0.4,
+        "alpha[P*]": 0.4,
+        "s": -1,
+        "beta0": 0.8,
+        "beta1": 0.9,
+        "xi": 0.2,
+    }
+    mean = -0.3 + 0.4 * f[:, 0] + 0.4 * f[:, 1:].mean(axis=1) - (f == 0).mean(axis=1)
+    scale = 0.8 + 0.9 * np.abs(f[:, :, None] - f[:, None]).mean(axis=(1, 2))
+    noise = stats.genextreme(-0.2)
+    obs = np.maximum(mean + scale * (noise.rvs(len(f), random_state=1) - noise.mean()), 0)
+    fit = be.fit(replace(data, obs=obs), "gev:bayes", quiet=True)
+    for name, value in truth.items():
+        assert abs(fit.parameters[name] - value) < 3 * fit.parameter_sd[name] < abs(value)

@@ -1,0 +1,122 @@
+import errno
+import json
+import os
+from pathlib import Path
+
+import arviz as az
+import h5py
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import bayes_emos as be
+
+STORED = Path(__file__).parent / "fit_files"
+
+
+@pytest.fixture
+def saved(point_fit, tmp_path):
+    point_fit.save(tmp_path / "fit.nc")
+    return tmp_path / "fit.nc"
+
+
+def test_round_trip(any_fit, synthetic, tmp_path):
+    fit = any_fit
+    fit.save(tmp_path / "fit.nc")
+    loaded = be.load(tmp_path / "fit.nc")
+    assert (loaded.model, loaded.summary()) == (fit.model, fit.summary())
+    assert loaded.idata.identical(fit.idata)
+    assert_array_equal(loaded.predict(synthetic).cdf(1), fit.predict(synthetic).cdf(1))
+
+
+def test_arviz_opens_a_posterior(posterior, tmp_path):
+    posterior.save(tmp_path / "fit.nc")
+    table = az.summary(az.from_netcdf(tmp_path / "fit.nc"), round_to="none")
+    assert table["mean"].to_dict() == pytest.approx(posterior.parameters)
+    assert table["ess_bulk"].min() == pytest.approx(posterior.summary()["min_ess_bulk"])
+    assert table["r_hat"].max() == pytest.approx(posterior.summary()["max_rhat"])
+
+
+@pytest.mark.parametrize("group", ["point_estimate", "posterior"])
+def test_format_1_still_opens(group):
+    path = STORED / f"synthetic-format-1-{group}.nc"
+    fit = be.load(path)
+    assert fit.record.groups == (("CTR",), ("P1", "P2"))
+    assert fit.record.training_period == ("2020-01-01", "2020-02-19")
+    assert fit.model.priors == {"delta": be.priors.Gamma(2, 3)}
+    with h5py.File(path) as file:
+        a0, a, b0, b1, delta = (file[group][name][()] for name in ("a0", "a", "b0", "b1", "delta"))
+    mu, variance = a0 + a @ [1, 5], b0 + 2 * b1
+    expected = stats.gamma.cdf(1 + delta, mu**2 / variance, scale=variance / mu).mean()
+    case = be.EnsembleData.from_arrays([[1, 2, 3]], members=["CTR", "P1", "P2"])
+    assert_allclose(fit.predict(case).cdf(1), expected)
+
+
+@pytest.mark.parametrize(
+    ("kind", "parameters", "as_written"),
+    [
+        ("csg-plus", 18, [0.5854073725, 0.6465737506]),
+        ("local", 42, [0.4795904436, 0.5561570991]),
+        ("leads", 14, [0.6098533758, 0.6614184183]),
+        ("stack", 15, [0.6839212945, 0.6839212945]),
+    ],
+)
+def test_format_2_forecasts_as_when_it_was_written(kind, parameters, as_written):
+    fit = be.load(STORED / f"synthetic-format-2-{kind}.nc")
+    cases = be.EnsembleData.from_arrays(
+        [[1, 2, 3]] * 2,
+        members=["CTR", "P1", "P2"],
+        stations=["synthetic-2", "new"],
+        leads=[48, 24],
+    )
+    assert len(fit.parameters) == parameters
+    assert_allclose(fit.predict(cases).cdf(1), as_written, atol=1e-9)
+
+
+def test_a_foreign_netcdf_file(posterior, tmp_path):
+    posterior.idata.to_netcdf(tmp_path / "fit.nc", engine="h5netcdf")
+    with pytest.raises(be.InputError, match="not a fit file"):
+        be.load(tmp_path / "fit.nc")
+
+
+@pytest.mark.parametrize("kept", [0, 100, 3000])
+def test_truncated_file(saved, kept):
+    saved.write_bytes(saved.read_bytes()[:kept])
+    with pytest.raises(be.InputError, match="damaged"):
+        be.load(saved)
+
+
+def test_newer_format(saved):
+    with h5py.File(saved, "r+") as file:
+        file.attrs["bayes_emos_format"] = 99
+    with pytest.raises(be.InputError, match="Upgrade"):
+        be.load(saved)
+
+
+@pytest.mark.parametrize("fault", [OSError(errno.ENOSPC, "No space"), KeyboardInterrupt()])
+def test_a_failed_write_leaves_the_earlier_file(saved, posterior, monkeypatch, fault):
+    def fail(_):
+        raise fault
+
+    before = saved.read_bytes()
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises((be.InputError, KeyboardInterrupt)):
+        posterior.save(saved)
+    assert [path.read_bytes() for path in saved.parent.iterdir()] == [before]
+
+
+@pytest.mark.parametrize(
+    ("change", "missing"),
+    [
+        ({"family": "weibull"}, "family 'weibull'"),
+        ({"method": "advi"}, "method 'advi'"),
+        ({"terms": [{"term": "moon", "on": "mean"}]}, "term 'moon'"),
+        ({"variance_link": "cubic"}, "variance_link 'cubic'"),
+        ({"tails": "heavy"}, "key 'tails'"),
+    ],
+)
+def test_a_sound_file_of_an_unknown_model_is_not_called_damaged(change, missing, saved):
+    with h5py.File(saved, "r+") as file:
+        file.attrs["model"] = json.dumps(json.loads(file.attrs["model"]) | change)
+    with pytest.raises(be.InputError, match=f"needs the {missing}, which this installation lacks"):
+        be.load(saved)

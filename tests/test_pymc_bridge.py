@@ -1,0 +1,115 @@
+from dataclasses import replace
+
+import numpy as np
+import pymc as pm
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import bayes_emos as be
+
+QUIETLY = {"random_seed": 1, "progressbar": False}
+
+
+def assert_same_posterior(fit, other):
+    for name, sd in other.parameter_sd.items():
+        assert abs(fit.parameters[name] - other.parameters[name]) < 0.2 * sd
+        assert_allclose(fit.parameter_sd[name], sd, rtol=0.15)
+
+
+def test_the_sampler_pymc_gives_the_same_kind_of_fit(synthetic, posterior, tmp_path):
+    be.fit(synthetic, sampler="pymc", draws=4000, quiet=True).save(tmp_path / "fit.nc")
+    fit = be.load(tmp_path / "fit.nc")
+    assert_same_posterior(fit, posterior)
+    assert not fit.idata.equals(posterior.idata)
+    assert fit.idata.sample_stats.keys() == posterior.idata.sample_stats.keys()
+
+
+def test_the_model_of_scalars_samples_the_same_posterior(synthetic, posterior):
+    with be.pymc_model(synthetic):
+        draws = pm.sample(1500, chains=2, **QUIETLY).posterior
+    for name, sd in posterior.parameter_sd.items():
+        assert abs(draws[name].mean() - posterior.parameters[name]) < 0.2 * sd
+        assert_allclose(draws[name].std(), sd, rtol=0.15)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_emos.errors.ConvergenceWarning")
+def test_a_changed_model_comes_back_as_a_fit(synthetic):
+    with pm.do(be.to_pymc(synthetic), {"delta": 0.5}):
+        idata = pm.sample(300, chains=2, **QUIETLY)
+    fit = be.from_pymc(idata, synthetic)
+    assert (fit.parameters["delta"], fit.parameter_sd["delta"]) == (0.5, 0)
+    assert fit.parameters["b1"] == pytest.approx(float(idata.posterior["b1"].mean()))
+    assert fit.diagnostics["max_rhat"] < 1.05
+    assert fit.train_crps == pytest.approx(be.fit(synthetic, "csg:ml").train_crps, rel=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_emos.errors.ConvergenceWarning")
+@pytest.mark.filterwarnings("error:Numba will use object mode")
+@pytest.mark.parametrize("name", ["csg", "gev", "bma", "csg-plus"])
+def test_pymcs_tools_agree_with_the_fit(name, gappy):
+    train, test = gappy[:400], gappy[400:440]
+    test = replace(
+        test, obs=test.obs * np.nan, stations=np.where(np.arange(40) % 2, test.stations, "new")
+    )
+    model, slow = be.to_pymc(train, name), {"compile_kwargs": {"mode": "FAST_COMPILE"}}
+    assert [v.name for v in model.observed_RVs] == ["obs"]
+    assert len(model.free_RVs) <= 13
+    assert not model.potentials
+
+    prior = pm.sample_prior_predictive(400, model=model, random_seed=1, **slow)
+    # The prior's draws stand in for a posterior: they span far more than one would.
+    idata = xr.DataTree.from_dict({"posterior": prior.prior.to_dataset()})
+    fit = be.from_pymc(idata, train, name)
+    ours = fit.to_arviz(train)
+    dry = (prior.prior_predictive["obs"] == 0).mean()
+    assert dry == pytest.approx(float((ours.prior_predictive["obs"] == 0).mean()), abs=0.05)
+    pm.compute_log_likelihood(idata, model=model, progressbar=False, **slow)
+    assert_allclose(idata.log_likelihood["obs"], ours.log_likelihood["obs"], rtol=1e-9, atol=1e-9)
+    pm.compute_log_prior(idata, model=model, progressbar=False, **slow)
+    shared = set(idata.log_prior) & set(ours.log_prior)
+    assert len(shared) >= 2
+    for variable in shared:
+        assert_allclose(idata.log_prior[variable], ours.log_prior[variable], rtol=1e-6)
+
+    with model:
+        be.set_pymc_data(test, train, name)
+        new = pm.sample_posterior_predictive(idata, predictions=True, **QUIETLY).predictions["obs"]
+    for amount in (0, 3.05):
+        expected = fit.predict(test, draws=400).exceedance(amount)
+        assert_allclose((new > amount).mean(("chain", "draw")), expected, atol=0.1)
+
+
+def test_draws_of_another_model_are_refused(posterior, synthetic):
+    idata = posterior.idata
+    with pytest.raises(be.InputError, match="no 'alpha0'"):
+        be.from_pymc(idata, synthetic, "gev")
+    with pytest.raises(be.InputError, match="other labels along 'member'"):
+        be.from_pymc(idata, synthetic, be.CSG(groups="distinct"))
+    with pytest.raises(be.InputError, match="b1 lie outside"):
+        be.from_pymc(
+            xr.DataTree.from_dict(
+                {"posterior": idata.posterior.dataset.assign(b1=-idata.posterior["b1"])}
+            ),
+            synthetic,
+        )
+    with pytest.warns(be.DataWarning, match="ignores trend"):
+        be.from_pymc(
+            xr.DataTree.from_dict(
+                {"posterior": idata.posterior.dataset.assign(trend=idata.posterior["b1"])}
+            ),
+            synthetic,
+        )
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        ("csg:crps", "no likelihood"),
+        ("stack", "no single model"),
+        (be.CSG(pooling="local"), "several"),
+    ],
+)
+def test_what_is_no_one_likelihood_is_refused(model, message, synthetic):
+    with pytest.raises(be.InputError, match=message):
+        be.to_pymc(synthetic, model)
