@@ -3,6 +3,7 @@
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 import arviz as az
 import numpy as np
@@ -14,6 +15,7 @@ from scipy.optimize import minimize
 from threadpoolctl import threadpool_limits
 
 import bayes_emos as be
+from bayes_emos.engines import nutpie_sampler
 
 BEFORE = "2003-01-01"
 
@@ -57,6 +59,13 @@ def posteriors(train):
         for seconds, rate in zip((ours, theirs), rates, strict=True)
     )
     show("csg:bayes", *results, rates[0] / rates[1], 10)
+    with patch.object(nutpie_sampler, "direct_model", nutpie_sampler.python_model):
+        public, _ = timed(lambda: be.fit(train, seed=1, quiet=True), 3)
+    show("direct hand-over", f"{ours:.1f} s", f"{public:.1f} s through Python", public / ours, 1)
+    through_pymc, other = timed(lambda: be.fit(train, seed=1, sampler="pymc", quiet=True))
+    gap = max(abs(other.parameters[k] - fit.parameters[k]) / sd for k, sd in fit.parameter_sd.items())
+    theirs = f"{through_pymc:.1f} s, means within {gap:.2f} sd"
+    show("against sampler=pymc", f"{ours:.1f} s", theirs, through_pymc / ours, 1)
 
 
 def million_scores(train):
