@@ -20,6 +20,7 @@ from .loading import load as load
 from .presets.bma import BMA as BMA
 from .presets.csg import CSG as CSG
 from .presets.csg import CSGPlus as CSGPlus
+from .presets.csg_joint import CSGJoint as CSGJoint
 from .presets.gev import GEV as GEV
 from .products.grids import predict_grid as predict_grid
 from .products.scenarios import scenarios as scenarios

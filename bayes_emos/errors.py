@@ -4,6 +4,8 @@ from collections.abc import Collection
 from importlib import import_module
 from typing import Any
 
+WARNING = "Warning: "  # marks a note that must not be missed
+
 
 class InputError(ValueError):
     """Bad input or usage. The message names the cause and the remedy."""

@@ -1,6 +1,5 @@
 """The one way in to every method."""
 
-import warnings
 from dataclasses import replace
 from os import PathLike
 from typing import Any
@@ -9,7 +8,6 @@ import msgspec
 
 from bayes_emos.data.ensemble import EnsembleData, usable_cases
 from bayes_emos.engines.engine import Settings
-from bayes_emos.errors import ConvergenceWarning
 from bayes_emos.estimators.by_lead import ByLead
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.estimators.plan import run_plans
@@ -23,6 +21,7 @@ def fit(
     *,
     pooling: str | None = None,
     pool_leads: bool = False,
+    dependence: str | None = None,
     seed: int = 0,
     draws: int = Settings.draws,
     tune: int = Settings.tune,
@@ -45,7 +44,10 @@ def fit(
     pooling
         ``"regional"``, ``"local"``, ``"clustered"`` or ``"partial"``. By default the model's.
     pool_leads
-        Fit all lead times together, and not each on its own.
+        Fit all lead times together, and not each on its own. ``csg-joint`` always does.
+    dependence
+        ``"dates"`` widens a posterior to allow for cases sharing their weather, and ``"none"``
+        takes them as independent. By default the model's.
     seed
         The same seed gives the same draws. Point estimates use it only to form clusters.
     draws, tune, chains
@@ -76,13 +78,12 @@ def fit(
     """
     settings = Settings(seed, draws, tune, chains, target_accept, sampler)
     runner = Runner.of(jobs, quiet, scheduler, resume)
-    chosen = resolve_model(model, pooling=pooling)
-    estimator = chosen if pool_leads else ByLead(chosen)
+    chosen = resolve_model(model, pooling=pooling, dependence=dependence)
+    estimator = chosen if pool_leads or chosen.pools_leads else ByLead(chosen)
     (fitted,) = run_plans([estimator.plan(usable_cases(train), settings)], runner)
     if left_out := len(train) - fitted.record.training_cases:
         notes = (f"Left out for want of an observation or forecast: {left_out:,}.",)
         record = msgspec.structs.replace(fitted.record, notes=notes + fitted.record.notes)
         fitted = replace(fitted, record=record)
-    for warning in fitted.warnings:
-        warnings.warn(warning, ConvergenceWarning, stacklevel=2)
+    fitted._announce()
     return fitted

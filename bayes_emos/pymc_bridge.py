@@ -1,15 +1,18 @@
 """From a model to PyMC, and from PyMC's draws back to a fit."""
 
 import warnings
-from typing import Any
+import zlib
+from itertools import product
+from typing import Any, get_args
 
+import msgspec
 import numpy as np
 import pymc as pm
 import xarray as xr
 
 from bayes_emos.data.ensemble import EnsembleData, usable_cases
 from bayes_emos.engines.convergence import diagnosed, sample_stats_of
-from bayes_emos.errors import ConvergenceWarning, DataWarning, InputError
+from bayes_emos.errors import DataWarning, InputError
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.estimators.model import Model
 from bayes_emos.model.coefficients import Coefficients
@@ -18,6 +21,11 @@ from bayes_emos.model.objective import Objective
 from bayes_emos.presets.catalogue import ModelSpec, resolve_model
 from bayes_emos.pymc.builder import build_model, set_cases
 from bayes_emos.pymc.scalar_model import build_scalar_model
+from bayes_emos.terms.priors import AnyPrior
+
+_DIGEST = "model_digest"
+_FREE_FORMS = ("", "_ratio", "_raw")
+_KINDS = ("", *(f"_{kind.__name__}" for kind in get_args(AnyPrior)))
 
 
 def _set_up(train: EnsembleData, spec: ModelSpec) -> tuple[Model, Objective]:
@@ -27,8 +35,26 @@ def _set_up(train: EnsembleData, spec: ModelSpec) -> tuple[Model, Objective]:
     return model, model.bayesian_objective(cases)
 
 
+def _digest(model: Model, objective: Objective) -> int:
+    """A number for what gives the coefficients their meaning: the link, terms and training set."""
+    options = msgspec.to_builtins(model) | dict.fromkeys(
+        ("method", "dependence", "priors", "groups")
+    )
+    return zlib.crc32(msgspec.json.encode((options, objective.design.summary))) // 2
+
+
+def _require_same(found: Any, model: Model, objective: Objective) -> None:
+    if np.any(found != _digest(model, objective)):
+        raise InputError(
+            f"The PyMC model was not built for {model.name} on these {len(objective.data):,} "
+            "cases. Give the same train and model as to to_pymc."
+        )
+
+
 def to_pymc(train: EnsembleData, model: ModelSpec = "csg") -> pm.Model:
-    """Build an ordinary PyMC model, whose posterior is the one that :func:`fit` samples.
+    """Build an ordinary PyMC model: the one that :func:`fit` samples with ``pool_leads=True``.
+
+    Its likelihood takes the cases as independent, whatever the model's ``dependence``.
 
     Parameters
     ----------
@@ -48,7 +74,10 @@ def to_pymc(train: EnsembleData, model: ModelSpec = "csg") -> pm.Model:
     --------
     from_pymc, set_pymc_data
     """
-    return build_model(_set_up(train, model)[1])
+    adapted, objective = _set_up(train, model)
+    with build_model(objective) as built:
+        pm.Data(_DIGEST, _digest(adapted, objective))
+    return built
 
 
 def set_pymc_data(data: EnsembleData, train: EnsembleData, model: ModelSpec = "csg") -> None:
@@ -61,17 +90,18 @@ def set_pymc_data(data: EnsembleData, train: EnsembleData, model: ModelSpec = "c
     train, model
         What :func:`to_pymc` was given.
     """
-    if (enclosing := pm.Model.get_context(error_if_none=False)) is None:
+    if (enclosing := pm.Model.get_context(error_if_none=False)) is None or _DIGEST not in enclosing:
         raise InputError("Call set_pymc_data inside `with model:`, for the model from to_pymc.")
-    if not data.has_forecast.all():
-        raise InputError("Some cases have no forecast. Pass data[data.has_forecast].")
-    design = _set_up(train, model)[1].design
-    set_cases(enclosing, design, design.matched(data))
+    if not (isinstance(data, EnsembleData) and data.has_forecast.all()):
+        raise InputError(
+            "Give an EnsembleData whose cases all have a forecast: data[data.has_forecast]."
+        )
+    adapted, objective = _set_up(train, model)
+    _require_same(enclosing[_DIGEST].get_value(), adapted, objective)
+    set_cases(enclosing, objective.design, objective.design.matched(adapted.with_context(data)))
 
 
 def _draws(idata: Any, coefficients: Coefficients) -> np.ndarray:
-    if "posterior" not in getattr(idata, "children", ()):
-        raise InputError("from_pymc needs the result of pm.sample, with its group 'posterior'.")
     posterior = idata["posterior"].to_dataset()
     fixed = idata["constant_data"].to_dataset() if "constant_data" in idata.children else {}
     for name, variable in coefficients.variables.items():
@@ -99,8 +129,14 @@ def _draws(idata: Any, coefficients: Coefficients) -> np.ndarray:
             f"Some draws of {coefficients.labels[i]} lie outside its range, {low[i]:g} to "
             f"{high[i]:g}. Give it a prior within that range."
         )
-    own = tuple(f"{name}_" for name in coefficients.variables)
-    if others := [str(name) for name in posterior if not f"{name}_".startswith(own)]:
+    for name, variable in coefficients.variables.items():
+        effects = draws[..., coefficients.slices[name]][..., : variable.centred]
+        if not np.allclose(effects.sum(axis=-1), 0, atol=1e-6):
+            raise InputError(
+                f"The first {variable.centred} values of {name!r} must sum to 0. Centre them."
+            )
+    own = set(map("".join, product(coefficients.variables, _FREE_FORMS, _KINDS)))
+    if others := [str(name) for name in posterior if name not in own]:
         warnings.warn(
             f"The fit keeps the model's own coefficients, and ignores {', '.join(others)}. "
             "If those enter the likelihood, forecast with pm.sample_posterior_predictive.",
@@ -133,11 +169,18 @@ def from_pymc(idata: xr.DataTree, train: EnsembleData, model: ModelSpec = "csg")
     ConvergenceWarning
         If the chains have not converged.
     """
+    if (
+        "posterior" not in getattr(idata, "children", ())
+        or idata["posterior"].sizes.get("draw", 0) < 4
+    ):
+        raise InputError("from_pymc needs the result of pm.sample, with four draws or more.")
     adapted, objective = _set_up(train, model)
+    if _DIGEST in idata.children.get("constant_data", ()):
+        _require_same(idata["constant_data"][_DIGEST], adapted, objective)
     draws = objective.design.canonical(_draws(idata, objective.coefficients))
+    adapted = msgspec.structs.replace(adapted, method="bayes", dependence="none")
     fitted = adapted.fit_from(objective, diagnosed(draws, sample_stats_of(idata)))
-    for warning in fitted.warnings:
-        warnings.warn(warning, ConvergenceWarning, stacklevel=2)
+    fitted._announce()
     return fitted
 
 

@@ -48,12 +48,12 @@ def uniformity(found):
     ]
 
 
-def held(seed, method, correlation):
+def held(seed, method, dependence, correlation):
     data = observed(TRUTH, 60, 20, correlation, np.random.default_rng(seed))
     if method == "bootstrap":
         draws = be.uncertainty.bootstrap(data, seed=seed, jobs=1, quiet=True).parameters
     else:
-        draws = posterior_draws(data, be.CSG(method=method), seed)
+        draws = posterior_draws(data, be.CSG(method=method, dependence=dependence), seed)
     low, high = np.quantile(draws, [0.05, 0.95], axis=0)
     return (low < TRUTH) & (high > TRUTH)
 
@@ -65,14 +65,17 @@ def main():
     print(pd.Series(p_values, list(GAMMAS)).round(3).to_string())
     print("Passes." if min(p_values) > 0.05 / len(GAMMAS) else "FAILS.", flush=True)
 
-    print("Share of 90% intervals that hold the truth: 100 archives of 60 dates and 20 stations")
+    print("Share of 90% intervals that hold the truth: 400 archives of 60 dates and 20 stations")
     rows = {}
-    for method, correlation in [
-        ("bayes", 0.0),
-        *((m, 0.4) for m in ("bayes", "gibbs", "bootstrap")),
+    for key in [
+        ("bayes", "none", 0.0),
+        ("laplace", "dates", 0.0),
+        *((m, d, 0.4) for m in ("bayes", "laplace") for d in ("none", "dates")),
+        *((m, "none", 0.4) for m in ("gibbs", "bootstrap")),
     ]:
-        futures = [workers.submit(held, seed, method, correlation) for seed in range(100)]
-        rows[method, correlation] = np.mean([future.result() for future in futures], axis=0)
+        count = 100 if key[0] in ("gibbs", "bootstrap") else 400  # those two are slow
+        futures = [workers.submit(held, seed, *key) for seed in range(count)]
+        rows[key] = np.mean([future.result() for future in futures], axis=0)
     print(pd.DataFrame(rows, list(GAMMAS)).T.to_string())
 
 

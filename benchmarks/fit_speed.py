@@ -63,7 +63,9 @@ def posteriors(train):
         public, _ = timed(lambda: be.fit(train, seed=1, quiet=True), 3)
     show("direct hand-over", f"{ours:.1f} s", f"{public:.1f} s through Python", public / ours, 1)
     through_pymc, other = timed(lambda: be.fit(train, seed=1, sampler="pymc", quiet=True))
-    gap = max(abs(other.parameters[k] - fit.parameters[k]) / sd for k, sd in fit.parameter_sd.items())
+    gap = max(
+        abs(other.parameters[k] - fit.parameters[k]) / sd for k, sd in fit.parameter_sd.items()
+    )
     theirs = f"{through_pymc:.1f} s, means within {gap:.2f} sd"
     show("against sampler=pymc", f"{ours:.1f} s", theirs, through_pymc / ours, 1)
 

@@ -14,6 +14,23 @@ import bayes_emos as be
 
 COMMAND = str(Path(sys.executable).with_name("bayes-emos"))
 ARCHIVES = os.environ.get("BAYES_EMOS_DATA")
+# Each archive with the first date of its test period.
+SUITE = {
+    "uwme": "2003-01-01",
+    "frankfurt-leads": "2015-01-01",
+    "frankfurt-60-days": "2015-07-01",
+    "east-africa": "2011-03-01",
+    "brazil": "2018-03-01",
+    "england-daily": "2006-01-01",
+    "england-monthly": "2006-01-01",
+    "hefs-6h": "1985-09-01",
+}
+
+
+def suite_archive(name):
+    """The training and the test cases."""
+    path = "uwme.csv" if name == "uwme" else f"archives/{name}.parquet"
+    return be.read(f"{ARCHIVES}/{path}", quiet=True).split(SUITE[name])
 
 
 def timed(work, repeats=1):

@@ -14,7 +14,16 @@ settings.load_profile("seeded")
 MODELS = Path(__file__).parents[1] / "models"
 MODEL_NAMES = [
     *(f"{family}:{method}" for family in ("csg", "gev") for method in ("crps", "ml", "bayes")),
-    *("bma:em", "bma:bayes", "csg:gibbs", "csg-plus", "stack"),
+    *(
+        "bma:em",
+        "bma:bayes",
+        "csg:gibbs",
+        "csg:laplace",
+        "gev:laplace",
+        "csg-plus",
+        "csg-joint",
+        "stack",
+    ),
 ]
 
 
@@ -50,3 +59,28 @@ def gappy(synthetic):
     """A tenth of the member values are missing."""
     lost = np.random.default_rng(0).random(synthetic.forecasts.shape) < 0.1
     return replace(synthetic, forecasts=np.where(lost, np.nan, synthetic.forecasts))
+
+
+def network(runs=40, stations=6, members=4, step=24, seed=0, **options):
+    """A synthetic archive with three lead times, places and heights."""
+    leads = [step, 2 * step, 3 * step]
+    return be.simulate(
+        days=runs,
+        stations=stations,
+        members=members,
+        leads=leads,
+        places=True,
+        seed=seed,
+        **options,
+    )
+
+
+@pytest.fixture
+def saved(point_fit, tmp_path):
+    point_fit.save(tmp_path / "fit.nc")
+    return tmp_path / "fit.nc"
+
+
+@pytest.fixture(scope="module")
+def with_height(synthetic):
+    return replace(synthetic, extras={"height": np.random.default_rng(0).normal(300, 50, 600)})

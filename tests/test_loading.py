@@ -1,6 +1,4 @@
-import errno
 import json
-import os
 from pathlib import Path
 
 import arviz as az
@@ -12,12 +10,6 @@ from scipy import stats
 import bayes_emos as be
 
 STORED = Path(__file__).parent / "fit_files"
-
-
-@pytest.fixture
-def saved(point_fit, tmp_path):
-    point_fit.save(tmp_path / "fit.nc")
-    return tmp_path / "fit.nc"
 
 
 def test_round_trip(any_fit, synthetic, tmp_path):
@@ -93,18 +85,6 @@ def test_newer_format(saved):
         be.load(saved)
 
 
-@pytest.mark.parametrize("fault", [OSError(errno.ENOSPC, "No space"), KeyboardInterrupt()])
-def test_a_failed_write_leaves_the_earlier_file(saved, posterior, monkeypatch, fault):
-    def fail(_):
-        raise fault
-
-    before = saved.read_bytes()
-    monkeypatch.setattr(os, "fsync", fail)
-    with pytest.raises((be.InputError, KeyboardInterrupt)):
-        posterior.save(saved)
-    assert [path.read_bytes() for path in saved.parent.iterdir()] == [before]
-
-
 @pytest.mark.parametrize(
     ("change", "missing"),
     [
@@ -112,6 +92,7 @@ def test_a_failed_write_leaves_the_earlier_file(saved, posterior, monkeypatch, f
         ({"method": "advi"}, "method 'advi'"),
         ({"terms": [{"term": "moon", "on": "mean"}]}, "term 'moon'"),
         ({"variance_link": "cubic"}, "variance_link 'cubic'"),
+        ({"priors": {"a": {"distribution": "Cauchy"}}}, "prior 'Cauchy'"),
         ({"tails": "heavy"}, "key 'tails'"),
     ],
 )

@@ -37,6 +37,8 @@ def test_the_model_of_scalars_samples_the_same_posterior(synthetic, posterior):
 def test_a_changed_model_comes_back_as_a_fit(synthetic):
     with pm.do(be.to_pymc(synthetic), {"delta": 0.5}):
         idata = pm.sample(300, chains=2, **QUIETLY)
+    with pytest.raises(be.InputError, match="same train and model"):
+        be.from_pymc(idata, synthetic, be.CSG(variance_link="squared-mean"))
     fit = be.from_pymc(idata, synthetic)
     assert (fit.parameters["delta"], fit.parameter_sd["delta"]) == (0.5, 0)
     assert fit.parameters["b1"] == pytest.approx(float(idata.posterior["b1"].mean()))
@@ -80,26 +82,33 @@ def test_pymcs_tools_agree_with_the_fit(name, gappy):
         assert_allclose((new > amount).mean(("chain", "draw")), expected, atol=0.1)
 
 
+def changed(fit, **variables):
+    return xr.DataTree.from_dict({"posterior": fit.idata.posterior.dataset.assign(variables)})
+
+
 def test_draws_of_another_model_are_refused(posterior, synthetic):
-    idata = posterior.idata
+    b1 = posterior.idata.posterior["b1"]
     with pytest.raises(be.InputError, match="no 'alpha0'"):
-        be.from_pymc(idata, synthetic, "gev")
+        be.from_pymc(posterior.idata, synthetic, "gev")
     with pytest.raises(be.InputError, match="other labels along 'member'"):
-        be.from_pymc(idata, synthetic, be.CSG(groups="distinct"))
+        be.from_pymc(posterior.idata, synthetic, be.CSG(groups="distinct"))
     with pytest.raises(be.InputError, match="b1 lie outside"):
-        be.from_pymc(
-            xr.DataTree.from_dict(
-                {"posterior": idata.posterior.dataset.assign(b1=-idata.posterior["b1"])}
-            ),
-            synthetic,
-        )
-    with pytest.warns(be.DataWarning, match="ignores trend"):
-        be.from_pymc(
-            xr.DataTree.from_dict(
-                {"posterior": idata.posterior.dataset.assign(trend=idata.posterior["b1"])}
-            ),
-            synthetic,
-        )
+        be.from_pymc(changed(posterior, b1=-b1), synthetic)
+    with pytest.warns(be.DataWarning, match="ignores a_wet, trend"):
+        be.from_pymc(changed(posterior, a_wet=b1, trend=b1), synthetic)
+    partial = be.fit(synthetic, "csg:laplace", pooling="partial", quiet=True)
+    shifted = changed(partial, u_forecast=partial.idata.posterior["u_forecast"] + 0.3)
+    with pytest.raises(be.InputError, match="must sum to 0"):
+        be.from_pymc(shifted, synthetic, be.CSG(pooling="partial"))
+
+
+def test_new_cases_need_the_same_model_and_training_set(synthetic):
+    with be.to_pymc(synthetic, "gev") as model:
+        assert be.to_pymc(synthetic).parent is None
+        for train, name in ((synthetic, "csg"), (synthetic[:100], "gev")):
+            with pytest.raises(be.InputError, match="same train and model"):
+                be.set_pymc_data(synthetic[:5], train, name)
+    assert len(model["observed"].get_value()) == len(synthetic)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Several models and the raw ensemble, verified on one archive."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -19,7 +20,7 @@ from bayes_emos.data.windows import Window
 from bayes_emos.diagnostics.loo import compare_loo, supports_loo
 from bayes_emos.distributions.raw import RawEnsemble
 from bayes_emos.engines.engine import Settings
-from bayes_emos.errors import InputError
+from bayes_emos.errors import WARNING, InputError
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.estimators.model import Model
 from bayes_emos.execution.runner import Runner
@@ -27,7 +28,7 @@ from bayes_emos.presets.catalogue import ModelSpec, resolve_model
 from bayes_emos.scoring.cases import Criteria, score_cases
 from bayes_emos.scoring.verification import Verification, on_common_cases
 
-DEFAULT_MODELS = ("csg:bayes", "csg:crps", "gev:crps", "bma:em")
+DEFAULT_MODELS = ("csg:bayes", "csg:crps", "gev:crps", "bma:em", "csg-joint")
 RAW = "raw"
 _FEW_CASES = 60
 _STATUS_NOTES = {
@@ -38,8 +39,10 @@ _STATUS_NOTES = {
 type Models = Sequence[ModelSpec] | Mapping[str, ModelSpec]
 
 
-def named_models(models: Models, pooling: str | None = None) -> dict[str, Model]:
-    """Each model under the name that the user gave it, with ``pooling`` if it allows that."""
+def named_models(
+    models: Models, pooling: str | None = None, dependence: str | None = None
+) -> dict[str, Model]:
+    """Each model under the name that the user gave it, with those options that it allows."""
     if isinstance(models, Mapping):
         pairs = list(models.items())
     else:
@@ -52,7 +55,9 @@ def named_models(models: Models, pooling: str | None = None) -> dict[str, Model]
             "give two variants of a model their own names."
         )
     able = [name for name, model in named.items() if pooling and model.can_pool(pooling)]
-    return named | {name: resolve_model(named[name], pooling=pooling) for name in able or named}
+    named |= {name: resolve_model(named[name], pooling=pooling) for name in able or named}
+    able = [name for name, model in named.items() if model.can_allow_for_dependence]
+    return named | {n: resolve_model(named[n], dependence=dependence) for n in able or named}
 
 
 @dataclass(frozen=True)
@@ -75,7 +80,7 @@ class Comparison(Verification):
     settings
         All that is needed to repeat the run, as plain data.
     notes
-        What was assumed, left out or doubtful.
+        What was assumed, left out or warned of.
     """
 
     settings: dict[str, Any]
@@ -85,8 +90,8 @@ class Comparison(Verification):
     @property
     def fits(self) -> dict[str, Fit]:
         """Each model's fit by name: that of the last window, and of the first lead time."""
-        first = [run for run in self.runs if run.key == self.runs[0].key]
-        return {run.name: run.fit for run in first if run.fit is not None}
+        first = {run.name: run for run in reversed(self.runs)}
+        return {name: fit for name in self.settings["models"] if (fit := first[name].fit)}
 
     def _outcomes(self) -> list[tuple[dict[str, Any], Outcome]]:
         return [
@@ -121,8 +126,9 @@ class Comparison(Verification):
                 run.name: run.fit
                 for run in self.runs
                 if run.key == first.key and run.fit is not None and supports_loo(run.fit)
+                if run.fit.model.dependence == "none"  # widened draws would understate its ELPD
             }
-            for by in ("case", "date") if len(fits) > 1 and first.name == self.runs[0].name else ():
+            for by in ("case", "date") if len(fits) > 1 and first.name == next(iter(fits)) else ():
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")  # the table counts the high Pareto k
                     table = compare_loo(fits, first.train, by=by).reset_index(names="forecast")
@@ -163,6 +169,33 @@ def _plan(
     return [(part, windows) for part, windows in plans if windows]
 
 
+def _schedule(
+    data: EnsembleData,
+    models: dict[str, Model],
+    plans: list[tuple[Series, list[Window]]],
+    protocol: Protocol,
+    lag: int | None,
+    notes: list[str],
+) -> list[tuple[str, Series, list[Window]]]:
+    """Each model on each series; but one that pools the lead times runs once, on all of them."""
+    pooled = [name for name, model in models.items() if model.pools_leads and plans[0][0].key]
+    together = []
+    if pooled:
+        (whole,) = series_of(data, models.values(), lag, pool_leads=True)
+        if windows := protocol.windows(whole):
+            together = [(name, whole, windows) for name in pooled]
+            notes.append(
+                f"{', '.join(pooled)}: one fit serves all lead times, so its training ends "
+                f"{whole.lag} days early, as the longest needs."
+            )
+        else:
+            notes.append(
+                f"{', '.join(pooled)}: too few dates to pool the lead times, so each is apart."
+            )
+    apart = [name for name in models if not (together and name in pooled)]
+    return [(name, *plan) for plan in plans for name in apart] + together
+
+
 def compare(
     data: EnsembleData,
     models: Models = DEFAULT_MODELS,
@@ -174,6 +207,7 @@ def compare(
     warm_start: bool = False,
     pooling: str | None = None,
     pool_leads: bool = False,
+    dependence: str | None = None,
     thresholds: Sequence[float] | None = None,
     seed: int = 0,
     draws: int = Settings.draws,
@@ -206,10 +240,11 @@ def compare(
     warm_start
         Begin each point fit at the estimate of the day before, as the paper does for the GEV.
         The windows then run one after the other.
-    pooling
+    pooling, dependence
         For all the models that allow it. By default each one's own.
     pool_leads
-        Fit all lead times together. They are still verified each on its own.
+        Fit all lead times together, as ``csg-joint`` always does. They are still verified each on
+        its own.
     thresholds
         Of the Brier scores, in mm. By default 0 and four percentiles of the wet observations.
     seed, draws, tune, chains, target_accept, sampler, jobs, scheduler, resume, quiet
@@ -219,8 +254,8 @@ def compare(
     -------
     Comparison
     """
-    named = named_models(models, pooling)
-    series = series_of(data, lag, pool_leads)
+    named = named_models(models, pooling, dependence)
+    series = series_of(data, named.values(), lag, pool_leads)
     notes: list[str] = []
     if others := [name for name, model in named.items() if pooling not in (None, model.pooling)]:
         notes.append(f"These have no {pooling} pooling, and keep their own: {', '.join(others)}.")
@@ -244,30 +279,41 @@ def compare(
     tested = [part.data[forecast_rows(windows)] for part, windows in plans]
     criteria = Criteria.of(np.concatenate([t.obs for t in tested]), thresholds, len(data.members))
 
-    rng, runs = np.random.default_rng(seed), []
-    blocks: dict[str, list[dict[str, np.ndarray]]] = {name: [] for name in (*named, RAW)}
-    for (part, windows), test in zip(plans, tested, strict=True):
-        uniform = rng.random(len(part.data))
-        for name, model in named.items():
-            label = name + "".join(f" at {lead:g} h" for lead in part.key.values())
-            if not quiet and window is None:
-                console.note(f"Fitting and scoring {label}.")
-            task = Backtest(
-                model, part.data, uniform, tuple(windows), sampling, criteria, warm_start
-            )
-            scored, fit = run_keeping_last_fit(task, runner, label)
-            notes += window_notes(label, scored.outcomes)
-            runs.append(
-                Run(name, part.key, scored.outcomes, fit, part.data[slice(*windows[-1].train)])
-            )
-            blocks[name].append(scored.columns)
-        raw = RawEnsemble.of(test.forecasts)
-        blocks[RAW].append(score_cases(test.obs, raw, criteria, uniform[forecast_rows(windows)]))
+    rng, uniform = np.random.default_rng(seed), np.zeros(len(data))
+    for part, _ in plans:
+        uniform[part.rows] = rng.random(len(part.data))
+    rows = np.concatenate([part.rows[forecast_rows(windows)] for part, windows in plans])
+
+    runs: list[Run] = []
+    scores: dict[str, dict[str, np.ndarray]] = {
+        name: defaultdict(lambda: np.full(len(data), np.nan)) for name in named
+    }
+    for name, part, windows in _schedule(data, named, plans, protocol, lag, notes):
+        label = name + "".join(f" at {lead:g} h" for lead in part.key.values())
+        if not quiet and window is None:
+            console.note(f"Fitting and scoring {label}.")
+        task = Backtest(
+            named[name],
+            part.data,
+            uniform[part.rows],
+            tuple(windows),
+            sampling,
+            criteria,
+            warm_start,
+        )
+        scored, fit = run_keeping_last_fit(task, runner, label)
+        notes += window_notes(label, scored.outcomes)
+        if fit and all(run.name != name for run in runs):
+            warned = (note for note in fit.record.notes if note.startswith(WARNING))
+            notes += [f"{label}: {note.removeprefix(WARNING)}" for note in warned]
+        runs.append(Run(name, part.key, scored.outcomes, fit, part.data[slice(*windows[-1].train)]))
+        for key, values in scored.columns.items():
+            scores[name][key][part.rows[forecast_rows(windows)]] = values
 
     labels = pd.concat([t.labels().assign(obs=t.obs) for t in tested], ignore_index=True)
-    columns = {
-        n: {k: np.concatenate([b[k] for b in own]) for k in own[0]} for n, own in blocks.items()
-    }
+    columns = {name: {key: v[rows] for key, v in own.items()} for name, own in scores.items()}
+    raw = RawEnsemble.of(data.forecasts[rows])
+    columns[RAW] = score_cases(data.obs[rows], raw, criteria, uniform[rows])
     if unusable := int((~data.is_verifiable).sum()):
         notes.append(f"Left out for want of an observation or forecast: {unusable:,}.")
     settings = {

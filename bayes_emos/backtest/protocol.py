@@ -1,13 +1,15 @@
 """How an archive is divided into training and test cases."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_emos.arrays import rows_by_label
+from bayes_emos.arrays import Integers, rows_by_label
 from bayes_emos.data.ensemble import EnsembleData, date_text
 from bayes_emos.data.windows import Window, fixed_split, lag_of, rolling_windows
 from bayes_emos.errors import InputError, require_whole
+from bayes_emos.estimators.model import Model
 
 
 @dataclass(frozen=True)
@@ -17,14 +19,19 @@ class Series:
     data: EnsembleData
     lag: int | None
     key: dict[str, float]  # what sets its rows apart in a table
+    rows: Integers  # where its cases stand in the archive
 
 
-def series_of(data: EnsembleData, lag: int | None, pool_leads: bool) -> list[Series]:
+def series_of(
+    data: EnsembleData, models: Iterable[Model], lag: int | None, pool_leads: bool
+) -> list[Series]:
     """The verifiable cases by lead time. Each takes the longer of ``lag`` and its lead's."""
     if not isinstance(data, EnsembleData):
         raise InputError("Pass the data through bayes_emos.read or EnsembleData.from_arrays.")
     if lag is not None:
         require_whole("lag", lag, 1)
+    for model in models:
+        data = model.with_context(data)
     usable = data[data.is_verifiable]
     if not len(usable):
         raise InputError("No case has both an observation and a forecast. Add the observations.")
@@ -32,7 +39,8 @@ def series_of(data: EnsembleData, lag: int | None, pool_leads: bool) -> list[Ser
         raise InputError("Some cases have no date. Add the dates, or name them with --date-column.")
     if not pool_leads and len(usable.lead_times) > 1 and np.isnan(usable.leads).any():
         raise InputError("Some cases have no lead time. Fill it in, or choose some with --leads.")
-    usable = usable[np.argsort(usable.dates, kind="stable")]
+    order = np.flatnonzero(data.is_verifiable)[np.argsort(usable.dates, kind="stable")]
+    usable = data[order]
     parts = (
         {None: slice(None)}
         if pool_leads or len(usable.lead_times) < 2
@@ -42,7 +50,8 @@ def series_of(data: EnsembleData, lag: int | None, pool_leads: bool) -> list[Ser
     for lead, rows in parts.items():
         part = usable[rows]
         lags = [*map(lag_of, part.lead_times), *([lag] if lag else [])]
-        series.append(Series(part, max(lags, default=None), {} if lead is None else {"lead": lead}))
+        key = {} if lead is None else {"lead": lead}
+        series.append(Series(part, max(lags, default=None), key, order[rows]))
     return series
 
 

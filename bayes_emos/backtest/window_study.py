@@ -99,6 +99,7 @@ def window_study(
     lag: int | None = None,
     calendar: bool = False,
     pooling: str | None = None,
+    dependence: str | None = None,
     most_dates: int = 500,
     seed: int = 0,
     draws: int = Settings.draws,
@@ -125,8 +126,8 @@ def window_study(
     require_whole("most_dates", most_dates, 1)
     if not len(lengths):
         raise InputError("Give at least one length, such as 20:100:5.")
-    named = named_models(models, pooling)
-    series = series_of(data, lag, pool_leads=False)
+    named = named_models(models, pooling, dependence)
+    series = series_of(data, named.values(), lag, pool_leads=False)
     sampling = Settings(seed, draws, tune, chains, target_accept, sampler)
     runner = Runner.of(jobs, quiet, scheduler, resume)
     start = None if test_from is None else timestamp(test_from)

@@ -15,14 +15,13 @@ from bayes_emos import console
 from bayes_emos.cli import printing
 from bayes_emos.cli.options import given, parse
 from bayes_emos.data.statistics import describe
-from bayes_emos.errors import DataWarning, InputError
+from bayes_emos.errors import WARNING, DataWarning, InputError
 from bayes_emos.estimators.model import Model
 from bayes_emos.execution import checkpoints
 from bayes_emos.presets.catalogue import resolve_model
 from bayes_emos.products.grids import is_grid
 from bayes_emos.products.writing import ARRAYS, ending_of, write_forecast
 from bayes_emos.readers.formats import paths_of
-from bayes_emos.readers.options import WARNING
 from bayes_emos.readers.plausibility import misdated
 from bayes_emos.readers.reader import read_history
 from bayes_emos.storage.atomic import check_destination, check_folder, make_folder
@@ -36,6 +35,7 @@ _READING = (
 _FITTING = (
     "pooling",
     "pool_leads",
+    "dependence",
     "seed",
     "jobs",
     "scheduler",
@@ -106,14 +106,15 @@ def _require_cases(chosen: be.EnsembleData, data: be.EnsembleData, option: str) 
         )
 
 
-def _next_command(args: Namespace, summary: dict[str, Any]) -> str:
-    """What to run on this archive, with the same options for reading."""
+def _next_commands(args: Namespace, summary: dict[str, Any]) -> dict[str, str]:
+    """What to run next and what to forecast with, keeping the options for reading."""
     rest = shlex.join(word for word in args.words[1:] if word not in ("--json", "--quiet"))
     if not summary["observed_cases"]:
-        return f"bayes-emos predict fit.nc {rest}"
-    if summary["dates"] < _DATES_TO_COMPARE:
-        return f"bayes-emos fit {rest} --out fit.nc"
-    return f"bayes-emos compare {rest} --out study"
+        return {"next": f"bayes-emos predict fit.nc {rest}"}
+    recommended = f"bayes-emos fit {rest} --model csg-joint --out fit.nc"
+    can_compare = summary["dates"] >= _DATES_TO_COMPARE
+    compare = f"bayes-emos compare {rest} --out study"
+    return {"next": compare if can_compare else recommended, "recommended": recommended}
 
 
 def check(args: Namespace) -> None:
@@ -124,7 +125,7 @@ def check(args: Namespace) -> None:
     _tell(args, *notes)
     summary["warnings"] = [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
     summary["notes"] = [note for note in notes if not note.startswith(WARNING)]
-    summary["next"] = _next_command(args, summary)
+    summary |= _next_commands(args, summary)
     (printing.show_json if args.json else printing.show_archive)(summary)
 
 
@@ -151,6 +152,7 @@ def _predict_grid(args: Namespace, fitted: be.Fit) -> bool:
     """Forecast slab by slab, if the input is a whole grid and the output can be one."""
     options = {k: v for k, v in _reading(args, fitted.model).items() if k in _FOR_GRIDS}
     as_cases = given(args, "point", "stations", "obs") or args.coupling == "schaake"
+    as_cases = as_cases or fitted.model.reads_other_places
     if as_cases or ending_of(args.out) not in ARRAYS or not is_grid(args.data, **options):
         return False
     chosen = given(args, "start", *_FORECASTING) | {

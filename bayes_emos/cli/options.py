@@ -97,7 +97,12 @@ def _add_running(command: argparse.ArgumentParser) -> None:
 def _add_fitting(command: argparse.ArgumentParser) -> None:
     poolings = ("regional", "local", "clustered", "partial")
     command.add_argument("--pooling", choices=poolings, help="of stations (default the model's)")
-    add = command.add_argument_group("sampling (methods bayes and gibbs)").add_argument
+    command.add_argument(
+        "--dependence",
+        choices=("dates", "none"),
+        help="widen a posterior for cases that share their weather (default the model's)",
+    )
+    add = command.add_argument_group("sampling (methods bayes, gibbs and laplace)").add_argument
     add("--draws", type=int, metavar="N", help="kept draws of each chain (default 1000)")
     add("--tune", type=int, metavar="N", help="warm-up draws of each chain (default 400)")
     add("--chains", type=int, metavar="N", help="number of chains (default 4)")
@@ -165,7 +170,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_running(predict)
 
     compare = command("compare", "Verify models against each other, and write a report.")
-    _add_backtest(compare, "csg:bayes,csg:crps,gev:crps,bma:em", "study")
+    _add_backtest(compare, "csg:bayes,csg:crps,gev:crps,bma:em,csg-joint", "study")
     add = compare.add_argument
     add("--window", type=int, metavar="N", help="refit for each date, on N earlier dates")
     add("--pool-leads", action="store_true", help="one fit for all lead times")

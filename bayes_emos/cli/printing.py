@@ -8,6 +8,14 @@ import pandas as pd
 
 from bayes_emos.console import printable
 
+_EVIDENCE = {
+    "max_rhat": "R-hat {:.3f}",
+    "min_ess_bulk": "bulk ESS {:.0f}",
+    "divergences": "divergences {}",
+    "iterations": "{} iterations",
+    "approximation_error": "approximation error {:.2f}",
+}
+
 
 def show(*lines: str) -> None:
     """Print a result."""
@@ -47,6 +55,8 @@ def show_archive(summary: dict[str, Any]) -> None:
         many = f"{len(leads)}, from {leads[0]} to {leads[-1]} h; choose with --leads"
         rows["lead times"] = many if len(leads) > 8 else f"{', '.join(leads)} h"
     show(*(f"{key.replace('_', ' '):<16}{text}" for key, text in rows.items()))
+    if summary.get("recommended", summary["next"]) != summary["next"]:
+        show("", f"To forecast: {summary['recommended']}")
     show("", f"Next: {summary['next']}")
 
 
@@ -54,15 +64,17 @@ def show_fit(summary: dict[str, Any]) -> None:
     """Print the coefficients, the training score and the verdict on convergence."""
     if "parameter_sd" in summary:
         columns = {"mean": summary["parameters"], "sd": summary["parameter_sd"]}
-        evidence = "R-hat {max_rhat:.3f}, bulk ESS {min_ess_bulk:.0f}, divergences {divergences}"
     else:
-        columns, evidence = {"estimate": summary["parameters"]}, "{iterations} iterations"
+        columns = {"estimate": summary["parameters"]}
+    evidence = ", ".join(
+        text.format(summary[key]) for key, text in _EVIDENCE.items() if key in summary
+    )
     show(
         f"{summary['model']} on {summary['training_cases']:,} cases"
         + _period(summary["training_period"]),
         pd.DataFrame(columns).to_string(float_format="{:.4f}".format, na_rep="fixed", max_rows=70),
         f"Training CRPS: {summary['train_crps']:.4f} mm",
-        f"{'Converged' if summary['converged'] else 'Not converged'}: {evidence.format(**summary)}",
+        f"{'Converged' if summary['converged'] else 'Not converged'}: {evidence}",
     )
 
 

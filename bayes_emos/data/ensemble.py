@@ -1,9 +1,10 @@
 """The cases that a model is trained on or forecasts."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from datetime import date
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from bayes_emos.data.groups import Groups, GroupSpec, resolve_groups
 from bayes_emos.errors import InputError
 
 type Date = str | date | np.datetime64
+type Derivation = Callable[[EnsembleData], dict[str, Floats]]
 
 MOST_MM = 5000.0  # well above any total on record
 
@@ -59,6 +61,14 @@ def timestamp(date: Date) -> np.datetime64:
     return stamp
 
 
+class _Source(NamedTuple):
+    """The cases that others were picked from, and the arrays that they got."""
+
+    whole: "EnsembleData"
+    rows: Rows
+    arrays: tuple[np.ndarray, ...]
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class EnsembleData:
     """Ensemble forecasts and observations in mm, a row per case.
@@ -91,6 +101,7 @@ class EnsembleData:
     notes: tuple[str, ...] = ()
     extras: dict[str, Floats] = field(default_factory=dict)
     duration: float | None = None
+    _source: _Source | None = None
 
     @classmethod
     def from_arrays(
@@ -157,14 +168,44 @@ class EnsembleData:
 
     def __getitem__(self, rows: Rows) -> Self:
         """The cases picked by a slice, a mask or an array of indices."""
+        arrays = forecasts, dates, stations = (
+            self.forecasts[rows],
+            self.dates[rows],
+            self.stations[rows],
+        )
         return replace(
             self,
-            forecasts=self.forecasts[rows],
+            forecasts=forecasts,
             obs=self.obs[rows],
-            dates=self.dates[rows],
-            stations=self.stations[rows],
+            dates=dates,
+            stations=stations,
             extras={name: values[rows] for name, values in self.extras.items()},
+            _source=_Source(self, rows if isinstance(rows, slice) else np.array(rows), arrays),
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy for another process takes only its own cases along."""
+        return {own.name: getattr(self, own.name) for own in fields(self)} | {"_source": None}
+
+    def derived(self, derivation: Derivation) -> dict[str, Floats]:
+        """Columns that depend on other rows, as they are with the whole archive at hand.
+
+        Picking cases therefore never changes them. :meth:`with_derived` makes them permanent.
+        """
+        prefix = f"{derivation.__name__}."
+        if kept := {
+            k.removeprefix(prefix): v for k, v in self.extras.items() if k.startswith(prefix)
+        }:
+            return kept
+        source, own = self._source, (self.forecasts, self.dates, self.stations)
+        if source is None or not all(map(operator.is_, source.arrays, own)):
+            return derivation(self)
+        return {k: v[source.rows] for k, v in source.whole.derived(derivation).items()}
+
+    def with_derived(self, *derivations: Derivation) -> Self:
+        """The cases with those columns among their extras."""
+        columns = {f"{f.__name__}.{k}": v for f in derivations for k, v in self.derived(f).items()}
+        return replace(self, extras=self.extras | columns) if columns else self
 
     @property
     def leads(self) -> Floats:

@@ -9,13 +9,23 @@ from bayes_emos.data.statistics import ensemble_mean
 
 _LEAST_CASES = 10
 _LEAST_WET_CASES = 3
-_CASES_PER_COEFFICIENT = 20  # in a cluster, on average
+_CASES_PER_COEFFICIENT = 20
+_WET_PER_COEFFICIENT = 5
 _LEVELS = np.arange(1, 13) / 13
 
 
 def supports_a_fit(obs: np.ndarray, coefficients: int) -> bool:
     """Whether these cases are enough for coefficients of their own."""
     return obs.size >= max(_LEAST_CASES, coefficients) and int((obs > 0).sum()) >= _LEAST_WET_CASES
+
+
+def supports_a_point_estimate(obs: np.ndarray, coefficients: int) -> bool:
+    """Whether an estimate without priors is likely to forecast well from these cases."""
+    wet = int((obs > 0).sum())
+    return (
+        obs.size >= _CASES_PER_COEFFICIENT * coefficients
+        and wet >= _WET_PER_COEFFICIENT * coefficients
+    )
 
 
 def named_stations(data: EnsembleData) -> tuple[str, ...]:

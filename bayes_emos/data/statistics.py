@@ -8,7 +8,7 @@ import numpy as np
 from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.groups import Groups, stem
-from bayes_emos.distributions.raw import RawEnsemble, count_present
+from bayes_emos.distributions.raw import RawEnsemble, count_present, mean_difference
 from bayes_emos.errors import InputError
 
 
@@ -34,6 +34,17 @@ def dry_share(forecasts: Floats) -> Floats:
 def wet_share(forecasts: Floats) -> Floats:
     """The share of members above 0."""
     return 1 - dry_share(forecasts)
+
+
+def share_above(forecasts: Floats, threshold: float) -> Floats:
+    """The share of members above ``threshold``."""
+    return (forecasts > threshold).sum(axis=1) / count_present(forecasts)
+
+
+def fair_mean_difference(forecasts: Floats) -> Floats:
+    """``MD`` with the divisor ``M (M - 1)``, so that a small ensemble agrees with a large one."""
+    count = count_present(forecasts)
+    return mean_difference(forecasts) * count / np.maximum(count - 1, 1)
 
 
 def group_means(data: EnsembleData) -> Floats:

@@ -19,17 +19,23 @@ _LEAST_CURVATURE = 0.05
 _IMPOSSIBLE = 1e3  # added to the start's value for an infinite loss, so that the search steps back
 
 
-def transform_at(coefficients: Coefficients, values: Floats, scale: Floats) -> Transform:
-    """The transform with these softplus scales whose origin is ``values``, in centred form."""
-    (low, high), ratio = coefficients.limits.T, values / scale
+def unconstrained(limits: Floats, values: Floats, scale: Floats) -> Floats:
+    """The coordinates of coefficients: the inverse of the kernel's map into their ranges."""
+    (low, high), ratio = limits.T, values / scale
     with np.errstate(all="ignore"):
         inverse_softplus = ratio + np.log(-np.expm1(-ratio))
         bounded = np.where(np.isinf(high), inverse_softplus, logit((values - low) / (high - low)))
+    return np.where(np.isinf(low), ratio, bounded)
+
+
+def _transform_at(coefficients: Coefficients, values: Floats, scale: Floats) -> Transform:
+    """The transform with these softplus scales whose origin is ``values``, in centred form."""
+    (low, high), ratio = coefficients.limits.T, values / scale
     # A step of 1 never changes a coefficient many-fold.
     steps = np.where(np.isfinite(low) & np.isinf(high), np.maximum(ratio, 1.0), 1.0)
     return Transform(
         scale,
-        np.where(np.isinf(low), ratio, bounded),
+        unconstrained(coefficients.limits, values, scale),
         steps,
         np.diag(steps[~coefficients.is_random_effect]),
         coefficients.limits,
@@ -98,7 +104,7 @@ def whitened_posterior(objective: Objective, learning_rate: float = 1.0) -> Post
     held = np.isin(np.arange(coefficients.size), prior.parents[effects])
 
     def approximation(values: Floats, scale: Floats) -> PosteriorArrays:
-        transform = transform_at(coefficients, values, scale)
+        transform = _transform_at(coefficients, values, scale)
         start = PosteriorArrays(objective.arrays, prior, transform, float(learning_rate))
         return _whitened_at_mode(density, start, held)
 

@@ -108,7 +108,7 @@ def run_chains(
         }
         try:
             sampler = nutpie.sample(direct_model(objective.loss, posterior), **options)
-        except (ImportError, AttributeError, TypeError, NotImplementedError):
+        except Exception:  # a fault that is not the hand-over's comes again below
             _note_fallback()
             sampler = nutpie.sample(python_model(objective.loss, posterior), **options)
         try:

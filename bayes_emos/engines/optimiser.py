@@ -1,9 +1,8 @@
 """Point estimates: SciPy on the compiled loss and its exact gradient."""
 
 import math
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,8 @@ from scipy.optimize import Bounds, minimize
 
 from bayes_emos.arrays import Floats
 from bayes_emos.engines.engine import Engine, Estimate, Settings
+from bayes_emos.engines.threads import loss_and_gradient, summing
 from bayes_emos.execution.runner import Runner
-from bayes_emos.kernels.compiler import Kernel
-from bayes_emos.kernels.program import ModelArrays
 from bayes_emos.model.objective import Objective
 
 type WithGradient = Callable[[Floats], tuple[float, Floats]]
@@ -26,30 +24,6 @@ _FLAT = 1e-3 * _GAIN
 _IMPOSSIBLE = 1e6  # stands for an infinite loss, so that the line search steps back
 _CASES_FOR_CURVATURE = 250
 _LEAST_CURVATURE = 0.01  # of the greatest
-_CASES_A_THREAD = 25_000
-
-
-def _evaluated(loss: Kernel, arrays: ModelArrays, values: Floats) -> tuple[float, Floats]:
-    gradient = np.empty(values.size)
-    return loss(arrays, values, gradient), gradient
-
-
-@contextmanager
-def _summed(loss: Kernel, arrays: ModelArrays, threads: int) -> Iterator[WithGradient]:
-    """The loss and its gradient. A large set is cut in parts that do not depend on ``threads``."""
-    if (cases := arrays.obs.size) < 2 * _CASES_A_THREAD:
-        yield lambda values: _evaluated(loss, arrays, values)
-        return
-    parts = [arrays.take(slice(i, i + _CASES_A_THREAD)) for i in range(0, cases, _CASES_A_THREAD)]
-    with ThreadPoolExecutor(threads) as pool:
-
-        def total(values: Floats) -> tuple[float, Floats]:
-            losses, gradients = zip(
-                *pool.map(lambda part: _evaluated(loss, part, values), parts), strict=True
-            )
-            return sum(losses), np.sum(gradients, axis=0)
-
-        yield total
 
 
 def _whitening(
@@ -64,7 +38,7 @@ def _whitening(
         return None  # too few for a loss that is near a parabola
     few = arrays.take(slice(None, None, arrays.obs.size // _CASES_FOR_CURVATURE))
     here, *moved = (
-        _evaluated(loss, few, (x + h) * step_scale)[1]
+        loss_and_gradient(loss, (x + h) * step_scale, few)[1:]
         for h in 1e-5 * np.eye(x.size + 1, x.size, -1)
     )
     hessian = (np.array(moved) - here) * step_scale * (_GAIN / (1e-5 * few.obs.size * per_case))
@@ -109,7 +83,12 @@ def minimise(objective: Objective, threads: int = 1) -> Estimate:
     per_case = objective.design.summary.scale if objective.score == "crps" else 1.0
     total = len(objective.data) * per_case / _GAIN
     low, high = np.clip(coefficients.bounds.T / step_scale, -_REACH, _REACH)
-    with _summed(objective.loss, objective.arrays, threads) as summed:
+    with summing(objective.arrays, threads) as over_parts:
+
+        def summed(values: Floats) -> tuple[float, Floats]:
+            total = over_parts(partial(loss_and_gradient, objective.loss, values))
+            return total[0], total[1:]
+
         if start is None or start.size != coefficients.size or not math.isfinite(summed(start)[0]):
             start = coefficients.start
         at_start, step = summed(start)[0], step_scale / total

@@ -29,6 +29,7 @@ def run_chains(
         compute_convergence_checks=False,
     )
     draws = vector_of(trace.posterior.to_dataset(), objective.coefficients)
-    if draws.shape[:2] != (settings.chains, settings.draws) or np.isnan(draws).any():
+    # nutpie pads the chains that are behind with NaN.
+    if draws.shape[:2] != (settings.chains, settings.draws) or np.isnan(draws[:, -1]).any():
         raise KeyboardInterrupt  # which PyMC caught, to return the draws so far
     return draws, sample_stats_of(trace)

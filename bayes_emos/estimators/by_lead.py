@@ -1,5 +1,6 @@
 """A fit of its own for each lead time."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -8,7 +9,7 @@ import numpy as np
 from bayes_emos.arrays import rows_by_label
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.engines.engine import Settings
-from bayes_emos.errors import InputError
+from bayes_emos.errors import WARNING, InputError
 from bayes_emos.estimators.composite import PartitionedFit
 from bayes_emos.estimators.fit import Fit, StoredFit
 from bayes_emos.estimators.model import Model
@@ -36,6 +37,12 @@ class ByLeadFit(PartitionedFit):
             )
         return np.array(list(map(_label, leads)))[codes]
 
+    def _gaps(self, data: EnsembleData) -> Counter[str]:
+        if not self.model.derivations:
+            return Counter()
+        parts = self.parts.values()
+        return sum((p._gaps(data[np.isin(data.leads, p.record.leads)]) for p in parts), Counter())
+
     def _training_crps(self, data: EnsembleData) -> float:
         total = sum(part.train_crps * part.record.training_cases for part in self.parts.values())
         return total / len(data)
@@ -53,6 +60,7 @@ class ByLead:
 
     def plan(self, train: EnsembleData, settings: Settings) -> Plan:
         """With a single lead time, that is the model's own plan."""
+        train = self.model.with_context(train)
         if len(train.lead_times) < 2:
             return self.model.plan(train, settings)
         if np.isnan(train.leads).any():
@@ -63,9 +71,10 @@ class ByLead:
             plans[_label(lead)] = self.model.plan(train[rows], own)
 
         def combine(parts: dict[str, Fit]) -> Fit:
-            notes = [
-                f"{name}: {note}" for name, part in parts.items() for note in part.record.notes
-            ]
+            every = [(name, note) for name, part in parts.items() for note in part.record.notes]
+            notes = [f"{name}: {note}" for name, note in every if not note.startswith(WARNING)]
+            # A warning would be much the same for each lead time, so the first stands for all.
+            notes += [note for _, note in every if note.startswith(WARNING)][:1]
             record = Record.of(self.model.grouped(train), settings.seed, notes)
             return ByLeadFit(self.model, record, train, parts)
 

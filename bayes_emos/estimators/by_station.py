@@ -9,6 +9,7 @@ import numpy as np
 from bayes_emos.data import pools
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.engines.engine import Estimate, Settings
+from bayes_emos.errors import WARNING
 from bayes_emos.estimators.composite import PartitionedFit
 from bayes_emos.estimators.fit import Fit, StoredFit
 from bayes_emos.estimators.parametric_fit import ParametricFit, stored_summary
@@ -113,6 +114,15 @@ class ByStation:
         if thin := len(rows) - len(pool_of):
             notes.append(
                 f"Stations with too few cases or wet days, which use the regional fit: {thin:,}."
+            )
+        own_jobs = [job for pool, job in jobs.items() if pool != _REGIONAL and not model.is_sampled]
+        if small := sum(
+            not pools.supports_a_point_estimate(job.data.obs, size) for job in own_jobs
+        ):
+            notes.append(
+                f"{WARNING}{small:,} of {len(own_jobs):,} {model.pooling} fits have too few cases "
+                f"or wet days for {size} coefficients, and may forecast worse than the raw "
+                "ensemble. Use the model csg-joint, or regional pooling."
             )
         record = Record.of(data, settings.seed, notes)
         return Combination(jobs, lambda parts: ByStationFit(model, record, data, parts, pool_of))

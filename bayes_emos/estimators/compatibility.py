@@ -1,5 +1,7 @@
 """Ways in which new cases may not be what a fit was made for."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from bayes_emos.data.ensemble import EnsembleData
@@ -25,6 +27,16 @@ def require_duration(data: EnsembleData, hours: float) -> None:
             f"The fit is for totals over {hours:g} h, and these forecasts {own}. Give --period "
             f"{hours:g}h, or refit."
         )
+
+
+def gap_warnings(gaps: Mapping[str, int]) -> list[str]:
+    """Say what the model would have read of other rows, given how many cases lack each thing."""
+    return [
+        f"Cases that lack {what}, and use their own amount instead: {count:,}. Give whole runs for "
+        "the best forecast."
+        for what, count in gaps.items()
+        if count
+    ]
 
 
 def mismatches(data: EnsembleData, usual_amount: float, leads: tuple[float, ...]) -> list[str]:

@@ -21,6 +21,7 @@ _WORST: dict[str, Any] = {
     "min_ess_bulk": np.min,
     "divergences": np.sum,
     "iterations": np.max,
+    "approximation_error": np.max,
 }
 
 

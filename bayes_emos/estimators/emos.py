@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Literal, Self
 
 import msgspec
 
-from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.ensemble import Derivation, EnsembleData
 from bayes_emos.data.groups import Groups
 from bayes_emos.data.pools import named_stations
 from bayes_emos.errors import InputError, require_one_of, require_whole
@@ -24,6 +24,7 @@ class EMOS(ParametricModel, frozen=True, kw_only=True):
 
     poolings: ClassVar[tuple[str, ...]] = (*ParametricModel.poolings, "partial", "auto")
     seasonal: ClassVar[tuple[str, ...]] = ("mean", "spread")  # the predictors that harmonics act on
+    by_station: ClassVar[tuple[str, ...]] = ("forecast", "mean", "spread")  # and stations may
 
     harmonics: int | Literal["auto"] = 0
     predictors: tuple[str, ...] = ()
@@ -35,12 +36,13 @@ class EMOS(ParametricModel, frozen=True, kw_only=True):
         if self.harmonics != "auto":
             require_whole("harmonics", self.harmonics, 0)
         for effect in self.station_effects:
-            require_one_of("station effect", effect, ("forecast", *self.seasonal))
+            require_one_of("station effect", effect, self.by_station)
         if self.pooling == "partial" and not self.is_sampled:
-            raise InputError("Partial pooling needs a posterior. Use the method bayes or gibbs")
+            raise InputError("Partial pooling needs a posterior. Use the method laplace or bayes")
         if self.terms and self.is_by_station:
             raise InputError("Further terms need one fit to all stations. Use regional pooling")
-        msgspec.structs.force_setattr(self, "terms", tuple(map(term_from, self.terms)))
+        terms = self.terms if isinstance(self.terms, list | tuple) else [self.terms]
+        msgspec.structs.force_setattr(self, "terms", tuple(map(term_from, terms)))
 
     @abstractmethod
     def family(self, scale: float) -> Family:
@@ -50,13 +52,17 @@ class EMOS(ParametricModel, frozen=True, kw_only=True):
     def own_terms(self, groups: Groups, scale: float) -> list[Term]:
         """The terms that make the model what it is."""
 
+    def covariate_terms(self) -> list[Term]:
+        """Those of the option ``predictors``."""
+        columns = tuple(dict.fromkeys(self.predictors))
+        return [Covariates(on=name, columns=columns) for name in ("mean", "spread") if columns]
+
     def optional_terms(self) -> list[Term]:
         """The terms that the options add."""
         terms: list[Term] = []
         if self.harmonics not in (0, "auto"):
             terms += [Seasons(on=name, harmonics=int(self.harmonics)) for name in self.seasonal]
-        if columns := tuple(dict.fromkeys(self.predictors)):
-            terms += [Covariates(on=name, columns=columns) for name in ("mean", "spread")]
+        terms += self.covariate_terms()
         if self.pooling == "partial":
             terms += [Stations(on=name) for name in dict.fromkeys(self.station_effects)]
         return [*terms, *self.terms]
@@ -64,6 +70,14 @@ class EMOS(ParametricModel, frozen=True, kw_only=True):
     @property
     def extra_columns(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(c for term in self.optional_terms() for c in term.extra_columns))
+
+    @property
+    def reads_other_places(self) -> bool:
+        return any(term.reads_other_places for term in self.optional_terms())
+
+    @property
+    def derivations(self) -> tuple[Derivation, ...]:
+        return tuple(own for term in self.optional_terms() for own in term.derivations)
 
     def adapted(self, train: EnsembleData) -> Self:
         settled: dict[str, object] = {}
@@ -75,7 +89,12 @@ class EMOS(ParametricModel, frozen=True, kw_only=True):
         unused = ("tau_", "u_") * (settled.get("pooling") == "regional")
         unused += ("season_",) * (settled.get("harmonics") == 0)
         if unused:
-            settled["priors"] = {k: v for k, v in self.priors.items() if not k.startswith(unused)}
+            still_used = tuple(prefix + term.on for prefix in unused for term in self.terms)
+            settled["priors"] = {
+                key: prior
+                for key, prior in self.priors.items()
+                if key.startswith(still_used) or not key.startswith(unused)
+            }
         return msgspec.structs.replace(self, **settled) if settled else self
 
     def learn(self, train: EnsembleData, scale: float) -> dict[str, Any]:

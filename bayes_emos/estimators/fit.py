@@ -2,6 +2,7 @@
 
 import json
 from abc import ABC, abstractmethod
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -11,11 +12,11 @@ from warnings import warn
 import msgspec
 import numpy as np
 
-from bayes_emos.arrays import Floats, Seed
+from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData, usable_cases
 from bayes_emos.distributions.forecast import Forecast
-from bayes_emos.errors import DataWarning, InputError, require_whole
-from bayes_emos.estimators.compatibility import mismatches, require_duration
+from bayes_emos.errors import WARNING, ConvergenceWarning, DataWarning, InputError, require_whole
+from bayes_emos.estimators.compatibility import gap_warnings, mismatches, require_duration
 from bayes_emos.estimators.record import Record
 from bayes_emos.model.posterior import Posterior
 
@@ -86,7 +87,7 @@ class Fit(ABC):
     @property
     @abstractmethod
     def diagnostics(self) -> dict[str, float]:
-        """``max_rhat``, ``min_ess_bulk`` and ``divergences``, or the optimiser's ``iterations``."""
+        """``max_rhat``, ``min_ess_bulk`` and ``divergences``, or ``iterations`` and the like."""
 
     @property
     @abstractmethod
@@ -173,17 +174,33 @@ class Fit(ABC):
         if draws is not None:
             require_whole("draws", draws, 1)
         require_duration(data, self.record.duration)
+        data = self.model.with_context(data)
         for caution in self.cautions(data):
             warn(caution, DataWarning, stacklevel=2)
         return self._predict(data, draws)
 
     def cautions(self, data: EnsembleData) -> list[str]:
-        """Signs that ``data`` are on another scale, or at another lead, than the training set."""
+        """Signs that ``data`` differ from training in scale or lead, or lack part of a run."""
+        return self._mismatches(data) + gap_warnings(self._gaps(data))
+
+    def _gaps(self, data: EnsembleData) -> Counter[str]:
+        """What the model would read of other rows, with the number of cases that lack it."""
+        return Counter()
+
+    def _announce(self) -> None:
+        """Warn whoever called the public function that made this fit."""
+        for note in self.record.notes:
+            if note.startswith(WARNING):
+                warn(note.removeprefix(WARNING), DataWarning, stacklevel=3)
+        for warning in self.warnings:
+            warn(warning, ConvergenceWarning, stacklevel=3)
+
+    def _mismatches(self, data: EnsembleData) -> list[str]:
         usual = self.record.forecast_scale or self.record.scale
         return mismatches(data, usual, self.record.leads)
 
     def to_arviz(
-        self, data: EnsembleData, *, draws: int | None = None, seed: Seed = 0
+        self, data: EnsembleData, *, draws: int | None = None, seed: int = 0
     ) -> "xr.DataTree":
         """The posterior with every group that ArviZ asks for.
 
@@ -191,7 +208,7 @@ class Fit(ABC):
         ----------
         data
             The training cases. Other cases serve for predictive checks alone. Those without an
-            observation or a forecast are left out, and so are lead times that the fit lacks.
+            observation or a forecast are left out, and of several lead times a part takes its own.
         draws
             Thin each chain to at most this many. By default only a very large archive is thinned.
         seed
@@ -208,13 +225,17 @@ class Fit(ABC):
         Notes
         -----
         ``log_prior`` leaves out the priors that tie coefficients to a learnt width or mean. They
-        are part of the model, and power-scaling should not change them.
+        are part of the model, and power-scaling should not change them. A fit by ``gibbs`` has
+        neither that group nor ``log_likelihood``, since it did not sample a likelihood.
         """
         import xarray as xr
 
         if not self.is_posterior:
-            raise InputError(f"{self.model.name} has no draws for ArviZ. Use the method bayes.")
-        cases = usable_cases(data)
+            raise InputError(
+                f"This fit of {self.model.name} has no draws. Fit csg:bayes, or the like."
+            )
+        cases = self.model.with_context(usable_cases(data))
+        require_duration(cases, self.record.duration)
         if (own := np.isin(cases.leads, self.record.leads)).any():
             cases = cases[own | np.isnan(cases.leads)]
         if not self.record.describes(cases):
@@ -225,6 +246,7 @@ class Fit(ABC):
         if draws is None:
             draws = max(int(_MOST_VALUES_FOR_ARVIZ // len(cases)), 25)
         require_whole("draws", draws, 1)
+        require_whole("seed", seed, 0)
         return xr.DataTree.from_dict(self._arviz_groups(cases, draws, np.random.default_rng(seed)))
 
     def _stored(self) -> "xr.DataTree":

@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 import msgspec
 
 from bayes_emos.arrays import Floats
-from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.ensemble import Derivation, EnsembleData
 from bayes_emos.data.groups import resolve_groups
 from bayes_emos.engines.engine import Estimate, Settings
 from bayes_emos.errors import InputError, require_one_of, require_whole
@@ -28,16 +28,24 @@ class Model(
 
     poolings: ClassVar[tuple[str, ...]] = ("regional", "local", "clustered")
     fit_class: ClassVar[type[Fit]]
+    pools_leads: ClassVar[bool] = False  # whether one fit serves all lead times, unasked
 
     method: str = "bayes"
     groups: str | None = None
     priors: dict[str, AnyPrior] = {}
     pooling: str = "regional"
     clusters: int | None = None
+    dependence: str = "none"
 
     def __post_init__(self) -> None:
         require_one_of("method", self.method, self.methods)
         require_one_of("pooling", self.pooling, self.poolings)
+        require_one_of("dependence", self.dependence, ("none", "dates"))
+        if self.dependence != "none" and not self.can_allow_for_dependence:
+            raise InputError(
+                f"The option dependence is for the posterior of a likelihood, which {self.name} is "
+                "not. Use the method laplace or bayes"
+            )
         if self.clusters is not None:
             require_whole("clusters", self.clusters, 1)
         for name, prior in self.priors.items():
@@ -64,12 +72,32 @@ class Model(
         """The columns of the user's that the model reads."""
         return ()
 
+    @property
+    def can_allow_for_dependence(self) -> bool:
+        """Whether the option ``dependence`` has a meaning."""
+        return False
+
+    @property
+    def derivations(self) -> tuple[Derivation, ...]:
+        """What the model reads of rows other than a case's own."""
+        return ()
+
+    @property
+    def reads_other_places(self) -> bool:
+        """Whether those include rows of other stations or grid points."""
+        return False
+
+    def with_context(self, data: EnsembleData) -> EnsembleData:
+        """The cases with what the model reads of other rows, so that they can be sent on alone."""
+        return data.with_derived(*dict.fromkeys(self.derivations))
+
     def can_pool(self, pooling: str) -> bool:
         """Whether the family and the method allow this pooling."""
         return pooling in self.poolings and (self.is_sampled or pooling != "partial")
 
     def grouped(self, data: EnsembleData) -> EnsembleData:
-        """The cases with their members in the model's groups."""
+        """The cases with their members in the model's groups, and with their context."""
+        data = self.with_context(data)
         if self.groups is None:
             return data
         return replace(data, groups=resolve_groups(data.members, self.groups))

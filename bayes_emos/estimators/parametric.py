@@ -59,6 +59,10 @@ class ParametricModel(Model, frozen=True, kw_only=True):
         return self.engine.gives_draws
 
     @property
+    def can_allow_for_dependence(self) -> bool:
+        return self.engine.is_bayesian
+
+    @property
     def is_by_station(self) -> bool:
         """Whether stations or clusters are fitted apart."""
         return self.pooling in ("local", "clustered")
@@ -75,7 +79,9 @@ class ParametricModel(Model, frozen=True, kw_only=True):
         """The adapted model on its usable cases."""
         scale = typical_amount(train)
         summary = TrainingSummary(train.groups, scale, self.learn(train, scale))
-        return Objective(self.design(summary), train, self.engine.score, warm_start)
+        return Objective(
+            self.design(summary), train, self.engine.score, warm_start, self.dependence
+        )
 
     def plan(
         self, train: EnsembleData, settings: Settings, warm_start: Floats | None = None

@@ -1,5 +1,6 @@
 """A fit with one set of coefficients, or one posterior."""
 
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from bayes_emos.estimators.parametric import ParametricModel
+
+_VALUES_FOR_TRAINING_CRPS = 600_000  # draws times cases
 
 
 def stored_summary(attrs: dict[str, Any]) -> TrainingSummary:
@@ -99,6 +102,14 @@ class ParametricFit(Fit):
         breadth = one._breadth if isinstance(one, Mixture) else None
         return PosteriorMixture(distribution, columns, self._subset(draws), breadth)
 
+    def _gaps(self, data: EnsembleData) -> Counter[str]:
+        return Counter(self.design.gaps(data))
+
+    def _training_crps(self, data: EnsembleData) -> float:
+        """The mean over many cases needs fewer draws than one forecast does."""
+        draws = min(self.model.forecast_draws, max(_VALUES_FOR_TRAINING_CRPS // len(data), 4))
+        return float(np.mean(self._predict(data, draws).crps(data.obs)))
+
     def _subset(self, draws: int | None) -> Floats:
         if (count := draws or self.model.forecast_draws) not in self._subsets:
             self._subsets[count] = representative(self.draws, count)
@@ -113,7 +124,9 @@ class ParametricFit(Fit):
     ) -> "dict[str, xr.Dataset]":
         from bayes_emos.estimators.arviz_groups import all_groups
 
-        return all_groups(self.design, self.estimate, self.design.matched(cases), draws, rng)
+        groups = all_groups(self.design, self.estimate, self.design.matched(cases), draws, rng)
+        unsampled = () if self.model.engine.is_bayesian else ("log_likelihood", "log_prior")
+        return {name: group for name, group in groups.items() if name not in unsampled}
 
     @property
     def attributes(self) -> dict[str, Any]:

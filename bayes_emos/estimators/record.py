@@ -1,5 +1,6 @@
 """How a fit came about."""
 
+import math
 from collections.abc import Sequence
 from functools import cache
 from importlib.metadata import version
@@ -51,4 +52,6 @@ class Record(msgspec.Struct, frozen=True):
 
     def describes(self, cases: EnsembleData) -> bool:
         """Whether these usable cases can be the training set."""
-        return (len(cases), cases.period) == (self.training_cases, self.training_period)
+        own = len(cases), cases.period, cases.lead_times if self.leads else ()
+        same_size = own == (self.training_cases, self.training_period, self.leads)
+        return same_size and math.isclose(typical_amount(cases), self.scale, rel_tol=1e-6)

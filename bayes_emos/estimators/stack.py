@@ -1,14 +1,17 @@
 """A weighted mixture of other models."""
 
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import or_
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import msgspec
 import numpy as np
 
 from bayes_emos.arrays import Floats, rows_by_label
-from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.ensemble import Derivation, EnsembleData
 from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.distributions.weighted import WeightedMixture
 from bayes_emos.engines.engine import Settings
@@ -47,10 +50,13 @@ class StackFit(CompositeFit):
     def _arviz_groups(
         self, cases: EnsembleData, draws: int, rng: np.random.Generator
     ) -> "dict[str, xr.Dataset]":
-        name = next(name for name, part in self.parts.items() if part.is_posterior)
         raise InputError(
-            f"A stack has no one posterior. Take a component's: parts[{name!r}].to_arviz(data)."
+            "A stack has no one posterior. Take a component from its parts, which are "
+            f"{', '.join(self.parts)}; with several lead times, from those of one lead time."
         )
+
+    def _gaps(self, data: EnsembleData) -> Counter[str]:
+        return reduce(or_, (part._gaps(data) for part in self.parts.values()))
 
     def _tree(self) -> "xr.DataTree":
         tree = super()._tree()
@@ -71,7 +77,7 @@ class Stack(Model, frozen=True, kw_only=True, tag="stack"):
         Two or more models of any families: names, model files or model objects.
     folds
         The number of blocks.
-    groups, pooling
+    groups, pooling, dependence
         If given, they are passed on to each component that can take them.
     """
 
@@ -106,12 +112,26 @@ class Stack(Model, frozen=True, kw_only=True, tag="stack"):
     def extra_columns(self) -> tuple[str, ...]:
         return tuple(name for model in self.components for name in model.extra_columns)
 
+    @property
+    def can_allow_for_dependence(self) -> bool:
+        return True
+
+    @property
+    def reads_other_places(self) -> bool:
+        return any(model.reads_other_places for model in self.components)
+
+    @property
+    def derivations(self) -> tuple[Derivation, ...]:
+        return tuple(own for model in self.components for own in model.derivations)
+
     def _named_components(self) -> dict[str, Model]:
         named: dict[str, Model] = {}
         for i, component in enumerate(self.components, 1):
             passed = {"groups": self.groups} if self.groups else {}
             if self.pooling != "auto" and component.can_pool(self.pooling):
                 passed["pooling"] = self.pooling
+            if self.dependence != "none" and component.can_allow_for_dependence:
+                passed["dependence"] = self.dependence
             name = f"{component.name} ({i})" if component.name in named else component.name
             named[name] = msgspec.structs.replace(component, **passed)
         return named

@@ -16,8 +16,8 @@ class Family(ABC):
     ----------
     predictors
         The names that terms can be ``on``, each with its value when it has no additive term.
-        Every family has ``"mean"``, ``"spread"`` and ``"forecast"``, for factors on its location,
-        its width, and the parts of both that follow the ensemble.
+        The options of an EMOS put factors on ``"mean"``, ``"spread"`` and ``"forecast"``: its
+        location, its width, and the parts of both that follow the ensemble.
     """
 
     predictors: ClassVar[Mapping[str, float]]

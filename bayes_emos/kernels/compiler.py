@@ -4,7 +4,6 @@ import hashlib
 import inspect
 import sys
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,16 +11,13 @@ from typing import Any
 import numba
 from numba.extending import is_jitted
 
-from bayes_emos import console
+from bayes_emos.kernels.fallback import note_fallback
 
 try:
     from bayes_emos.kernels import numba_internals
 except (ImportError, AttributeError, TypeError):
     numba_internals = None  # type: ignore[assignment]
-    console.note(
-        f"Numba {numba.__version__} lacks the interfaces through which compiled code is kept, so "
-        "each run compiles anew. Install Numba 0.68 for a quicker start."
-    )
+    note_fallback()
 
 type Kernel = Callable[..., Any]
 
@@ -85,6 +81,8 @@ def callback(function: Kernel, signature: Any) -> Any:
     """Compile ``function`` now, with a C calling convention."""
     function = _named_by_callees(function)
     if numba_internals is not None:
-        with suppress(AttributeError, TypeError):
+        try:
             return numba_internals.c_function(function, signature, _OPTIONS, fingerprint(function))
+        except (AttributeError, TypeError):
+            note_fallback()
     return numba.cfunc(signature, **_OPTIONS)(function)

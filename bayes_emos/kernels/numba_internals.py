@@ -5,8 +5,8 @@ Without this module the kernels give the same values, and compile in each proces
 
 import hashlib
 import pickle
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from secrets import token_hex
@@ -14,11 +14,21 @@ from typing import Any
 
 from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
-from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler import Compiler as NumbaCompiler
 from numba.core.compiler_machinery import register_pass
 from numba.core.lowering import Lower
 from numba.core.serialize import dumps
 from numba.core.typed_passes import NativeLowering
+
+from bayes_emos.kernels.fallback import note_fallback
+
+
+@contextmanager
+def _if_possible() -> Iterator[None]:
+    try:
+        yield
+    except (AttributeError, TypeError, ValueError):
+        note_fallback()
 
 
 class _Cache(FunctionCache):
@@ -39,7 +49,7 @@ class _Cache(FunctionCache):
         return Path(self.cache_path, f"{self._name}-{target[:16]}-{self._release}.kernel")
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with suppress(Exception):
+        with suppress(Exception), _if_possible():
             target_context.refresh()
             stored = self._path(sig, target_context.codegen()).read_bytes()
             if hashlib.sha256(stored[32:]).digest() == stored[:32]:
@@ -47,7 +57,7 @@ class _Cache(FunctionCache):
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):
+        with suppress(Exception), _if_possible():
             if not self._impl.check_cachable(data):
                 return
             path, content = self._path(sig, data.codegen), dumps(self._impl.reduce(data))
@@ -65,7 +75,7 @@ class _Cache(FunctionCache):
 def keep_on_disk(compiled: Any, function: Callable[..., Any], fingerprint: str | None) -> None:
     """Give a compiled function the cache, if it has a fingerprint and a folder can be written."""
     if fingerprint is not None:
-        with suppress(Exception):
+        with _if_possible(), suppress(RuntimeError):
             compiled._cache = _Cache(function, fingerprint)
 
 
@@ -76,7 +86,7 @@ def _optimise_with_private_callees(library: Any, optimise: Callable[[], None]) -
     fuse a multiply and an add, so the run that compiles would draw other samples than later ones.
     """
     optimise()
-    with suppress(AttributeError):
+    with _if_possible():
         for function in library._final_module.functions:
             if function.linkage.name == "linkonce_odr":
                 function.linkage = "internal"
@@ -85,7 +95,7 @@ def _optimise_with_private_callees(library: Any, optimise: Callable[[], None]) -
 class _Lower(Lower):
     def pre_lower(self) -> None:
         super().pre_lower()
-        with suppress(AttributeError):
+        with _if_possible():
             self.library._optimize_final_module = partial(
                 _optimise_with_private_callees, self.library, self.library._optimize_final_module
             )
@@ -97,18 +107,19 @@ class _Lowering(NativeLowering):
     lowering_class = _Lower
 
 
-class Compiler(CompilerBase):
+class Compiler(NumbaCompiler):
     """Numba's own passes, with private copies of the callees."""
 
     def define_pipelines(self) -> list[Any]:
-        manager = DefaultPassBuilder.define_nopython_pipeline(self.state)
-        with suppress(AttributeError, TypeError, ValueError):
+        managers = super().define_pipelines()
+        with _if_possible():
+            (manager,) = managers
             manager.passes = [
                 (_Lowering if step is NativeLowering else step, text)
                 for step, text in manager.passes
             ]
             manager.finalize()
-        return [manager]
+        return managers
 
 
 def c_function(

@@ -65,10 +65,16 @@ def _centre_gradient(program: Integers, gradient: Floats) -> None:
 
 
 @kernel
-def run_forwards(arrays: ModelArrays, values: Floats, start: int, size: int) -> Floats:
-    """The registers of ``size`` cases from ``start`` on."""
+def new_registers(program: Integers, size: int) -> Floats:
+    """Empty registers for ``size`` cases."""
+    return np.zeros((program[:, 1].max() + 1, size))
+
+
+@kernel
+def run_forwards(arrays: ModelArrays, values: Floats, start: int, registers: Floats) -> None:
+    """Add to the ``registers`` what the program gives for their cases, from ``start`` on."""
     columns, program, constants = arrays.columns, arrays.program, arrays.constants
-    registers = np.zeros((program[:, 1].max() + 1, size))
+    size = registers.shape[1]
     for j in range(len(program)):
         operation, first, second = program[j, 0], program[j, 2], program[j, 3]
         out = registers[program[j, 1]]
@@ -101,7 +107,6 @@ def run_forwards(arrays: ModelArrays, values: Floats, start: int, size: int) -> 
             else:
                 for i in range(size):
                     out[i] += exp(x[i])
-    return registers
 
 
 @kernel
@@ -162,7 +167,8 @@ def parameters_by_draw(arrays: ModelArrays, draws: Floats, out: Floats) -> None:
     for start in range(0, out.shape[2], CHUNK):
         size = min(CHUNK, out.shape[2] - start)
         for draw in range(len(draws)):
-            registers = run_forwards(arrays, draws[draw], start, size)
+            registers = new_registers(arrays.program, size)
+            run_forwards(arrays, draws[draw], start, registers)
             for row in range(len(out)):
                 copy(registers[row], out[row, draw, start : start + size])
 
@@ -177,7 +183,8 @@ def summed_loss(pointwise: Kernel) -> Kernel:
         gradient[:] = 0.0
         for start in range(0, obs.size, CHUNK):
             size = min(CHUNK, obs.size - start)
-            registers = run_forwards(arrays, values, start, size)
+            registers = new_registers(arrays.program, size)
+            run_forwards(arrays, values, start, registers)
             losses = pointwise(registers[: arrays.parameter_count], obs[start : start + size])
             slopes = run_backwards(arrays.program, registers, losses[1:])
             _add_gradient(arrays, slopes, start, gradient)

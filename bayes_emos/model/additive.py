@@ -6,18 +6,22 @@ from itertools import count
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 
 from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.distributions.parametric import apply_kernel
 from bayes_emos.distributions.posterior import Distribution
-from bayes_emos.errors import require_one_of
+from bayes_emos.errors import InputError, require_one_of
 from bayes_emos.families.family import Family
 from bayes_emos.kernels import program
+from bayes_emos.kernels.chunks import CHUNK
 from bayes_emos.kernels.compiler import Kernel
+from bayes_emos.kernels.curvature import summed_curvature
 from bayes_emos.kernels.program import ADD, CENTRE, CONSTANT, DENSE, INDEXED, INTERCEPT, ModelArrays
 from bayes_emos.model.coefficients import Coefficients
+from bayes_emos.model.curvature import Curvature
 from bayes_emos.model.design import Design, Inputs
 from bayes_emos.model.expression import LINEAR, evaluate, predictor
 from bayes_emos.terms.priors import AnyPrior
@@ -37,12 +41,16 @@ def _forecast(family: Family, arrays: ModelArrays, columns: Floats, values: Floa
     return family.forecast(_parameters(own, values))
 
 
+def _blocks_in(operation: int, *operands: Any) -> tuple[Block, ...]:
+    return () if operation == CONSTANT else operands if operation == LINEAR else sum(operands, ())
+
+
 class AdditiveDesign(Design):
     """A family, and terms bound to training data.
 
     Attributes
     ----------
-    parameters
+    link
         An expression of the blocks for each of the family's parameters.
     """
 
@@ -58,12 +66,17 @@ class AdditiveDesign(Design):
         self.family, self.summary, self._priors = family, summary, priors
         self.blocks = [Block(term, term.variable(summary)) for term in terms]
         self.coefficients = Coefficients((block.variable for block in self.blocks), priors)
-        self.parameters = family.link(
+        self.link = family.link(
             {
                 name: predictor([block for block in self.blocks if block.term.on == name], default)
                 for name, default in family.predictors.items()
             }
         )
+        used = {b.variable.name for found in evaluate(self.link, _blocks_in) for b in found}
+        if idle := [block.term for block in self.blocks if block.variable.name not in used]:
+            raise InputError(
+                f"A term on {idle[0].on!r} would have no effect in this model. Leave it out."
+            )
         self._constraints = [
             (CENTRE, 0, self.coefficients.slices[v.name].start, v.centred, v.size)
             for v in self.coefficients
@@ -77,11 +90,11 @@ class AdditiveDesign(Design):
         return type(self)(self.family, [block.term for block in kept], self.summary, priors)
 
     def arrays(self, train: EnsembleData) -> ModelArrays:
-        """Compile the parameters' expressions into the kernel's program and its columns."""
+        """Compile the link's expressions into the kernel's program and its columns."""
         columns: list[np.ndarray] = []
         constants: list[float] = []
         instructions = list(self._constraints)
-        registers = count(len(self.parameters))
+        registers = count(len(self.link))
 
         def column(values: np.ndarray) -> int:
             columns.append(values)
@@ -112,7 +125,7 @@ class AdditiveDesign(Design):
                 instructions.append((operation, target, operands[0], operands[-1], 0))
             return target
 
-        results = evaluate(self.parameters, step)
+        results = evaluate(self.link, step)
         instructions += [(ADD, target, result, 0, 0) for target, result in enumerate(results)]
         return ModelArrays(
             np.array(columns, dtype=float).reshape(len(columns), len(train)),
@@ -124,6 +137,22 @@ class AdditiveDesign(Design):
 
     def loss(self, score: str) -> Kernel:
         return program.summed_loss(self.family.loss(score))
+
+    def curvature(
+        self, score: str, values: Floats, arrays: ModelArrays, *, exact: bool
+    ) -> Curvature:
+        kernel, shared = summed_curvature(self.family.loss(score)), self.coefficients.shared
+        border, constrained = np.zeros((values.size, shared)), self.canonical(values)
+        chunks = [
+            kernel(arrays, constrained, exact, i, border) for i in range(0, arrays.obs.size, CHUNK)
+        ]
+        pairs, entries = (np.concatenate(own, axis=-1) for own in zip(*chunks, strict=True))
+        return Curvature(
+            border, sparse.csr_array((entries, tuple(pairs)), (values.size - shared,) * 2)
+        )
+
+    def gaps(self, data: EnsembleData) -> dict[str, int]:
+        return {k: n for term, _ in self.blocks for k, n in term.gaps(data, self.summary).items()}
 
     def prepare(self, data: EnsembleData) -> tuple[Distribution, Floats]:
         arrays = self.arrays(data)

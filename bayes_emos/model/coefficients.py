@@ -7,6 +7,7 @@ from itertools import accumulate
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from bayes_emos.arrays import Floats, Mask
 from bayes_emos.errors import InputError
@@ -76,6 +77,7 @@ class Coefficients:
         ends = list(accumulate(v.size for v in every))
         self.slices = {v.name: slice(end - v.size, end) for v, end in zip(every, ends, strict=True)}
         self.size = ends[-1]
+        self.shared = sum(v.size for v in every if not v.is_random_effect)
 
     def __iter__(self) -> Iterator[Variable]:
         return iter(self.variables.values())
@@ -135,6 +137,13 @@ class Coefficients:
                 precision.append(entries.data)
         joined = np.ascontiguousarray(np.hstack(pairs)), np.concatenate(precision)
         return PriorArrays(parents.astype(np.int64), factors, *joined)
+
+    @cached_property
+    def normal_precision(self) -> Any:
+        """The sparse precision of the ratios, for those of them that have normal priors."""
+        prior = self.prior_arrays
+        joint = sparse.csr_array((prior.precision, tuple(prior.pairs)), (self.size, self.size))
+        return joint + sparse.diags_array(-2 * prior.factors[:, 3])
 
     def log_prior(self, values: Floats) -> dict[str, Floats]:
         """By variable, the log prior of each coefficient or of a joint prior's whole vector.

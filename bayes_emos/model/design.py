@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 
 from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
@@ -13,6 +14,7 @@ from bayes_emos.distributions.posterior import Distribution
 from bayes_emos.kernels.compiler import Kernel
 from bayes_emos.kernels.program import ModelArrays
 from bayes_emos.model.coefficients import Coefficients
+from bayes_emos.model.curvature import Curvature
 from bayes_emos.terms.term import TrainingSummary
 
 type Inputs = dict[str, tuple[tuple[str, ...], np.ndarray]]
@@ -48,6 +50,23 @@ class Design(ABC):
     @abstractmethod
     def canonical(self, values: Floats) -> Floats:
         """The one to report among coefficients that give the same forecast."""
+
+    def curvature(
+        self, score: str, values: Floats, arrays: ModelArrays, *, exact: bool
+    ) -> Curvature:
+        """The loss's Hessian; unless ``exact``, perhaps a cheaper stand-in that is positive."""
+        up, down = np.empty((2, values.size, values.size))
+        steps = 1e-5 * np.minimum(
+            self.coefficients.step_scale, values - self.coefficients.limits[:, 0]
+        )
+        for i, step in enumerate(np.diag(steps)):
+            self.loss(score)(arrays, values + step, up[i])
+            self.loss(score)(arrays, values - step, down[i])
+        return Curvature((up - down) / (2 * steps[:, None]), sparse.csr_array((0, 0)))
+
+    def gaps(self, data: EnsembleData) -> dict[str, int]:
+        """What the model would read of other rows, each with the number of cases that lack it."""
+        return {}
 
     def without_random_effects(self) -> Self:
         """The part of the model that has a point estimate."""

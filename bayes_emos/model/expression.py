@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from bayes_emos.kernels.program import ADD, CONSTANT, DENSE, DIVIDE, EXP, MULTIPLY, POWER
+from bayes_emos.kernels.program import ADD, CONSTANT, DIVIDE, EXP, MULTIPLY, POWER
 from bayes_emos.terms.term import Block
 
-LINEAR = DENSE  # the sum of some blocks, each its basis times its coefficients
+LINEAR = -1  # beside the kernel's operations: the sum of some blocks
 
 type Operand = Expression | float
 
@@ -63,15 +63,15 @@ def evaluate[T](outputs: Sequence[Operand], step: Callable[..., T]) -> list[T]:
     The operands are a number for ``CONSTANT``, blocks for ``LINEAR``, and else earlier results.
     """
     results: dict[Operand, T] = {}
+    return [_visit(output, step, results) for output in outputs]
 
-    def visit(part: Operand) -> T:
-        if part not in results:
-            if not isinstance(part, Expression):
-                results[part] = step(CONSTANT, float(part))
-            elif part.operation == LINEAR:
-                results[part] = step(LINEAR, *part.operands)
-            else:
-                results[part] = step(part.operation, *map(visit, part.operands))
-        return results[part]
 
-    return list(map(visit, outputs))
+def _visit[T](part: Operand, step: Callable[..., T], results: dict[Operand, T]) -> T:
+    if part not in results:
+        if not isinstance(part, Expression):
+            results[part] = step(CONSTANT, float(part))
+        elif part.operation == LINEAR:
+            results[part] = step(LINEAR, *part.operands)
+        else:
+            results[part] = step(part.operation, *(_visit(x, step, results) for x in part.operands))
+    return results[part]

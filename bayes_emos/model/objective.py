@@ -15,13 +15,15 @@ from bayes_emos.model.design import Design
 class Objective:
     """A design on its training cases, under the ``"log"`` score or the ``"crps"``.
 
-    A search may begin at ``warm_start`` in place of the coefficients' own start.
+    A search may begin at ``warm_start`` in place of the coefficients' own start. With the
+    ``dependence`` ``"dates"``, a posterior allows for cases sharing their weather.
     """
 
     design: Design
     data: EnsembleData
     score: str
     warm_start: Floats | None = None
+    dependence: str = "none"
 
     @cached_property
     def arrays(self) -> ModelArrays:

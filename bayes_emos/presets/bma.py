@@ -24,7 +24,7 @@ class BMA(ParametricModel, frozen=True, kw_only=True, tag="bma"):
     method
         ``"bayes"``, with a flat Dirichlet prior on the groups' shares of the weight, or ``"em"``
         for the maximum of the likelihood.
-    groups, priors, pooling, clusters
+    dependence, groups, priors, pooling, clusters
         As for :class:`CSG`, but without partial pooling.
     """
 

@@ -3,7 +3,7 @@
 import tomllib
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import msgspec
 
@@ -12,18 +12,22 @@ from bayes_emos.estimators.model import Model
 from bayes_emos.estimators.stack import Stack
 from bayes_emos.presets.bma import BMA
 from bayes_emos.presets.csg import CSG, CSGPlus
+from bayes_emos.presets.csg_joint import CSGJoint
 from bayes_emos.presets.gev import GEV
+from bayes_emos.terms.priors import AnyPrior
 
 MODELS: dict[str, type[Model]] = {
     "csg": CSG,
     "gev": GEV,
     "bma": BMA,
     "csg-plus": CSGPlus,
+    "csg-joint": CSGJoint,
     "stack": Stack,
 }
 
 type ModelSpec = str | PathLike[str] | Model
 
+_PRIORS = [kind.__name__ for kind in get_args(AnyPrior)]
 _PRIOR_HELP = (
     'A prior is written as { distribution = "HalfNormal", sigma = 5 }; the others are '
     "Normal, TruncatedNormal and LogNormal (mu, sigma), Exponential (lam) and Gamma (alpha, beta)"
@@ -38,6 +42,9 @@ def model_from(settings: dict[str, Any]) -> Model:
     family = MODELS[settings["family"]]
     for key in settings:
         require_one_of("key", key, ["family", *family.__struct_fields__])
+    for prior in settings["priors"].values() if isinstance(settings.get("priors"), dict) else ():
+        if isinstance(prior, dict) and "distribution" in prior:
+            require_one_of("prior", str(prior["distribution"]), _PRIORS)
     try:
         return _with_components(msgspec.convert(settings, family))
     except msgspec.ValidationError as error:

@@ -65,7 +65,9 @@ class CSG(EMOS, frozen=True, kw_only=True, tag="csg"):
     Parameters
     ----------
     method
-        ``"bayes"``, ``"crps"``, ``"ml"`` or ``"gibbs"``.
+        ``"bayes"``, ``"laplace"``, ``"crps"``, ``"ml"`` or ``"gibbs"``.
+    dependence
+        ``"dates"`` widens a posterior to allow for cases sharing their weather; or ``"none"``.
     groups
         Exchangeable members, written as for :func:`bayes_emos.read`. By default the data's.
     priors
@@ -97,6 +99,7 @@ class CSG(EMOS, frozen=True, kw_only=True, tag="csg"):
     """
 
     seasonal: ClassVar[tuple[str, ...]] = ("mean", "spread", "shift")
+    by_station: ClassVar[tuple[str, ...]] = (*EMOS.by_station, "shift")
 
     variance_link: str = "mean"
     spread_terms: tuple[str, ...] = ()

@@ -22,7 +22,9 @@ class GEV(EMOS, frozen=True, kw_only=True, tag="gev"):
 
     Parameters
     ----------
-    method, groups, priors, pooling, clusters, harmonics, predictors, station_effects, terms
+    method, dependence, groups, priors, pooling, clusters
+        As for :class:`CSG`.
+    harmonics, predictors, station_effects, terms
         As for :class:`CSG`. The ``"spread"`` is the scale, and there is no ``"shift"``.
     """
 

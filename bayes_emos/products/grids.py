@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -13,7 +13,7 @@ import numpy as np
 
 from bayes_emos.data.ensemble import Date, EnsembleData
 from bayes_emos.errors import DataWarning, InputError, require_whole
-from bayes_emos.estimators.compatibility import require_duration
+from bayes_emos.estimators.compatibility import gap_warnings, require_duration
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.execution.runner import Runner, task_seed
 from bayes_emos.products.scenarios import template_for
@@ -142,6 +142,11 @@ def predict_grid(
         raise InputError(
             "predict_grid takes grids, and writes .nc or .zarr. Else use forecast_table."
         )
+    if fit.model.reads_other_places:
+        raise InputError(
+            "This fit reads nearby stations, which a slab of a grid lacks. Write a table, or refit "
+            "without nearby_stations."
+        )
     request = Request(quantiles, thresholds, credible, draws)
     light = fit._for_forecasting(draws)
     with ExitStack() as cleanup:
@@ -161,6 +166,7 @@ def predict_grid(
                     (name, field.isel({dim: slice(first, first + step)})) for name, field in fields
                 ]
                 data = _cases(slabs, first, reading)
+                data = fit.model.with_context(data)
                 require_duration(data, fit.record.duration)
                 if start is not None and not len(data := data.split(start)[1]):
                     raise InputError(
@@ -169,6 +175,7 @@ def predict_grid(
                 sample.append(
                     data[:: max(1, len(data) * -(-rows // step) // 20_000)].forecasts.copy()
                 )
+                gaps.update(fit._gaps(data))
                 sent.append((slabs[0][1], data))
                 rng = np.random.default_rng(task_seed(seed, first))
                 yield Task(
@@ -193,10 +200,12 @@ def predict_grid(
 
         sample: list[np.ndarray] = []
         leads: set[float] = set()
+        gaps: Counter[str] = Counter()
         write_slabs(out, datasets(), dim)
     seen = np.vstack(sample)
     seen_leads = np.resize(sorted(leads) or np.nan, len(seen))
-    for caution in fit.cautions(EnsembleData.from_arrays(seen, leads=seen_leads)):
+    mismatches = fit._mismatches(EnsembleData.from_arrays(seen, leads=seen_leads))
+    for caution in mismatches + gap_warnings(gaps):
         reading.warn(caution)
         warnings.warn(caution, DataWarning, stacklevel=2)
     return reading.told()

@@ -98,6 +98,7 @@ def forecast_table(
         As for :func:`fit`.
     """
     fit.predict(data[:0], draws=draws)  # refuses a bad call before any work is sent out
+    data = fit.model.with_context(data)
     for caution in fit.cautions(data):
         warnings.warn(caution, DataWarning, stacklevel=2)
     request = Request(quantiles, thresholds, credible, draws)

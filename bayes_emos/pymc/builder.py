@@ -76,7 +76,7 @@ def _(design: AdditiveDesign, inputs: Tensors, observed: Any) -> None:
             return sum(map(contribution, operands[1:]), contribution(operands[0]))
         return _OPERATIONS[operation](*operands)
 
-    observe_family(design.family, evaluate(design.parameters, step), observed)
+    observe_family(design.family, evaluate(design.link, step), observed)
 
 
 @_add_likelihood.register
@@ -95,7 +95,7 @@ def build_model(objective: Objective, learning_rate: float = 1.0) -> pm.Model:
     """The model of ``prior · exp(-learning_rate · loss)``; an observed one for a likelihood."""
     design, data = objective.design, objective.data
     coords = {v.dim: v.labels for v in design.coefficients if v.dim}
-    with pm.Model(coords=coords | {"case": np.arange(len(data))}) as model:
+    with pm.Model(coords=coords | {"case": np.arange(len(data))}, model=None) as model:
         if (objective.score, learning_rate) == ("log", 1.0):
             arrays = design.inputs(data)
             inputs = {name: pm.Data(name, own, dims=dims) for name, (dims, own) in arrays.items()}

@@ -7,9 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayes_emos.errors import InputError, require_whole
-
-WARNING = "Warning: "
+from bayes_emos.errors import WARNING, InputError, require_whole
 
 
 @dataclass(frozen=True)

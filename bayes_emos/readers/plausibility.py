@@ -6,10 +6,10 @@ import pandas as pd
 from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData, date_text
 from bayes_emos.data.statistics import ensemble_mean
-from bayes_emos.errors import InputError
+from bayes_emos.errors import WARNING, InputError
 from bayes_emos.readers.blocks import codes_of, first_rows
 from bayes_emos.readers.gauges import better_shift
-from bayes_emos.readers.options import WARNING, Reading
+from bayes_emos.readers.options import Reading
 from bayes_emos.readers.periods import clock, least_step, rows_at
 
 _SUSPICIOUS_RATIO = 10

@@ -11,12 +11,12 @@ import pandas as pd
 
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.groups import GroupSpec, group_labels, resolve_groups
-from bayes_emos.errors import DataWarning, InputError
+from bayes_emos.errors import WARNING, DataWarning, InputError
 from bayes_emos.readers.blocks import ROW, SOURCE, Block, merged, place_names
 from bayes_emos.readers.columns import listed
 from bayes_emos.readers.formats import naming
 from bayes_emos.readers.gauges import joined, places_of
-from bayes_emos.readers.options import WARNING, Limits, Reading, hours
+from bayes_emos.readers.options import Limits, Reading, hours
 from bayes_emos.readers.periods import over_periods
 from bayes_emos.readers.plausibility import inspect
 from bayes_emos.readers.sources import Source, forecast_block, gauge_block, opened
@@ -146,7 +146,7 @@ def read(
 def finished(data: EnsembleData, groups: GroupSpec = None) -> EnsembleData:
     """With its groups, and without the reader's own bookkeeping."""
     extras = {name: values for name, values in data.extras.items() if name not in (ROW, SOURCE)}
-    return replace(data, groups=resolve_groups(data.members, groups), extras=extras)
+    return replace(data, groups=resolve_groups(data.members, groups), extras=extras, _source=None)
 
 
 def _side_table(source: Source, reading: Reading, cleanup: ExitStack) -> Block:

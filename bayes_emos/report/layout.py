@@ -124,7 +124,7 @@ def diagnostics_table(result: Comparison) -> Table | None:
         for name, own in result.windows.groupby("forecast", sort=False)
         if own.max_rhat.notna().any()
     }
-    return Table(["Fits", "In doubt", "Largest R-hat", "Least bulk ESS", "Divergences"], rows)
+    return Table(["Fits", "With warnings", "Largest R-hat", "Least bulk ESS", "Divergences"], rows)
 
 
 def loo_tables(loo: pd.DataFrame) -> list[Table]:

@@ -89,7 +89,7 @@ def _figures(result: Comparison) -> dict[str, list[_Figure]]:
             )
             for i, n in models.items()
             for kind in ("weights", "coefficients")
-            if len(result.runs[0].outcomes) > 1
+            if len(next(run for run in result.runs if run.name == n).outcomes) > 1
         ],
         "posteriors": [
             _draw(

@@ -6,8 +6,11 @@ import msgspec
 
 from bayes_emos.errors import InputError, require_one_of
 from bayes_emos.terms import priors
-from bayes_emos.terms.covariates import Covariates
+from bayes_emos.terms.covariates import Covariates, Elevation
+from bayes_emos.terms.field import Field
+from bayes_emos.terms.hour_of_day import HourOfDay
 from bayes_emos.terms.lead_time import LeadTime
+from bayes_emos.terms.run import NearbyStations, NeighbouringLeads
 from bayes_emos.terms.seasons import Seasons
 from bayes_emos.terms.stations import Stations
 from bayes_emos.terms.term import Term
@@ -19,7 +22,12 @@ TERMS: dict[str, type[Term]] = {
     "seasons": Seasons,
     "covariates": Covariates,
     "stations": Stations,
+    "field": Field,
+    "elevation": Elevation,
     "lead-time": LeadTime,
+    "hour-of-day": HourOfDay,
+    "neighbouring-leads": NeighbouringLeads,
+    "nearby-stations": NearbyStations,
 }
 
 

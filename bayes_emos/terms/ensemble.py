@@ -1,4 +1,4 @@
-"""The additive terms of an EMOS: constants, and statistics of the ensemble."""
+"""The terms that presets are built of: constants, and statistics of the ensemble."""
 
 from collections.abc import Callable
 from typing import ClassVar
@@ -12,8 +12,8 @@ from bayes_emos.terms.term import Basis, Term, TrainingSummary
 from bayes_emos.terms.variable import Variable
 
 
-class Constant(Term, frozen=True):
-    """A coefficient on its own."""
+class _Additive(Term, frozen=True):
+    """A term whose coefficients, with their priors, are given by the preset."""
 
     is_factor: ClassVar[bool] = False
 
@@ -22,11 +22,15 @@ class Constant(Term, frozen=True):
     def variable(self, summary: TrainingSummary) -> Variable:
         return self.coefficients
 
+
+class Constant(_Additive, frozen=True):
+    """A coefficient on its own."""
+
     def basis(self, data: EnsembleData, summary: TrainingSummary) -> Basis | None:
         return None
 
 
-class Statistic(Constant, frozen=True):
+class Statistic(_Additive, frozen=True):
     """A coefficient times a ``statistic`` of each case's members."""
 
     statistic: Callable[[Floats], Floats]
@@ -35,14 +39,20 @@ class Statistic(Constant, frozen=True):
         return Basis(self.statistic(data.forecasts)[None])
 
 
-class GroupMeans(Constant, frozen=True):
+class StatisticFactor(Statistic, frozen=True):
+    """The same in the exponent."""
+
+    is_factor: ClassVar[bool] = True
+
+
+class GroupMeans(_Additive, frozen=True):
     """A weight for each group of members, times the group's mean."""
 
     def basis(self, data: EnsembleData, summary: TrainingSummary) -> Basis:
         return Basis(statistics.group_means(data))
 
 
-class GroupSums(Constant, frozen=True):
+class GroupSums(_Additive, frozen=True):
     """A weight for each group of members, times the group's sum."""
 
     def basis(self, data: EnsembleData, summary: TrainingSummary) -> Basis:

@@ -32,22 +32,24 @@ class Prior(
     def _uncut(self, stats: Any) -> Any:
         """The same distribution from ``scipy.stats``, which is slow to import."""
 
-    def _cut_to(self, limits: tuple[float, float]) -> tuple[Any, float, float]:
-        """SciPy's distribution, and its probabilities above the upper and the lower limit."""
+    def _cut_to(self, limits: tuple[float, float]) -> tuple[Any, Any, Floats]:
+        """SciPy's log density, an inverse tail probability, and that tail's at the limits."""
         from scipy import stats
 
         uncut = self._uncut(stats)
-        return uncut, uncut.sf(limits[1]), uncut.sf(limits[0])
+        if uncut.cdf(limits[1]) < 0.5:  # the tail that is small at the limits keeps its digits
+            return uncut.logpdf, uncut.ppf, uncut.cdf(limits)
+        return uncut.logpdf, uncut.isf, uncut.sf(limits[::-1])
 
     def log_density(self, x: Floats, limits: tuple[float, float] = (0.0, math.inf)) -> Floats:
         """The log density at ``x``, normalised within ``limits``."""
-        uncut, least, most = self._cut_to(limits)
-        return uncut.logpdf(x) - np.log(most - least)
+        log_density, _, (least, most) = self._cut_to(limits)
+        return log_density(x) - np.log(most - least)
 
     def draw(self, size: int, limits: tuple[float, float], rng: np.random.Generator) -> Floats:
         """Random values within ``limits``."""
-        uncut, least, most = self._cut_to(limits)
-        return uncut.isf(rng.uniform(least, most, size))
+        _, inverse, (least, most) = self._cut_to(limits)
+        return inverse(rng.uniform(least, most, size))
 
 
 class HalfNormal(Prior, frozen=True):

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 import msgspec
 
 from bayes_emos.arrays import Floats, Integers
-from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.ensemble import Derivation, EnsembleData
 from bayes_emos.data.groups import Groups
 from bayes_emos.terms.variable import Variable
 
@@ -47,6 +47,8 @@ class Term(msgspec.Struct, frozen=True, forbid_unknown_fields=True, tag_field="t
     """
 
     is_factor: ClassVar[bool] = True
+    derivations: ClassVar[tuple[Derivation, ...]] = ()  # what it reads of other rows
+    reads_other_places: ClassVar[bool] = False
 
     on: str
 
@@ -57,6 +59,10 @@ class Term(msgspec.Struct, frozen=True, forbid_unknown_fields=True, tag_field="t
 
     def learn(self, train: EnsembleData) -> dict[str, Any]:
         """The entries that the term needs in the summary's ``state``."""
+        return {}
+
+    def gaps(self, data: EnsembleData, summary: TrainingSummary) -> dict[str, int]:
+        """What it would read of other rows, with the number of cases that lack it."""
         return {}
 
     @abstractmethod

@@ -17,6 +17,9 @@ class GaussianPrior:
     precision: Any
 
 
+type BlockPrior = AnyPrior | tuple[AnyPrior, ...] | GaussianPrior
+
+
 @dataclass(frozen=True, eq=False)
 class Variable:
     """One coefficient, or a vector of them. It is a variable in PyMC and in ArviZ.
@@ -44,7 +47,7 @@ class Variable:
     """
 
     name: str
-    prior: AnyPrior | tuple[AnyPrior, ...] | GaussianPrior
+    prior: BlockPrior
     start: float | tuple[float, ...]
     step_scale: float | None = None
     limits: tuple[float, float] = NON_NEGATIVE
@@ -67,7 +70,7 @@ class Variable:
 
 
 def log_factors(
-    name: str, prior: AnyPrior | GaussianPrior, dim: str, labels: tuple[str, ...], **options: Any
+    name: str, prior: BlockPrior, dim: str, labels: tuple[str, ...], **options: Any
 ) -> Variable:
     """Coefficients in an exponent: of any sign, and without effect at the start."""
     return Variable(name, prior, 0.0, 0.25, ANY_SIGN, dim=dim, labels=labels, **options)

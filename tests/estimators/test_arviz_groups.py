@@ -75,10 +75,12 @@ def test_a_local_fit_has_one_energy(synthetic):
 
 
 def test_what_arviz_cannot_take_says_what_to_do(point_fit, posterior, synthetic):
-    with pytest.raises(be.InputError, match="method bayes"):
+    with pytest.raises(be.InputError, match="no draws"):
         point_fit.to_arviz(synthetic)
     stack = be.fit(synthetic, be.Stack(components=("gev:crps", "csg"), folds=2), **SHORT)
-    with pytest.raises(be.InputError, match=r"parts\['csg:bayes'\]"):
+    with pytest.raises(be.InputError, match="its parts, which are gev:crps, csg:bayes"):
         stack.to_arviz(synthetic)
     with pytest.warns(be.DataWarning, match="not the training cases"):
         posterior.to_arviz(synthetic[:20], draws=10)
+    with pytest.warns(be.DataWarning, match="not the training cases"):
+        posterior.to_arviz(replace(synthetic, obs=2 * synthetic.obs), draws=10)

@@ -102,3 +102,13 @@ def test_partial_pooling_is_refused_where_it_has_no_meaning(synthetic):
     result = be.compare(synthetic, "csg,gev:crps", pooling="partial", quiet=True)
     assert [fit.model.pooling for fit in result.fits.values()] == ["partial", "regional"]
     assert "keep their own: gev:crps" in result.notes[0]
+
+
+def test_point_fits_to_too_little_data_are_warned_of(network, recwarn):
+    with pytest.warns(be.DataWarning, match="8 of 8 local fits have too few.*csg-joint"):
+        be.fit(network[:400], "csg:crps", pooling="local")
+    result = be.compare(network[:400], "csg:crps", pooling="local", quiet=True)
+    assert any("too few cases" in note for note in result.notes)
+    recwarn.clear()
+    be.fit(network, "csg:crps", pooling="local")
+    assert not recwarn.list

@@ -84,11 +84,11 @@ def test_a_damaged_cache_is_a_miss_and_mends_itself(damage, folder):
 
 def test_a_numba_without_the_internals_gives_a_note_and_the_same_values():
     script = (
-        "import numba, numba.core.caching as caching; del caching.FunctionCache\n"
+        "import numba.core.ccallback, numba.core.caching as caching; del caching.FunctionCache\n"
         "import numpy as np; from bayes_emos.kernels import chunks, compiler\n"
         "twice = compiler.callback(lambda x: 2 * x, numba.float64(numba.float64))\n"
         "print(chunks.sum_of(np.arange(5.0)), twice.ctypes(4))"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout.split() == ["10.0", "8.0"]
-    assert "each run compiles anew" in done.stderr
+    assert "each run may compile anew" in done.stderr

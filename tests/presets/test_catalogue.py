@@ -43,6 +43,9 @@ def test_set_up_files(name, sizes, synthetic):
             "a posterior",
         ),
         ('family = "csg"\nterms = [{term = "lead-time", on = "mean"}]', "several lead times"),
+        ('family = "csg"\nterms = [{term = "seasons", on = "mean_power"}]', "no effect"),
+        ('family = "csg"\nmethod = "crps"\ndependence = "dates"', "method laplace or bayes"),
+        ('family = "csg-joint"\nmethod = "crps"', "Use one of: bayes, laplace"),
         ("family = ", "must be TOML"),
     ],
 )

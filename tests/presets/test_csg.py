@@ -7,70 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayes_emos as be
-from bayes_emos.data.gauges import gauge_resolution
 from bayes_emos.presets.csg import VARIANCE_LINKS
-
-EVERYTHING = be.CSGPlus(
-    power=True,
-    wet_share=True,
-    harmonics=1,
-    predictors=("height",),
-    station_effects=("forecast", "mean", "spread", "shift"),
-)
-
-
-@pytest.fixture(scope="module")
-def with_height(synthetic):
-    return replace(synthetic, extras={"height": np.random.default_rng(0).normal(300, 50, 600)})
-
-
-def test_the_link_and_the_rounded_likelihood_as_the_docs_write_them(with_height):
-    data, f = with_height, with_height.forecasts
-    objective = EVERYTHING.adapted(data).objective(data)
-    coefficients = objective.coefficients
-    values = coefficients.start + coefficients.step_scale * np.random.default_rng(1).uniform(
-        0, 0.5, coefficients.start.size
-    )
-    values = objective.design.canonical(values)
-    c = dict(zip(coefficients.labels, values, strict=True))
-    s, height = data.obs[data.obs > 0].mean(), stats.zscore(data.extras["height"])
-    angle = 2 * np.pi * (data.dates - np.datetime64("2000")) / np.timedelta64(1, "D") / 365.2425
-
-    def factor(name):
-        total = np.array([c[f"u_{name}[{station}]"] for station in data.stations])
-        total += c.get(f"season_{name}[cos1]", 0) * np.cos(angle) + c.get(
-            f"season_{name}[sin1]", 0
-        ) * np.sin(angle)
-        return np.exp(total + c.get(f"slope_{name}[height]", 0) * height)
-
-    ensemble = c["a[CTR]"] * f[:, 0] + c["a[P*]"] * f[:, 1:].sum(axis=1)
-    mu = (
-        c["a0"]
-        + c["a_wet"] * (f > 0).mean(axis=1)
-        + factor("forecast") * s * (ensemble / s) ** c["p"]
-    )
-    mu *= factor("mean")
-    md = np.abs(f[:, :, None] - f[:, None]).mean(axis=(1, 2))
-    sigma = factor("spread") * (
-        c["b0"] + factor("forecast") * c["b1"] * md + c["b_mu"] * s * (mu / s) ** c["q"]
-    )
-    expected = stats.gamma((mu / sigma) ** 2, -c["delta"] * factor("shift"), sigma**2 / mu)
-    forecast = objective.design.forecast(data, values)
-    assert_allclose(forecast.cdf(2.0), expected.cdf(2.0), atol=1e-10)
-
-    wet = (
-        expected.sf(np.where(data.obs > 0.11, data.obs - 0.05, 0)) - expected.sf(data.obs + 0.05)
-    ) / 0.1
-    loss = objective.loss(objective.arrays, values, np.empty(values.size))
-    assert loss == pytest.approx(-np.log(np.where(data.obs == 0, expected.cdf(0), wet)).sum())
-
-
-def test_the_gauges_resolution_is_found():
-    amounts = np.random.default_rng(0).gamma(0.7, 8, 300)
-    for step in (0.1, 0.2, 0.254, 1.0):
-        assert gauge_resolution(step * np.round(amounts / step)) == pytest.approx(step)
-    assert gauge_resolution(np.r_[0.05, np.round(amounts, 1)]) == 0.1
-    assert gauge_resolution(amounts) == 0
 
 
 def test_csg_plus_adapts_to_the_data(synthetic):
@@ -133,3 +70,9 @@ def test_known_coefficients_are_recovered():
     summary = be.fit(replace(data, obs=obs), quiet=True).summary()
     for name, value in truth.items():
         assert abs(summary["parameters"][name] - value) < 3 * summary["parameter_sd"][name] < value
+
+
+def test_a_prior_for_a_term_of_the_users_survives_adapting(synthetic):
+    priors = {"season_mean": be.priors.Normal(0, 0.01)}
+    model = be.CSGPlus(terms=[{"term": "seasons", "on": "mean"}], priors=priors)
+    assert model.adapted(synthetic).priors == priors

@@ -1,21 +1,9 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.testing import assert_allclose
-from scipy import special, stats
+from scipy import stats
 
 import bayes_emos as be
-
-
-def test_gev_link_is_scheuerers(synthetic):
-    fit = be.fit(synthetic, "gev:crps")
-    p, f = fit.parameters, synthetic.forecasts
-    mean = p["alpha0"] + p["alpha[CTR]"] * f[:, 0] + p["alpha[P*]"] * f[:, 1:].mean(axis=1)
-    mean += p["s"] * (f == 0).mean(axis=1)
-    scale = p["beta0"] + p["beta1"] * np.abs(f[:, :, None] - f[:, None]).mean(axis=(1, 2))
-    location = mean - scale * (special.gamma(1 - p["xi"]) - 1) / p["xi"]
-    expected = stats.genextreme.cdf(2.0, -p["xi"], location, scale)
-    assert_allclose(fit.predict(synthetic).cdf(2.0), expected, atol=1e-10)
 
 
 def test_gev_posterior_recovers_known_coefficients():

@@ -7,6 +7,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from conftest import network
 from numpy.testing import assert_allclose
 from pymc.model.transform.conditioning import remove_value_transforms
 
@@ -25,6 +26,7 @@ EVERY_PRIOR = [
     P.LogNormal(-0.5, 0.4),
 ]
 NEEDS = {"covariates": {"columns": ["height"]}}
+PLACES = {True: ("forecast", "spread"), False: ("ensemble",)}
 MODELS = {
     **{f"link {link}": be.CSG(variance_link=link) for link in VARIANCE_LINKS},
     **{
@@ -35,11 +37,12 @@ MODELS = {
     },
     **{
         f"term {term} in {family.__name__}": family(
-            terms=[{"term": term, "on": on} | NEEDS.get(term, {}) for on in ("forecast", "spread")]
+            terms=[{"term": term, "on": on} | NEEDS.get(term, {}) for on in PLACES[kind.is_factor]]
         )
-        for term in TERMS
+        for term, kind in TERMS.items()
         for family in (be.CSG, be.GEV)
     },
+    "csg-joint": be.CSGJoint(harmonics=2, nearby_stations=True),
     "prior Normal": be.GEV(
         pooling="partial", priors={"xi": P.Normal(0, 1), "u_forecast[synthetic-2]": P.Normal(1, 2)}
     ),
@@ -49,11 +52,15 @@ MODELS = {
 
 
 @pytest.fixture(scope="module")
-def cases(gappy):
-    """With lead times, a column of the user's, dry ensembles, and cases that name no station."""
-    rng, data = np.random.default_rng(0), gappy[:200]
-    extras = {"height": rng.normal(300, 50, 200), "lead": rng.choice([24.0, 48, 96], 200)}
-    return replace(data, extras=extras, stations=np.where(np.arange(200) % 9, data.stations, ""))
+def cases():
+    """With all that any term reads, missing members, and cases that name no station."""
+    rng, data = np.random.default_rng(0), network(runs=12, stations=6, members=6, step=12)
+    return replace(
+        data,
+        forecasts=np.where(rng.random(data.forecasts.shape) < 0.05, np.nan, data.forecasts),
+        stations=np.where(np.arange(len(data)) % 17, data.stations, ""),
+        extras=data.extras | {"height": rng.normal(300, 50, len(data))},
+    )
 
 
 def compiled(model, coefficients, direction=None):

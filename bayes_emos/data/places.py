@@ -1,0 +1,26 @@
+"""Where the cases are."""
+
+import numpy as np
+
+from bayes_emos.arrays import Floats, Mask
+from bayes_emos.data.ensemble import EnsembleData
+
+_EARTH_RADIUS_KM = 6371.0
+
+
+def coordinate(data: EnsembleData, name: str) -> Floats:
+    """An extra column such as ``"latitude"`` or ``"elevation"``, with NaN where not known."""
+    values = data.extras.get(name, np.full(len(data), np.nan))
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def has_place(data: EnsembleData) -> Mask:
+    """The cases with a latitude and a longitude."""
+    return ~np.isnan(coordinate(data, "latitude") + coordinate(data, "longitude"))
+
+
+def on_sphere(data: EnsembleData) -> Floats:
+    """A row of three coordinates in km for each case, so that no meridian is an edge."""
+    north, east = (np.radians(coordinate(data, name)) for name in ("latitude", "longitude"))
+    axes = np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north) + 0 * east
+    return _EARTH_RADIUS_KM * np.column_stack(axes)

@@ -1,0 +1,76 @@
+"""What the other rows of a forecast's run say: its neighbouring lead times, and nearby stations.
+
+A run is all that was issued at one time, so none of this comes from later than the case itself.
+"""
+
+import numpy as np
+import pandas as pd
+
+from bayes_emos.arrays import Floats, Integers
+from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.places import has_place, on_sphere
+from bayes_emos.data.statistics import ensemble_mean
+
+_HOURS_A_MONTH = 720
+_NEARBY = 6
+
+
+def root_mean(forecasts: Floats) -> Floats:
+    """The square of the members' mean square root, which one wet member cannot carry off."""
+    return ensemble_mean(np.sqrt(forecasts)) ** 2
+
+
+def _issue_times(data: EnsembleData) -> Floats:
+    """A number for each run; NaN without a lead time. Undated cases of a place are one run."""
+    months = data.dates.astype("datetime64[M]")
+    if (months == data.dates).all() and not any(lead % _HOURS_A_MONTH for lead in data.lead_times):
+        return months.astype(int) - data.leads / _HOURS_A_MONTH  # calendar months differ in length
+    hours = (data.dates - np.datetime64(0, "s")) / np.timedelta64(1, "h")
+    return np.where(np.isnat(data.dates), -1e18 + 0 * data.leads, np.round(hours - data.leads, 3))
+
+
+def _codes(*keys: np.ndarray) -> Integers:
+    codes = np.zeros(len(keys[0]), np.int64)
+    for key in keys:
+        own, distinct = pd.factorize(key, use_na_sentinel=False)
+        codes = pd.factorize(codes * len(distinct) + own)[0]
+    return codes
+
+
+def neighbouring_leads(data: EnsembleData) -> dict[str, Floats]:
+    """The lead time and the root mean of the rows before and after each in its run, or NaN."""
+    runs, amounts = _codes(data.stations, _issue_times(data)), root_mean(data.forecasts)
+    # Where two rows claim one run, place and lead time, there is no telling which is whose.
+    slots = _codes(runs, data.leads)
+    is_clear = np.bincount(runs, np.bincount(slots)[slots] > 1)[runs] == 0
+    rows = np.flatnonzero(is_clear & ~np.isnan(data.leads + amounts))
+    rows = rows[np.lexsort((data.leads[rows], runs[rows]))]
+    same_run = runs[rows[1:]] == runs[rows[:-1]]
+    earlier, later, columns = rows[:-1][same_run], rows[1:][same_run], {}
+    for side, own, other in (("earlier", later, earlier), ("later", earlier, later)):
+        for name, values in (("lead", data.leads), ("amount", amounts)):
+            columns[f"{side}_{name}"] = np.full(len(data), np.nan)
+            columns[f"{side}_{name}"][own] = values[other]
+    return columns
+
+
+def nearby_stations(data: EnsembleData) -> dict[str, Floats]:
+    """For the same date and lead time: the mean root mean of the nearest places, and of all others.
+
+    Each is NaN where there is no other place, and the first also without coordinates.
+    """
+    from scipy.spatial import KDTree
+
+    fields, amounts = _codes(data.dates, data.leads), root_mean(data.forecasts)
+    known = ~np.isnan(amounts)
+    others = np.bincount(fields, known)[fields] - known
+    totals = np.bincount(fields, np.nan_to_num(amounts))[fields] - np.nan_to_num(amounts)
+    area = np.maximum(totals, 0) / np.where(others > 0, others, np.nan)
+    near, placed = np.full(len(data), np.nan), np.flatnonzero(known & has_place(data))
+    points = on_sphere(data)
+    for rows in pd.Series(placed).groupby(fields[placed]).indices.values():
+        own = placed[rows]
+        if (count := min(_NEARBY, own.size - 1)) > 0:
+            nearest = KDTree(points[own]).query(points[own], range(2, count + 2))[1]
+            near[own] = amounts[own][nearest].mean(axis=1)
+    return {"nearby_amount": near, "area_amount": area}

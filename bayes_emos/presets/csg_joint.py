@@ -1,0 +1,170 @@
+"""One CSG model for all stations, lead times and seasons."""
+
+import math
+from collections.abc import Collection
+from functools import partial
+from typing import ClassVar, Literal, Self
+
+import msgspec
+import numpy as np
+
+from bayes_emos.arrays import Floats
+from bayes_emos.data import statistics
+from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.groups import Groups, group_labels
+from bayes_emos.estimators.emos import EMOS
+from bayes_emos.families.csg import CSGFamily
+from bayes_emos.terms.covariates import Elevation, has_heights
+from bayes_emos.terms.ensemble import Constant, GroupMeans, Statistic, StatisticFactor
+from bayes_emos.terms.field import Field, has_network
+from bayes_emos.terms.hour_of_day import HourOfDay, hours_covered
+from bayes_emos.terms.lead_time import LeadTime
+from bayes_emos.terms.priors import LogNormal, Normal
+from bayes_emos.terms.run import NearbyStations, NeighbouringLeads
+from bayes_emos.terms.seasons import Seasons, covers_the_year
+from bayes_emos.terms.stations import Stations
+from bayes_emos.terms.term import Term
+from bayes_emos.terms.variable import ANY_SIGN, Variable
+
+type Switch = bool | Literal["auto"]
+
+# By predictor, the prior standard deviation of each factor's logarithm.
+_STATIONS = {"forecast": 0.3, "mean": 0.2, "spread": 0.15, "baseline": 0.45}
+_SEASONS = {"forecast": 0.2, "spread": 0.2, "shift": 0.2, "baseline": 0.5}
+_BY_LEAD = ("forecast", "spread", "baseline", "ensemble_spread")
+_BY_HOUR = ("forecast", "spread", "baseline")
+_LIGHT_RAIN = 0.05  # of the typical amount
+
+
+def _positive(name: str, median: float, log_sd: float, most: float = math.inf) -> Variable:
+    return Variable(name, LogNormal(math.log(median), log_sd), median, limits=(0.0, most))
+
+
+def _slope(name: str) -> Variable:
+    return Variable(name, Normal(0, 0.3), 0.0, 0.25, ANY_SIGN)
+
+
+def _relative_spread(light_rain: float, forecasts: Floats) -> Floats:
+    """The mean difference over the mean, about its usual value."""
+    mean = statistics.ensemble_mean(forecasts)
+    return statistics.fair_mean_difference(forecasts) / (mean + light_rain) - 0.7
+
+
+def _rain_vote(light_rain: float, forecasts: Floats) -> Floats:
+    """From -1 if no member has more than light rain, to 1 if all have."""
+    return 2 * statistics.share_above(forecasts, light_rain) - 1
+
+
+def _weights(groups: Groups) -> Variable:
+    """Each group's share is about in proportion to the root of its size."""
+    roots = np.sqrt([len(group) for group in groups])
+    shares = tuple((roots / roots.sum()).tolist())
+    priors = tuple(LogNormal(math.log(share), 0.35) for share in shares)
+    common = _positive("w_common", 1.0, 0.5) if len(groups) > 1 else None
+    labels = tuple(group_labels(groups))
+    return Variable("w", priors, shares, dim="member", labels=labels, parent=common)
+
+
+class CSGJoint(EMOS, frozen=True, kw_only=True, tag="csg-joint"):
+    """The model to forecast with: one CSG fit for all stations, lead times and seasons.
+
+    Each option that is ``"auto"`` is on wherever the training cases allow it.
+
+    Parameters
+    ----------
+    method
+        ``"laplace"``, or ``"bayes"`` for NUTS.
+    dependence
+        ``"dates"`` allows for cases sharing their weather; ``"none"`` takes them as independent.
+    pooling
+        ``"partial"`` gives each station its effects, and ``"regional"`` none.
+    spatial
+        Let the station effects form a field, which also gives them to places without a gauge.
+    elevation
+        Give that field a trend with the stations' height.
+    lead_effects, hour_effects
+        Factors by lead time, and by the hour of the day.
+    harmonics
+        The number of annual harmonics; ``"auto"`` takes two if all months have cases.
+    neighbouring_leads
+        Use the same run's forecasts one lead time earlier and later.
+    nearby_stations
+        Use the same run's forecasts at other stations. Forecast the same network as in training.
+    groups, priors, predictors, station_effects, terms
+        As for :class:`CSG`. Station effects may also be on the ``"baseline"``.
+    """
+
+    poolings: ClassVar[tuple[str, ...]] = ("regional", "partial", "auto")
+    by_station: ClassVar[tuple[str, ...]] = (*_STATIONS, "shift")
+    pools_leads: ClassVar[bool] = True
+
+    method: str = "laplace"
+    dependence: str = "dates"
+    pooling: str = "auto"
+    harmonics: int | Literal["auto"] = "auto"
+    station_effects: tuple[str, ...] = tuple(_STATIONS)
+    spatial: Switch = "auto"
+    elevation: Switch = "auto"
+    lead_effects: Switch = "auto"
+    hour_effects: Switch = "auto"
+    neighbouring_leads: Switch = "auto"
+    nearby_stations: bool = False
+
+    @property
+    def methods(self) -> Collection[str]:
+        """Its many coefficients need their priors."""
+        return [name for name, engine in self.engines.items() if engine.is_bayesian]
+
+    def adapted(self, train: EnsembleData) -> Self:
+        several_leads = len(train.lead_times) > 1
+        rules = {
+            "harmonics": lambda: 2 * covers_the_year(train),
+            "spatial": lambda: has_network(train),
+            "elevation": lambda: has_heights(train),
+            "lead_effects": lambda: several_leads,
+            "neighbouring_leads": lambda: several_leads,
+            "hour_effects": lambda: len(hours_covered(train)) > 1,
+        }
+        settled = {name: rule() for name, rule in rules.items() if getattr(self, name) == "auto"}
+        return EMOS.adapted(msgspec.structs.replace(self, **settled), train)
+
+    def family(self, scale: float) -> CSGFamily:
+        return CSGFamily(scale, spread_is_variance=False)
+
+    def own_terms(self, groups: Groups, scale: float) -> list[Term]:
+        light_rain = partial(statistics.share_above, threshold=_LIGHT_RAIN * scale)
+        spread, vote = (partial(f, _LIGHT_RAIN * scale) for f in (_relative_spread, _rain_vote))
+        return [
+            Constant("baseline", _positive("a0", 0.05 * scale, 1.2)),
+            Statistic("baseline", _positive("a_wet", 0.04 * scale, 1.2), statistics.wet_share),
+            Statistic("baseline", _positive("a_rain", 0.04 * scale, 1.2), light_rain),
+            GroupMeans("ensemble", _weights(groups)),
+            Constant("base_spread", _positive("b0", 0.05 * scale, 1.0)),
+            Statistic(
+                "ensemble_spread", _positive("b_md", 0.3, 0.8), statistics.fair_mean_difference
+            ),
+            Constant("spread_by_mean", _positive("b_mu", 0.5, 0.8)),
+            Constant("mean_power", _positive("q", 0.6, 0.25, most=2.0)),
+            Constant("shift", _positive("delta", 0.06 * scale, 1.2)),
+            StatisticFactor("forecast", _slope("cv_forecast"), spread),
+            StatisticFactor("spread", _slope("cv_spread"), spread),
+            StatisticFactor("spread", _slope("rain_spread"), vote),
+            StatisticFactor("shift", _slope("rain_shift"), vote),
+        ]
+
+    def optional_terms(self) -> list[Term]:
+        terms: list[Term] = [NeighbouringLeads()] if self.neighbouring_leads else []
+        terms += [NearbyStations()] if self.nearby_stations else []
+        terms += [LeadTime(on=name) for name in _BY_LEAD if self.lead_effects]
+        terms += [HourOfDay(on=name) for name in _BY_HOUR if self.hour_effects]
+        if self.harmonics not in (0, "auto"):
+            for name, sd in _SEASONS.items():
+                sds = tuple(sd / (n + 1) for n in range(int(self.harmonics)))
+                terms.append(Seasons(on=name, harmonics=len(sds), sd=sds))
+        if self.pooling == "partial":
+            kind = Field if self.spatial else Stations
+            terms += [
+                kind(on=n, sd=_STATIONS.get(n, 0.25)) for n in dict.fromkeys(self.station_effects)
+            ]
+            terms += [Elevation(on="forecast")] if self.spatial and self.elevation else []
+        return [*terms, *self.covariate_terms(), *self.terms]

@@ -1,0 +1,129 @@
+"""csg-joint and its rivals on the eight real archives in BAYES_EMOS_DATA.
+
+Name parts to run only those: scores, forest, new-stations, nuts, rolling.
+"""
+
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+from measuring import ARCHIVES, SUITE, suite_archive, timed
+
+import bayes_emos as be
+
+CLASSICAL = ("csg:crps", "gev:crps", "bma:em")
+THRESHOLDS = [[0], [5], [25]]
+
+
+def forest_members(train, test):
+    """100 quantiles of an untuned quantile regression forest, as an ensemble."""
+    from quantile_forest import RandomForestQuantileRegressor
+
+    climate = pd.Series(train.obs).groupby(train.stations).mean()
+
+    def features(data):
+        angle = 2 * np.pi * pd.DatetimeIndex(data.dates).dayofyear.to_numpy() / 365.25
+        members = data.forecasts
+        return np.column_stack(
+            [
+                *(np.nanmean(members, axis=1), np.nanstd(members, axis=1)),
+                *np.nanquantile(members, [0.1, 0.5, 0.9], axis=1),
+                *((members > 0).mean(axis=1), np.nan_to_num(data.leads)),
+                *(np.cos(angle), np.sin(angle)),
+                climate.reindex(data.stations).fillna(climate.mean()),
+            ]
+        )
+
+    forest = RandomForestQuantileRegressor(
+        200, min_samples_leaf=20, max_samples_leaf=None, max_features=0.5, n_jobs=-1, random_state=0
+    )
+    levels = list((np.arange(100) + 0.5) / 100)
+    return forest.fit(features(train), train.obs).predict(features(test), quantiles=levels)
+
+
+def scores():
+    rows = {}
+    for name in SUITE:
+        train, test = suite_archive(name)
+        row = {"raw": be.scoring.crps(test.obs, test.forecasts).mean()}
+        for model in CLASSICAL:
+            row[model] = be.fit(train, model, quiet=True).predict(test).crps(test.obs).mean()
+        fit = be.fit(train, "csg-joint", quiet=True)
+        forecast = fit.predict(test)
+        row["csg-joint"] = forecast.crps(test.obs).mean()
+        row["gain, %"] = 100 * (1 - row["csg-joint"] / min(row[model] for model in CLASSICAL))
+        row["90% coverage"] = 100 * np.mean(np.abs(be.scoring.pit(test.obs, forecast) - 0.5) < 0.45)
+        rows[name] = row | {"converged": fit.converged}
+        print(name, rows[name], file=sys.stderr)
+    table = pd.DataFrame(rows).T.infer_objects()
+    print(table.round(4).to_string(), f"Mean gain: {table['gain, %'].mean():.2f}%", sep="\n")
+
+
+def forest():
+    for name in SUITE:
+        train, test = suite_archive(name)
+        print(f"{name}: forest {be.scoring.crps(test.obs, forest_members(train, test)).mean():.4f}")
+
+
+def new_stations():
+    """A fifth of the stations is left out of training in turn."""
+    for name in ("east-africa", "brazil"):
+        (train, test), totals = suite_archive(name), {True: 0.0, False: 0.0}
+        for fifth in range(5):
+            left_out = np.unique(train.stations)[fifth::5]
+            known, new = (
+                train[~np.isin(train.stations, left_out)],
+                test[np.isin(test.stations, left_out)],
+            )
+            for spatial in totals:
+                fit = be.fit(known, be.CSGJoint(spatial=spatial), quiet=True)
+                totals[spatial] += fit.predict(new, draws=100).crps(new.obs).sum()
+        print(f"{name}: coordinates gain {1 - totals[True] / totals[False]:.2%} at new stations")
+
+
+def nuts():
+    for name, model in (
+        ("uwme", "csg"),
+        ("frankfurt-60-days", "csg-joint"),
+        ("hefs-6h", "csg-joint"),
+        ("uwme", "csg-joint"),
+    ):
+        (train, test), found = suite_archive(name), []
+        for method in ("laplace", "bayes"):
+            chosen = f"{model}:{method}"
+            be.fit(
+                train[:200], chosen, draws=20, tune=20, quiet=True
+            )  # so that no compiling is timed
+            seconds, fit = timed(lambda c=chosen, t=train: be.fit(t, c, quiet=True))
+            found.append(fit.predict(test).exceedance(THRESHOLDS))
+            score = fit.predict(test).crps(test.obs).mean()
+            print(f"{name} {chosen}: {seconds:.2f} s, CRPS {score:.4f}, {fit.diagnostics}")
+        gaps = np.abs(found[0] - found[1])
+        print(
+            f"  probabilities differ by {gaps.mean():.4f} on average, and {gaps.max():.4f} at most"
+        )
+
+
+def rolling():
+    data = be.read(f"{ARCHIVES}/frankfurt.csv")
+    options = {"window": 30, "lag": 2, "test_from": "2015-01-01", "quiet": True}
+    result = be.compare(data, ["csg-joint"], **options)
+    print(
+        result.scores[["forecast", "crps", "pit_coverage_90"]].to_string(), *result.notes, sep="\n"
+    )
+
+
+if __name__ == "__main__":
+    if not ARCHIVES:
+        sys.exit("Set BAYES_EMOS_DATA to the folder that holds the archives.")
+    warnings.simplefilter("ignore")
+    parts = {
+        "scores": scores,
+        "forest": forest,
+        "new-stations": new_stations,
+        "nuts": nuts,
+        "rolling": rolling,
+    }
+    for part in sys.argv[1:] or parts:
+        parts[part]()

@@ -1,0 +1,54 @@
+from dataclasses import replace
+
+import calibration
+import numpy as np
+import pytest
+from conftest import network
+
+import bayes_emos as be
+from bayes_emos.engines.dependence import date_blocks, learning_rate_of
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayes_emos.errors.ConvergenceWarning")
+
+
+def test_intervals_hold_the_truth_when_stations_share_their_errors():
+    plain, widened = (
+        np.mean([calibration.held(seed, "laplace", dependence, 0.4) for seed in range(30)])
+        for dependence in ("none", "dates")
+    )
+    assert plain < 0.76
+    assert 0.82 < widened < 0.97
+
+
+@pytest.mark.parametrize("name", ["csg:laplace", "csg:bayes", "bma:bayes"])
+def test_copies_of_each_case_add_no_information(name, synthetic):
+    """Nine copies make a plain posterior three times narrower, and the widened one no narrower."""
+    short = {"chains": 1, "draws": 600, "tune": 150, "quiet": True}
+    once = synthetic[:300]
+    copied = once[np.arange(2700) % 300]
+
+    def spread(data, dependence):
+        fit = be.fit(data, name, dependence=dependence, **short)
+        return np.std(
+            [draw.p_dry() + draw.cdf(5) for draw in fit.predict(once[:40]).by_draw()], 0
+        ).mean()
+
+    assert spread(copied, "dates") == pytest.approx(spread(once, "dates"), rel=0.25)
+    assert spread(copied, "none") < 0.45 * spread(copied, "dates")
+
+
+def test_overlapping_lead_times_lengthen_the_blocks_and_temper_the_likelihood():
+    data = network(runs=60, stations=2)
+    assert [rows.size for rows in date_blocks(data)] == [3 * 6] * 20
+    assert learning_rate_of(be.CSG(dependence="dates").objective(data)) == pytest.approx(3**-0.5)
+    assert learning_rate_of(be.CSG().objective(data)) == 1
+    one_lead_a_date = data[data.leads == 24 * (1 + data.dates.astype("M8[D]").astype(int) % 3)]
+    assert learning_rate_of(be.CSG(dependence="dates").objective(one_lead_a_date)) == 1
+
+
+def test_cases_without_dates_are_taken_as_independent(synthetic):
+    undated = replace(synthetic, dates=np.full(600, "NaT", "M8[s]"))
+    plain, widened = (
+        be.fit(undated, "csg:laplace", dependence=d, quiet=True) for d in ("none", "dates")
+    )
+    assert plain.parameter_sd == widened.parameter_sd

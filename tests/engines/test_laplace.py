@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+from conftest import network
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import linalg, sparse
+
+import bayes_emos as be
+from bayes_emos.engines import laplace, threads
+from bayes_emos.engines.gaussian import Gaussian
+from bayes_emos.engines.unconstrained import UnconstrainedPosterior
+from bayes_emos.model.curvature import Curvature
+
+THRESHOLDS = [[0], [5], [25]]
+
+
+@pytest.mark.parametrize("model", [be.CSGJoint(harmonics=1), be.GEV(pooling="partial"), be.BMA()])
+def test_the_curvature_against_differences_of_the_gradient(model):
+    data = network(runs=35, stations=5)  # two chunks of cases
+    objective = model.adapted(data).objective(data)
+    coefficients, rng = objective.coefficients, np.random.default_rng(0)
+    with threads.summing(objective.arrays, 1) as summed:
+        posterior = UnconstrainedPosterior(objective, summed, coefficients.step_scale, 0.7)
+        values = coefficients.start + coefficients.step_scale * rng.uniform(
+            0, 0.2, coefficients.size
+        )
+        x = posterior.position(objective.design.canonical(values))
+        found = posterior.loss_curvature(x, exact=True) + posterior.prior_curvature(x, exact=True)
+        # These directions meet the constraints, and leave the widths alone.
+        gaussian = posterior.approximation(x, exact=False)[0]
+        directions = gaussian.root(rng.normal(size=(x.size, 4)) * ~posterior.is_width[:, None])
+        rises = [posterior(x + h)[1] - posterior(x - h)[1] for h in 1e-6 * directions.T]
+    expected = np.array(rises) @ directions / 2e-6
+    assert_allclose(
+        directions.T @ (found @ directions), expected, atol=1e-4 * np.abs(expected).max()
+    )
+
+
+def test_the_sparse_root_against_a_dense_inverse():
+    rng = np.random.default_rng(0)
+    root = sparse.random_array((40, 40), density=0.08, rng=rng).toarray() + np.eye(40)
+    root[:, :5] = rng.normal(size=(40, 5))
+    precision, constraints = root.T @ root, np.r_[np.zeros(5), np.ones(20), np.zeros(15)][None]
+    arrow = Curvature(precision[:, :5], sparse.csr_array(precision[5:, 5:]))
+    allowed = linalg.null_space(constraints)
+    expected = allowed @ np.linalg.inv(allowed.T @ precision @ allowed) @ allowed.T
+    gaussian = Gaussian(arrow, constraints)
+    found = gaussian.root(np.eye(40))
+    assert_allclose(found @ found.T, expected, atol=1e-10)
+    assert_allclose(gaussian.root_transposed(np.eye(40)), found.T, atol=1e-10)
+    assert_allclose(arrow @ np.eye(40), precision)
+
+
+def assert_alike(fit, exact, cases, labels):
+    found, expected = (own.predict(cases).exceedance(THRESHOLDS) for own in (fit, exact))
+    assert_allclose(found, expected, atol=0.02)
+    for label in labels:
+        assert (
+            abs(fit.parameters[label] - exact.parameters[label]) < 0.5 * exact.parameter_sd[label]
+        )
+        assert fit.parameter_sd[label] == pytest.approx(exact.parameter_sd[label], rel=0.35)
+
+
+def test_it_is_near_the_sampled_posterior(synthetic, posterior):
+    fit = be.fit(synthetic, "csg:laplace", quiet=True)
+    assert_alike(fit, posterior, synthetic, posterior.parameters)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_emos.errors.ConvergenceWarning")
+@pytest.mark.parametrize("bias", [0.1, 0.6])
+def test_it_learns_the_width_of_station_effects_as_nuts_does(bias):
+    data = be.simulate(days=30, stations=25, members=3, station_bias=bias)
+    short = {"pooling": "partial", "chains": 2, "draws": 400, "tune": 150, "quiet": True}
+    fit, exact = (be.fit(data, f"csg:{method}", **short) for method in ("laplace", "bayes"))
+    assert fit.converged
+    labels = ["tau_forecast", "u_forecast[synthetic-3]", "u_forecast[(new station)]", "b1"]
+    assert_alike(fit, exact, data[:100:5], labels)
+
+
+def test_it_says_when_it_cannot_be_trusted():
+    # With almost no wet case, the GEV's support and its shape are far from normal.
+    data = be.simulate(days=12, stations=1, members=3, seed=3)
+    with pytest.warns(be.ConvergenceWarning, match="far from normal.*method bayes"):
+        be.fit(data, "gev:laplace", quiet=True)
+
+
+def test_an_unfinished_search_says_so(synthetic, monkeypatch):
+    monkeypatch.setattr(laplace, "MOST_ROUNDS", 1)
+    with pytest.warns(be.ConvergenceWarning, match="not settled.*method bayes"):
+        be.fit(synthetic, "csg:laplace", quiet=True)
+
+
+def test_threads_do_not_change_the_draws(synthetic, monkeypatch):
+    monkeypatch.setattr(threads, "_CASES_A_PART", 130)
+    one, two = (be.fit(synthetic, "csg-joint", jobs=jobs, quiet=True) for jobs in (1, 2))
+    assert_array_equal(one.draws, two.draws)
