@@ -27,9 +27,7 @@ def main():
         archive = f"{ARCHIVES}/archives/brazil-45-days.parquet"
         options = ["--model", "csg-joint", "--quiet", "--out", f"{scratch}/fit.nc"]
         seconds, gib, _ = run(COMMAND, "fit", archive, *options)
-    print(
-        f"The fit command on all of brazil-45-days: {seconds:.1f} s, {gib:.2f} GiB (targets: 60 s, 2 GiB)"
-    )
+    print(f"The fit command, brazil-45-days: {seconds:.1f} s, {gib:.2f} GiB (60 s, 2 GiB)")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 import os
+import pickle
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -7,11 +9,16 @@ import pytest
 from hypothesis import settings
 
 import bayes_emos as be
+from bayes_emos.execution import runner
+from bayes_emos.storage.atomic import write_atomically
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
 MODELS = Path(__file__).parents[1] / "models"
+# Enough draws for a mean or a spread, and too few for the checks of convergence.
+SHORT = {"draws": 300, "tune": 150, "chains": 2, "quiet": True}
+unconverged = pytest.mark.filterwarnings("ignore::bayes_emos.errors.ConvergenceWarning")
 MODEL_NAMES = [
     *(f"{family}:{method}" for family in ("csg", "gev") for method in ("crps", "ml", "bayes")),
     *(
@@ -40,18 +47,41 @@ def synthetic():
 
 
 @pytest.fixture(scope="session")
-def posterior(synthetic):
-    return be.fit(synthetic, "csg:bayes", seed=1, quiet=True)
+def default_fit(synthetic, tmp_path_factory, worker_id):
+    """A model's fit with the default settings, made once for all of pytest's workers."""
+    folder = tmp_path_factory.getbasetemp()
+    folder = folder if worker_id == "master" else folder.parent
+
+    def fit_of(name):
+        path = folder / f"{name.replace(':', '-')}.pickle"
+        if not path.exists():
+            write_atomically(
+                path, pickle.dumps(be.fit(synthetic, name, seed=1, jobs=1, quiet=True))
+            )
+        return pickle.loads(path.read_bytes())
+
+    return cache(fit_of)
 
 
 @pytest.fixture(scope="session")
-def point_fit(synthetic):
-    return be.fit(synthetic, "csg:crps")
+def posterior(default_fit):
+    return default_fit("csg:bayes")
 
 
-@pytest.fixture(scope="session", params=MODEL_NAMES)
-def any_fit(request, synthetic):
-    return be.fit(synthetic, request.param, seed=1, quiet=True)
+@pytest.fixture(scope="session")
+def point_fit(default_fit):
+    return default_fit("csg:crps")
+
+
+@pytest.fixture(params=MODEL_NAMES)
+def any_fit(request, default_fit):
+    return default_fit(request.param)
+
+
+@pytest.fixture(autouse=True)
+def no_worker_processes(monkeypatch):
+    """The tests already use every core. Those that are about workers set this to 0."""
+    monkeypatch.setattr(runner, "_SECONDS_WORTH_WORKERS", np.inf)
 
 
 @pytest.fixture(scope="session")

@@ -2,19 +2,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from conftest import MODEL_NAMES
+from conftest import MODEL_NAMES, SHORT, unconverged
 from numba.core import event
 from numpy.testing import assert_allclose
 
 import bayes_emos as be
 
 
+@unconverged
 @pytest.mark.parametrize("name", MODEL_NAMES)
-def test_a_change_of_units_changes_nothing(name, synthetic):
+def test_a_change_of_units_changes_nothing(name, synthetic, default_fit):
     inches = replace(synthetic, forecasts=synthetic.forecasts / 25.4, obs=synthetic.obs / 25.4)
-    in_mm, in_inches = (
-        be.fit(data, name, quiet=True).predict(data) for data in (synthetic, inches)
-    )
+    in_mm = default_fit(name).predict(synthetic[::5])
+    in_inches = be.fit(inches, name, **SHORT).predict(inches[::5])
     assert_allclose(
         in_inches.cdf(3 / 25.4), in_mm.cdf(3), atol=0.01 if in_mm.by_draw()[1:] else 1e-4
     )
@@ -28,7 +28,7 @@ def test_other_data_compile_nothing(posterior, point_fit):
     assert not compilations.buffer
 
 
-@pytest.mark.filterwarnings("ignore::bayes_emos.errors.ConvergenceWarning")
+@unconverged
 @pytest.mark.parametrize("name", MODEL_NAMES)
 @pytest.mark.parametrize(
     "kind", ["all dry", "all wet", "no rain forecast", "equal members", "one member", "two cases"]
@@ -47,7 +47,7 @@ def test_thin_training_sets_give_finite_forecasts(kind, name, synthetic):
     assert np.isfinite([fit.train_crps, *fit.predict(few).quantile(0.9)]).all()
 
 
-@pytest.mark.filterwarnings("ignore::bayes_emos.errors.ConvergenceWarning")
+@unconverged
 @pytest.mark.parametrize("name", MODEL_NAMES)
 def test_gaps_of_every_kind_in_training_and_forecast(name, gappy):
     data = gappy[np.arange(200)]

@@ -101,3 +101,19 @@ def test_a_sound_file_of_an_unknown_model_is_not_called_damaged(change, missing,
         file.attrs["model"] = json.dumps(json.loads(file.attrs["model"]) | change)
     with pytest.raises(be.InputError, match=f"needs the {missing}, which this installation lacks"):
         be.load(saved)
+
+
+def test_format_3_forecasts_as_when_it_was_written():
+    fit = be.load(STORED / "synthetic-format-3-csg-joint.nc")
+    cases = be.EnsembleData.from_arrays(
+        [[1, 2, 3], [4, 0, 2], [1, 2, 3]],
+        dates=["2020-03-01T12", "2020-03-02T00", "2020-03-01T12"],
+        members=["CTR", "P1", "P2"],
+        stations=["synthetic-2", "synthetic-2", "new"],
+        leads=[12, 24, 12],
+        extras={"latitude": [0, 0, 48], "longitude": [0, 0, 9], "elevation": [0, 0, 700]},
+    )
+    with pytest.warns(be.DataWarning, match="lack the neighbouring"):
+        assert_allclose(
+            fit.predict(cases).cdf(1), [0.6291921645, 0.6060910217, 0.6542226881], atol=1e-9
+        )

@@ -4,6 +4,7 @@ import numpy as np
 import pymc as pm
 import pytest
 import xarray as xr
+from conftest import unconverged
 from numpy.testing import assert_allclose
 
 import bayes_emos as be
@@ -33,7 +34,7 @@ def test_the_model_of_scalars_samples_the_same_posterior(synthetic, posterior):
         assert_allclose(draws[name].std(), sd, rtol=0.15)
 
 
-@pytest.mark.filterwarnings("ignore::bayes_emos.errors.ConvergenceWarning")
+@unconverged
 def test_a_changed_model_comes_back_as_a_fit(synthetic):
     with pm.do(be.to_pymc(synthetic), {"delta": 0.5}):
         idata = pm.sample(300, chains=2, **QUIETLY)
@@ -46,7 +47,7 @@ def test_a_changed_model_comes_back_as_a_fit(synthetic):
     assert fit.train_crps == pytest.approx(be.fit(synthetic, "csg:ml").train_crps, rel=0.02)
 
 
-@pytest.mark.filterwarnings("ignore::bayes_emos.errors.ConvergenceWarning")
+@unconverged
 @pytest.mark.filterwarnings("error:Numba will use object mode")
 @pytest.mark.parametrize("name", ["csg", "gev", "bma", "csg-plus"])
 def test_pymcs_tools_agree_with_the_fit(name, gappy):

@@ -13,7 +13,7 @@ from bayes_emos.engines.gaussian import Gaussian
 from bayes_emos.engines.threads import summing
 from bayes_emos.engines.unconstrained import UnconstrainedPosterior
 from bayes_emos.engines.variational import best_mean, refined, standard_draws
-from bayes_emos.engines.widths import updated_widths
+from bayes_emos.engines.widths import width_steps
 from bayes_emos.execution.runner import Runner
 from bayes_emos.model.objective import Objective
 
@@ -26,7 +26,7 @@ _SETTLED_WIDTH = 0.05  # the change in the logarithm of a width
 _VALUES_FOR_WIDTHS = 200_000  # draws times coefficients
 _MOST_VALUES = 2e7  # draws times coefficients
 _LEAST_DRAWS = 50  # of a chain
-_MOST_ERROR = 0.25
+_MOST_ERROR = 0.5
 
 
 @dataclass
@@ -61,7 +61,7 @@ class _Search:
         return gaussian
 
     def learn_widths(self, gaussian: Gaussian, rng: np.random.Generator) -> tuple[Gaussian, Floats]:
-        """Update the widths and the mean in turn. Also returns the spread of each width.
+        """Update the mean and the widths in turn. Also give the spread of their coordinates.
 
         With the mode in place of the mean they can run away together: the mode favours
         coefficients under which a small random effect does much, which shrinks its width again.
@@ -71,17 +71,22 @@ class _Search:
         size = self.x.size
         signs = rng.choice([-1.0, 1.0], (size, int(np.clip(_VALUES_FOR_WIDTHS // size, 16, 200))))
         standard = standard_draws(self.posterior, rng, most_pairs=12)
+        posterior, is_width = self.posterior, self.posterior.is_width
+        damping, last = np.ones(is_width.sum()), np.zeros(is_width.sum())
         for _ in range(MOST_ROUNDS):
-            self.x, excess = best_mean(self.posterior, self.x, gaussian, standard, steps=2)
-            self.x, change, spreads = updated_widths(
-                self.posterior, self.x, gaussian.root(signs), excess
-            )
-            gaussian, _ = self.posterior.approximation(self.x, exact=True)
+            self.x, excess = best_mean(posterior, self.x, gaussian, standard, steps=2)
+            steps, spreads = width_steps(posterior, self.x, gaussian.root(signs), excess)
+            damping[steps * last < 0] /= 2  # it has overshot
+            last, values = damping * steps, posterior.values(self.x)
+            values[is_width] *= np.exp(last)
+            self.x[is_width] = posterior.position(values)[is_width]
+            gaussian, _ = posterior.approximation(self.x, exact=True)
             self._count(2)
-            if change < _SETTLED_WIDTH:
-                return gaussian, spreads
-        self.has_settled = False
-        return gaussian, spreads
+            if np.abs(last).max() < _SETTLED_WIDTH:
+                break
+        else:
+            self.has_settled = False
+        return gaussian, spreads * (values / posterior.jacobian(self.x))[is_width]
 
 
 def _with_scales_from(

@@ -96,7 +96,12 @@ def _nearer_precision(
 def refined(
     posterior: UnconstrainedPosterior, x: Floats, gaussian: Gaussian, rng: np.random.Generator
 ) -> tuple[Floats, Gaussian, float]:
-    """The mean, the distribution about it, and its error, which is 0 for a normal posterior."""
+    """The mean, the distribution about it, and its error, which is 0 for a normal posterior.
+
+    Narrowing saves the forecast and not the intervals, so it adds to the error: the mean logarithm
+    of the factor by which it cut the shared coefficients' spreads.
+    """
+    at_mode = gaussian
     for rounds_left in range(_MOST_ROUNDS - 1, -1, -1):
         standard = standard_draws(posterior, rng)
         x, _ = best_mean(posterior, x, gaussian, standard, steps=3)
@@ -106,4 +111,5 @@ def refined(
         pairs = max(_CASES_TIMES_CURVATURES // len(posterior.objective.data), 3)
         some = draws.reshape(2, -1, x.size)[:, :pairs].reshape(-1, x.size)
         gaussian = _nearer_precision(posterior, gaussian, some)
-    return x, gaussian, error
+    before, after = (np.diag(own.shared_covariance()) for own in (at_mode, gaussian))
+    return x, gaussian, error + max(float(np.mean(np.log(before / after))) / 2, 0.0)

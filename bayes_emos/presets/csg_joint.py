@@ -60,7 +60,7 @@ def _weights(groups: Groups) -> Variable:
     roots = np.sqrt([len(group) for group in groups])
     shares = tuple((roots / roots.sum()).tolist())
     priors = tuple(LogNormal(math.log(share), 0.35) for share in shares)
-    common = _positive("w_common", 1.0, 0.5) if len(groups) > 1 else None
+    common = _positive("w_common", 1.0, 0.3) if len(groups) > 1 else None
     labels = tuple(group_labels(groups))
     return Variable("w", priors, shares, dim="member", labels=labels, parent=common)
 
@@ -135,17 +135,17 @@ class CSGJoint(EMOS, frozen=True, kw_only=True, tag="csg-joint"):
         light_rain = partial(statistics.share_above, threshold=_LIGHT_RAIN * scale)
         spread, vote = (partial(f, _LIGHT_RAIN * scale) for f in (_relative_spread, _rain_vote))
         return [
-            Constant("baseline", _positive("a0", 0.05 * scale, 1.2)),
-            Statistic("baseline", _positive("a_wet", 0.04 * scale, 1.2), statistics.wet_share),
-            Statistic("baseline", _positive("a_rain", 0.04 * scale, 1.2), light_rain),
+            Constant("baseline", _positive("a0", 0.05 * scale, 0.7)),
+            Statistic("baseline", _positive("a_wet", 0.04 * scale, 0.7), statistics.wet_share),
+            Statistic("baseline", _positive("a_rain", 0.04 * scale, 0.7), light_rain),
             GroupMeans("ensemble", _weights(groups)),
-            Constant("base_spread", _positive("b0", 0.05 * scale, 1.0)),
+            Constant("base_spread", _positive("b0", 0.05 * scale, 0.6)),
             Statistic(
-                "ensemble_spread", _positive("b_md", 0.3, 0.8), statistics.fair_mean_difference
+                "ensemble_spread", _positive("b_md", 0.3, 0.5), statistics.fair_mean_difference
             ),
-            Constant("spread_by_mean", _positive("b_mu", 0.5, 0.8)),
-            Constant("mean_power", _positive("q", 0.6, 0.25, most=2.0)),
-            Constant("shift", _positive("delta", 0.06 * scale, 1.2)),
+            Constant("spread_by_mean", _positive("b_mu", 0.5, 0.5)),
+            Constant("mean_power", _positive("q", 0.6, 0.15, most=2.0)),
+            Constant("shift", _positive("delta", 0.06 * scale, 0.7)),
             StatisticFactor("forecast", _slope("cv_forecast"), spread),
             StatisticFactor("spread", _slope("cv_spread"), spread),
             StatisticFactor("spread", _slope("rain_spread"), vote),

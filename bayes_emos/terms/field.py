@@ -62,7 +62,12 @@ def _nearest(points: Floats, targets: Floats, count: int) -> Integers:
     """The rows of ``points`` nearest to each target; ``len(points)`` where they run out."""
     from scipy.spatial import KDTree
 
-    return KDTree(points[:, :3]).query(targets[:, :3], range(1, count + 1))[1]
+    found = np.empty((len(targets), count), np.int64)
+    has_height = ~np.isnan(targets[:, 3]) & ~np.isnan(points[:, 3]).any()
+    for own, axes in ((has_height, 4), (~has_height, 3)):
+        if own.any():
+            found[own] = KDTree(points[:, :axes]).query(targets[own, :axes], range(1, count + 1))[1]
+    return found
 
 
 def _earlier_neighbours(points: Floats) -> Integers:

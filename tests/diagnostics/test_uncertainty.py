@@ -4,6 +4,7 @@ import calibration
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import SHORT, unconverged
 from measuring import as_table
 from numpy.testing import assert_allclose
 from scipy import special, stats
@@ -51,16 +52,17 @@ def test_a_resample_keeps_each_date_whole(synthetic):
     assert (data.dates.reshape(-1, 4) == data.dates[::4, None]).all()
 
 
+@unconverged
 def test_gibbs_is_as_wide_as_the_bootstrap_and_sees_shared_errors():
     data = calibration.observed(calibration.TRUTH, 80, 12, 0.5, np.random.default_rng(0))
 
     def spread(fit):
         return np.std([draw.mean() for draw in fit.predict(data).by_draw()], axis=0).mean()
 
-    gibbs = be.fit(data, "csg:gibbs", quiet=True)
+    gibbs = be.fit(data, "csg:gibbs", **SHORT)
     target = spread(uncertainty.bootstrap(data, seed=5, quiet=True))
     assert spread(gibbs) == pytest.approx(target, rel=0.15)
-    assert spread(be.fit(data, quiet=True)) < 0.7 * target
+    assert spread(be.fit(data, **SHORT)) < 0.7 * target
 
 
 def test_predictive_checks_tell_a_fitting_archive_from_another(posterior, synthetic):

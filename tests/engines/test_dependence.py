@@ -3,12 +3,12 @@ from dataclasses import replace
 import calibration
 import numpy as np
 import pytest
-from conftest import network
+from conftest import network, unconverged
 
 import bayes_emos as be
 from bayes_emos.engines.dependence import date_blocks, learning_rate_of
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayes_emos.errors.ConvergenceWarning")
+pytestmark = unconverged
 
 
 def test_intervals_hold_the_truth_when_stations_share_their_errors():
@@ -22,10 +22,9 @@ def test_intervals_hold_the_truth_when_stations_share_their_errors():
 
 @pytest.mark.parametrize("name", ["csg:laplace", "csg:bayes", "bma:bayes"])
 def test_copies_of_each_case_add_no_information(name, synthetic):
-    """Nine copies make a plain posterior three times narrower, and the widened one no narrower."""
-    short = {"chains": 1, "draws": 600, "tune": 150, "quiet": True}
-    once = synthetic[:300]
-    copied = once[np.arange(2700) % 300]
+    """Four copies halve the spread of a plain posterior, and not that of the widened one."""
+    short = {"chains": 1, "draws": 300, "tune": 150, "quiet": True}
+    once, copied = synthetic, synthetic[np.arange(2400) % 600]
 
     def spread(data, dependence):
         fit = be.fit(data, name, dependence=dependence, **short)
@@ -34,7 +33,7 @@ def test_copies_of_each_case_add_no_information(name, synthetic):
         ).mean()
 
     assert spread(copied, "dates") == pytest.approx(spread(once, "dates"), rel=0.25)
-    assert spread(copied, "none") < 0.45 * spread(copied, "dates")
+    assert spread(copied, "none") < 0.6 * spread(copied, "dates")
 
 
 def test_overlapping_lead_times_lengthen_the_blocks_and_temper_the_likelihood():

@@ -6,6 +6,7 @@ import time
 import numpy as np
 import nutpie
 import pytest
+from conftest import unconverged
 from numpy.testing import assert_array_equal
 
 import bayes_emos as be
@@ -28,7 +29,7 @@ def test_a_short_run_says_what_to_try(synthetic):
     assert any("more --draws" in warning for warning in fit.warnings)
 
 
-@pytest.mark.filterwarnings("ignore::bayes_emos.errors.ConvergenceWarning")
+@unconverged
 def test_an_unconverged_run_is_repeated_with_smaller_steps(synthetic):
     short, full = (
         be.fit(synthetic[:40], target_accept=0.5, draws=n, quiet=True) for n in (450, 500)

@@ -4,6 +4,7 @@ import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from conftest import unconverged
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -22,7 +23,7 @@ GROUPS = {
 }
 SHORT = {"draws": 250, "tune": 200, "chains": 2, "quiet": True}
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayes_emos.errors.ConvergenceWarning")
+pytestmark = unconverged
 
 
 @pytest.fixture(autouse=True)

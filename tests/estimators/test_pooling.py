@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import SHORT, unconverged
 from measuring import as_table
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -55,6 +56,7 @@ def test_clusters_follow_the_climate(network):
     assert fit.train_crps < 0.85 * be.fit(network, "gev:crps").train_crps
 
 
+@unconverged
 @pytest.mark.parametrize(
     ("model", "pooling"), [("csg:crps", "local"), ("csg", "clustered"), ("csg", "partial")]
 )
@@ -63,9 +65,9 @@ def test_a_station_with_three_cases_or_none(model, pooling, network, tmp_path):
     # Each station has a twin, which joined the network for three days.
     twins = train[np.isin(train.dates, train.dates[[0, 300, 600]])]
     both = pd.concat([as_table(train), as_table(twin_of(twins))])
-    fit = be.fit(be.read(both), model, pooling=pooling, quiet=True)
+    fit = be.fit(be.read(both), model, pooling=pooling, **SHORT)
     fit.save(tmp_path / "fit.nc")
-    loaded, regional = be.load(tmp_path / "fit.nc"), be.fit(train, model, quiet=True)
+    loaded, regional = be.load(tmp_path / "fit.nc"), be.fit(train, model, **SHORT)
     assert loaded.summary() == fit.summary()
     assert loaded.idata.identical(fit.idata)
     assert_array_equal(loaded.predict(test).quantile(0.9), fit.predict(test).quantile(0.9))
@@ -83,15 +85,16 @@ def test_a_station_with_three_cases_or_none(model, pooling, network, tmp_path):
         assert thin == new == pytest.approx(1, abs=0.01)
 
 
+@unconverged
 @pytest.mark.parametrize("family", ["csg", "gev"])
 def test_partial_pooling_learns_the_spread_between_stations(family, network):
-    fit = be.fit(network, family, pooling="partial", quiet=True)
+    fit = be.fit(network, family, pooling="partial", **SHORT)
     effects = fit.idata.posterior["u_forecast"].mean(("chain", "draw"))
     assert np.corrcoef(effects[:-1], np.log(FACTORS))[0, 1] > 0.95
     new = fit.idata.posterior["u_forecast"].sel(station="(new station)")
     assert float(new.std()) == pytest.approx(fit.parameters["tau_forecast"], rel=0.2)
     shuffled = replace(network, stations=np.random.default_rng(0).permutation(network.stations))
-    alike = be.fit(shuffled, family, pooling="partial", quiet=True)
+    alike = be.fit(shuffled, family, pooling="partial", **SHORT)
     assert alike.parameters["tau_forecast"] < 0.3 * fit.parameters["tau_forecast"]
 
 

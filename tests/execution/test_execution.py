@@ -111,7 +111,9 @@ def test_results_are_reused_only_for_the_same_data_and_settings(synthetic, tmp_p
 def test_a_stopped_command_goes_on_where_it_was(stop, synthetic, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     as_table(synthetic).to_csv("a.csv", index=False)
-    words = shlex.split("compare a.csv --models csg --window 138 --chains 1 --jobs 1 --out")
+    words = shlex.split(
+        "compare a.csv --models csg --window 140 --chains 1 --draws 400 --jobs 1 --out"
+    )
     process = subprocess.Popen(
         [Path(sys.executable).with_name("bayes-emos"), *words, "s"], stderr=subprocess.PIPE
     )

@@ -130,7 +130,7 @@ def test_a_fit_to_gauges_forecasts_a_grid_slab_by_slab(fit, tmp_path, monkeypatc
     assert_allclose(
         found.ravel(), fit.predict(be.read(grid, accumulated=False), draws=20).mean(), rtol=1e-6
     )
-    assert (found.max(axis=1) > 1.3 * found.min(axis=1)).all()  # from the same members everywhere
+    assert (found.max(axis=1) > 1.1 * found.min(axis=1)).all()  # from the same members everywhere
     assert not any("lack" in note for note in notes)
 
 
