@@ -20,7 +20,7 @@ demo: setup
 	$(BIN)/bayes-emos demo --out demo
 
 test: setup
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: setup
 	$(BIN)/ruff check .

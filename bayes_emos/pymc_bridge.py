@@ -54,7 +54,8 @@ def _require_same(found: Any, model: Model, objective: Objective) -> None:
 def to_pymc(train: EnsembleData, model: ModelSpec = "csg") -> pm.Model:
     """Build an ordinary PyMC model: the one that :func:`fit` samples with ``pool_leads=True``.
 
-    Its likelihood takes the cases as independent, whatever the model's ``dependence``.
+    Its likelihood takes the cases as independent, whatever the model's ``dependence``:
+    it is neither tempered for repeated observations nor widened.
 
     Parameters
     ----------

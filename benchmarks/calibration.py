@@ -65,18 +65,16 @@ def main():
     print(pd.Series(p_values, list(GAMMAS)).round(3).to_string())
     print("Passes." if min(p_values) > 0.05 / len(GAMMAS) else "FAILS.", flush=True)
 
-    print("Share of 90% intervals that hold the truth: 400 archives of 60 dates and 20 stations")
-    rows = {}
+    print("Share of 90% intervals that hold the truth: archives of 60 dates and 20 stations")
     for key in [
+        *((m, d, 0.4) for m in ("laplace", "bayes") for d in ("dates", "none")),
         ("bayes", "none", 0.0),
-        ("laplace", "dates", 0.0),
-        *((m, d, 0.4) for m in ("bayes", "laplace") for d in ("none", "dates")),
         *((m, "none", 0.4) for m in ("gibbs", "bootstrap")),
     ]:
         count = 100 if key[0] in ("gibbs", "bootstrap") else 400  # those two are slow
         futures = [workers.submit(held, seed, *key) for seed in range(count)]
-        rows[key] = np.mean([future.result() for future in futures], axis=0)
-    print(pd.DataFrame(rows, list(GAMMAS)).T.to_string())
+        shares = np.mean([future.result() for future in futures], axis=0)
+        print(*key, count, dict(zip(GAMMAS, shares.round(2).tolist(), strict=True)), flush=True)
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ import bayes_emos as be
 def test_a_change_of_units_changes_nothing(name, synthetic, default_fit):
     inches = replace(synthetic, forecasts=synthetic.forecasts / 25.4, obs=synthetic.obs / 25.4)
     in_mm = default_fit(name).predict(synthetic[::5])
-    in_inches = be.fit(inches, name, **SHORT).predict(inches[::5])
+    in_inches = be.fit(inches, name, seed=1, **SHORT).predict(inches[::5])
     assert_allclose(
         in_inches.cdf(3 / 25.4), in_mm.cdf(3), atol=0.01 if in_mm.by_draw()[1:] else 1e-4
     )
@@ -43,6 +43,7 @@ def test_thin_training_sets_give_finite_forecasts(kind, name, synthetic):
         "one member": be.EnsembleData.from_arrays(few.forecasts[:, :1], few.obs, members=["CTR"]),
         "two cases": few[:2],
     }[kind]
+    name = be.Stack(folds=2) if name == "stack" else name
     fit = be.fit(train, name, draws=50, tune=100, chains=1, quiet=True)
     assert np.isfinite([fit.train_crps, *fit.predict(few).quantile(0.9)]).all()
 

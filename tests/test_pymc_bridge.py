@@ -19,7 +19,7 @@ def assert_same_posterior(fit, other):
 
 
 def test_the_sampler_pymc_gives_the_same_kind_of_fit(synthetic, posterior, tmp_path):
-    be.fit(synthetic, sampler="pymc", draws=4000, quiet=True).save(tmp_path / "fit.nc")
+    be.fit(synthetic, sampler="pymc", draws=5000, chains=2, quiet=True).save(tmp_path / "fit.nc")
     fit = be.load(tmp_path / "fit.nc")
     assert_same_posterior(fit, posterior)
     assert not fit.idata.equals(posterior.idata)

@@ -184,6 +184,11 @@ def _schedule(
         (whole,) = series_of(data, models.values(), lag, pool_leads=True)
         if windows := protocol.windows(whole):
             together = [(name, whole, windows) for name in pooled]
+            tested = np.concatenate([part.rows[forecast_rows(own)] for part, own in plans])
+            if lost := np.setdiff1d(tested, whole.rows[forecast_rows(windows)]).size:
+                notes.append(
+                    f"Cases before the first window of {pooled[0]}, left out for all: {lost:,}."
+                )
             notes.append(
                 f"{', '.join(pooled)}: one fit serves all lead times, so its training ends "
                 f"{whole.lag} days early, as the longest needs."

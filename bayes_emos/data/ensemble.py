@@ -4,7 +4,7 @@ import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from datetime import date
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -61,12 +61,21 @@ def timestamp(date: Date) -> np.datetime64:
     return stamp
 
 
-class _Source(NamedTuple):
-    """The cases that others were picked from, and the arrays that they got."""
+class PickedFrom:
+    """The cases that others were picked from. It is no part of their content."""
 
-    whole: "EnsembleData"
-    rows: Rows
-    arrays: tuple[np.ndarray, ...]
+    def __init__(self, whole: "EnsembleData", rows: Rows, picked: "EnsembleData") -> None:
+        self.whole, self.rows = whole, rows if isinstance(rows, slice) else np.array(rows)
+        self._arrays = self._arrays_of(picked)
+
+    @staticmethod
+    def _arrays_of(data: "EnsembleData") -> list[Any]:
+        labels = (data.extras.get(name) for name in ("lead", "latitude", "longitude"))
+        return [data.forecasts, data.dates, data.stations, *labels]
+
+    def still_gives(self, data: "EnsembleData") -> bool:
+        """Whether the forecasts and their labels are those that were picked, and not replaced."""
+        return all(map(operator.is_, self._arrays, self._arrays_of(data)))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -101,7 +110,7 @@ class EnsembleData:
     notes: tuple[str, ...] = ()
     extras: dict[str, Floats] = field(default_factory=dict)
     duration: float | None = None
-    _source: _Source | None = None
+    _source: PickedFrom | None = None
 
     @classmethod
     def from_arrays(
@@ -168,20 +177,15 @@ class EnsembleData:
 
     def __getitem__(self, rows: Rows) -> Self:
         """The cases picked by a slice, a mask or an array of indices."""
-        arrays = forecasts, dates, stations = (
-            self.forecasts[rows],
-            self.dates[rows],
-            self.stations[rows],
-        )
-        return replace(
+        picked = replace(
             self,
-            forecasts=forecasts,
+            forecasts=self.forecasts[rows],
             obs=self.obs[rows],
-            dates=dates,
-            stations=stations,
+            dates=self.dates[rows],
+            stations=self.stations[rows],
             extras={name: values[rows] for name, values in self.extras.items()},
-            _source=_Source(self, rows if isinstance(rows, slice) else np.array(rows), arrays),
         )
+        return replace(picked, _source=PickedFrom(self, rows, picked))
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy for another process takes only its own cases along."""
@@ -197,8 +201,7 @@ class EnsembleData:
             k.removeprefix(prefix): v for k, v in self.extras.items() if k.startswith(prefix)
         }:
             return kept
-        source, own = self._source, (self.forecasts, self.dates, self.stations)
-        if source is None or not all(map(operator.is_, source.arrays, own)):
+        if (source := self._source) is None or not source.still_gives(self):
             return derivation(self)
         return {k: v[source.rows] for k, v in source.whole.derived(derivation).items()}
 

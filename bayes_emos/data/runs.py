@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_emos.arrays import Floats, Integers
 from bayes_emos.data.ensemble import EnsembleData
-from bayes_emos.data.places import has_place, on_sphere
+from bayes_emos.data.places import coordinate, has_place, on_sphere
 from bayes_emos.data.statistics import ensemble_mean
 
 _HOURS_A_MONTH = 720
@@ -21,12 +21,14 @@ def root_mean(forecasts: Floats) -> Floats:
 
 
 def _issue_times(data: EnsembleData) -> Floats:
-    """A number for each run; NaN without a lead time. Undated cases of a place are one run."""
+    """A number for each run; NaN if that is not known. An archive with no dates is one run."""
+    if np.isnat(data.dates).all():
+        return 0 * data.leads
     months = data.dates.astype("datetime64[M]")
     if (months == data.dates).all() and not any(lead % _HOURS_A_MONTH for lead in data.lead_times):
         return months.astype(int) - data.leads / _HOURS_A_MONTH  # calendar months differ in length
     hours = (data.dates - np.datetime64(0, "s")) / np.timedelta64(1, "h")
-    return np.where(np.isnat(data.dates), -1e18 + 0 * data.leads, np.round(hours - data.leads, 3))
+    return np.round(hours - data.leads, 3)
 
 
 def _codes(*keys: np.ndarray) -> Integers:
@@ -37,13 +39,24 @@ def _codes(*keys: np.ndarray) -> Integers:
     return codes
 
 
+def _places(data: EnsembleData) -> Integers:
+    """A number for each station, or for each place among the cases that name none."""
+    if not (is_anonymous := data.stations == "").any():
+        return _codes(data.stations)
+    where = (
+        np.where(is_anonymous, coordinate(data, name), 0) for name in ("latitude", "longitude")
+    )
+    return _codes(data.stations, *where)
+
+
 def neighbouring_leads(data: EnsembleData) -> dict[str, Floats]:
     """The lead time and the root mean of the rows before and after each in its run, or NaN."""
-    runs, amounts = _codes(data.stations, _issue_times(data)), root_mean(data.forecasts)
+    issued, amounts = _issue_times(data), root_mean(data.forecasts)
+    runs = _codes(_places(data), issued)
     # Where two rows claim one run, place and lead time, there is no telling which is whose.
     slots = _codes(runs, data.leads)
     is_clear = np.bincount(runs, np.bincount(slots)[slots] > 1)[runs] == 0
-    rows = np.flatnonzero(is_clear & ~np.isnan(data.leads + amounts))
+    rows = np.flatnonzero(is_clear & ~np.isnan(issued + amounts))
     rows = rows[np.lexsort((data.leads[rows], runs[rows]))]
     same_run = runs[rows[1:]] == runs[rows[:-1]]
     earlier, later, columns = rows[:-1][same_run], rows[1:][same_run], {}
@@ -62,6 +75,10 @@ def nearby_stations(data: EnsembleData) -> dict[str, Floats]:
     from scipy.spatial import KDTree
 
     fields, amounts = _codes(data.dates, data.leads), root_mean(data.forecasts)
+    # Undated cases make a field only if they cannot be of several times: each place is there once.
+    slots, is_dated = _codes(_places(data), data.leads), ~np.isnat(data.dates)
+    is_one_time = not is_dated.any() and np.bincount(slots).max(initial=0) == 1
+    amounts = np.where(is_dated | is_one_time, amounts, np.nan)
     known = ~np.isnan(amounts)
     others = np.bincount(fields, known)[fields] - known
     totals = np.bincount(fields, np.nan_to_num(amounts))[fields] - np.nan_to_num(amounts)
@@ -71,6 +88,8 @@ def nearby_stations(data: EnsembleData) -> dict[str, Floats]:
     for rows in pd.Series(placed).groupby(fields[placed]).indices.values():
         own = placed[rows]
         if (count := min(_NEARBY, own.size - 1)) > 0:
-            nearest = KDTree(points[own]).query(points[own], range(2, count + 2))[1]
-            near[own] = amounts[own][nearest].mean(axis=1)
+            nearest = KDTree(points[own]).query(points[own], range(1, count + 2))[1]
+            # Among places that coincide, a case need not be its own nearest.
+            order = np.argsort(nearest == np.arange(own.size)[:, None], axis=1, kind="stable")
+            near[own] = amounts[own][np.take_along_axis(nearest, order[:, :count], 1)].mean(axis=1)
     return {"nearby_amount": near, "area_amount": area}

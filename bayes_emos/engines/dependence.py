@@ -2,16 +2,16 @@
 
 The likelihood takes cases as independent. With its curvature ``H``, the prior's ``S``, and the
 covariance ``J`` of its gradient over blocks of dates, the estimate really varies as the sandwich
-``(H+S)⁻¹ (J+S) (H+S)⁻¹``. Draws are stretched about their mean to that covariance.
+``(H+S)⁻¹ (J+S) (H+S)⁻¹``. Draws get independent normal noise that makes up the difference. To
+stretch them instead would also stretch the long tails of a skewed posterior.
 """
-
-from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from bayes_emos.arrays import Floats, Integers, rows_by_label
 from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.engines.gaussian import Gaussian
 from bayes_emos.engines.threads import loss_and_gradient, summing
 from bayes_emos.engines.unconstrained import UnconstrainedPosterior
 from bayes_emos.model.objective import Objective
@@ -21,7 +21,7 @@ _LEAST_BLOCKS = 12
 
 
 def _is_dated(objective: Objective) -> bool:
-    return objective.dependence == "dates" and not np.isnat(objective.data.dates).any()
+    return objective.dependence == "dates" and not np.isnat(objective.data.dates).all()
 
 
 def learning_rate_of(objective: Objective) -> float:
@@ -33,13 +33,18 @@ def learning_rate_of(objective: Objective) -> float:
     if not _is_dated(objective) or len(data.lead_times) < 2:
         return 1.0
     cases = pd.DataFrame({"date": data.dates, "station": data.stations, "lead": data.leads})
-    distinct = len(cases.drop_duplicates(["date", "station"])) / len(cases.drop_duplicates())
-    return distinct**0.5
+    cases = cases.dropna(subset="date").drop_duplicates()
+    return (len(cases.drop_duplicates(["date", "station"])) / len(cases)) ** 0.5
 
 
 def date_blocks(data: EnsembleData) -> list[Integers]:
-    """The cases of each run of dates that is as long as the longest lead time, within reason."""
-    days, codes = np.unique(data.dates.astype("datetime64[D]").astype(int), return_inverse=True)
+    """The cases of each run of dates that is as long as the longest lead time, within reason.
+
+    Cases without a date count as independent, and are dealt out over the blocks.
+    """
+    is_dated = ~np.isnat(data.dates)
+    dates = data.dates[is_dated].astype("datetime64[D]").astype(int)
+    days, codes = np.unique(dates, return_inverse=True)
     horizon = max(data.lead_times, default=0.0) // 24
     least, most = -(-days.size // _MOST_BLOCKS), max(days.size // _LEAST_BLOCKS, 1)
     block, first = np.zeros(days.size, int), 0
@@ -47,18 +52,19 @@ def date_blocks(data: EnsembleData) -> list[Integers]:
         is_full = i - first >= most or (i - first >= least and days[i] - days[first] >= horizon)
         first = i if is_full else first
         block[i] = block[i - 1] + is_full
-    return list(rows_by_label(block[codes]).values())
+    of_case = np.arange(len(data)) % (block[-1] + 1)
+    of_case[is_dated] = block[codes]
+    return list(rows_by_label(of_case).values())
 
 
-def widening(posterior: UnconstrainedPosterior, x: Floats) -> Callable[[Floats], Floats]:
-    """The linear map of rows of offsets from ``x`` that gives them the sandwich's covariance.
+def sandwich_excess(posterior: UnconstrainedPosterior, x: Floats, gaussian: Gaussian) -> Floats:
+    """A root of what the sandwich adds to a covariance at ``x``, with a row per coefficient.
 
-    It acts on the shared coefficients, and random effects follow by their regression on those.
+    It is found for the shared coefficients, and random effects follow by their regression on those.
     """
     objective = posterior.objective
     if not _is_dated(objective) or len(blocks := date_blocks(objective.data)) < 2:
-        return lambda offsets: offsets
-    gaussian, loss_curvature = posterior.approximation(x, exact=True)
+        return np.empty((x.size, 0))
     shared, covariance = gaussian.shared, gaussian.shared_covariance()
     variances, axes = np.linalg.eigh(covariance[:shared])
     kept = variances > 1e-12 * variances.max()  # constraints leave none in some directions
@@ -74,19 +80,19 @@ def widening(posterior: UnconstrainedPosterior, x: Floats) -> Callable[[Floats],
         ]
     )
     observed = np.atleast_2d(np.cov(scores.T)) * len(blocks)
-    assumed = directions.T @ (loss_curvature @ directions)
+    prior = posterior.prior_curvature(x, exact=True)
+    assumed = np.eye(kept.sum()) - directions.T @ (prior @ directions)
     # With few blocks for the coefficients, J is drawn towards the multiple of H of the same size.
     freedom = max(np.trace(assumed), 1e-3)
     weight = freedom / (freedom + len(blocks))
     shrunk = (1 - weight) * observed + weight * assumed * np.trace(observed) / freedom
     excess, axes = np.linalg.eigh((shrunk - assumed + (shrunk - assumed).T) / 2)
     # Shared weather never adds information, so no direction is made narrower.
-    stretch = (axes * (np.sqrt(1 + np.maximum(excess, 0)) - 1)) @ axes.T
-    return lambda offsets: offsets + offsets[:, :shared] @ whitening @ stretch @ directions.T
+    return directions @ (axes * np.sqrt(np.maximum(excess, 0))) @ axes.T
 
 
-def widened(objective: Objective, draws: Floats, threads: int) -> Floats:
-    """A sampler's draws, of any shape, stretched to the sandwich's covariance."""
+def with_dependence(objective: Objective, draws: Floats, seed: int, threads: int) -> Floats:
+    """A sampler's draws, of any shape, brought to the sandwich's covariance."""
     if not _is_dated(objective):
         return draws
     rows = draws.reshape(-1, draws.shape[-1])
@@ -94,6 +100,10 @@ def widened(objective: Objective, draws: Floats, threads: int) -> Floats:
     with summing(objective.arrays, threads) as summed:
         posterior = UnconstrainedPosterior(objective, summed, spread, learning_rate_of(objective))
         positions = posterior.position(rows)
+        # The mean lies beside a curved ridge, where the curvature can be near 0. The mode is on it.
         mean = positions.mean(axis=0)
-        moved = posterior.values(mean + widening(posterior, mean)(positions - mean))
+        mode = posterior.approximation(mean, exact=False).descend(posterior, mean, 30, 0.02)[0]
+        excess = sandwich_excess(posterior, mode, posterior.approximation(mode, exact=True))
+    noise = np.random.default_rng(seed).normal(size=(len(rows), excess.shape[1]))
+    moved = posterior.values(positions + noise @ excess.T)
     return objective.design.canonical(moved).reshape(draws.shape)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_emos import console
 from bayes_emos.arrays import Floats
-from bayes_emos.engines.dependence import learning_rate_of, widening
+from bayes_emos.engines.dependence import learning_rate_of, sandwich_excess
 from bayes_emos.engines.engine import Engine, Estimate, Settings
 from bayes_emos.engines.gaussian import Gaussian
 from bayes_emos.engines.threads import summing
@@ -48,7 +48,7 @@ class _Search:
         """Find the mode for the widths at their start, and the normal distribution there."""
         exact = is_rescaled = False
         for _ in range(MOST_ROUNDS):
-            gaussian, _ = self.posterior.approximation(self.x, exact=exact)
+            gaussian = self.posterior.approximation(self.x, exact=exact)
             self.x, fall, steps = gaussian.descend(self.posterior, self.x, _STEPS_A_ROUND, 0.02)
             self._count(steps)
             if is_rescaled and fall < _SETTLED:
@@ -69,7 +69,7 @@ class _Search:
         # Random signs estimate a trace with less noise than normal numbers. One set serves all
         # rounds, so that what noise there is does not keep the widths moving.
         size = self.x.size
-        signs = rng.choice([-1.0, 1.0], (size, int(np.clip(_VALUES_FOR_WIDTHS // size, 16, 200))))
+        signs = np.sign(rng.normal(size=(size, int(np.clip(_VALUES_FOR_WIDTHS // size, 16, 200)))))
         standard = standard_draws(self.posterior, rng, most_pairs=12)
         posterior, is_width = self.posterior, self.posterior.is_width
         damping, last = np.ones(is_width.sum()), np.zeros(is_width.sum())
@@ -80,7 +80,7 @@ class _Search:
             last, values = damping * steps, posterior.values(self.x)
             values[is_width] *= np.exp(last)
             self.x[is_width] = posterior.position(values)[is_width]
-            gaussian, _ = posterior.approximation(self.x, exact=True)
+            gaussian = posterior.approximation(self.x, exact=True)
             self._count(2)
             if np.abs(last).max() < _SETTLED_WIDTH:
                 break
@@ -119,12 +119,13 @@ def _run(objective: Objective, settings: Settings, runner: Runner) -> Estimate:
         gaussian, posterior = search.to_mode(), search.posterior
         if posterior.is_width.any():
             gaussian, width_sd = search.learn_widths(gaussian, rng)
-        widen = widening(posterior, search.x)
         mean, gaussian, error = refined(posterior, search.x, gaussian, rng)
+        excess = sandwich_excess(posterior, mean, gaussian)
 
     draws = min(settings.draws, max(int(_MOST_VALUES // (size * settings.chains)), _LEAST_DRAWS))
     standard = rng.normal(size=(size, settings.chains * draws))
-    offsets = widen(gaussian.root(standard).T)
+    noise = rng.normal(size=(excess.shape[1], standard.shape[1]))
+    offsets = (gaussian.root(standard) + excess @ noise).T
     offsets[:, posterior.is_width] *= width_sd
     values = objective.design.canonical(posterior.values(mean + offsets))
     warnings = []

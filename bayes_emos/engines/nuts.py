@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from bayes_emos import console
 from bayes_emos.engines.convergence import LEAST_ESS, MOST_RHAT, diagnosed
-from bayes_emos.engines.dependence import learning_rate_of, widened
+from bayes_emos.engines.dependence import learning_rate_of, with_dependence
 from bayes_emos.engines.engine import Engine, Estimate, Settings
 from bayes_emos.execution.runner import Runner
 from bayes_emos.model.objective import Objective
@@ -60,7 +60,9 @@ def sample(
 
 def _run(objective: Objective, settings: Settings, runner: Runner) -> Estimate:
     estimate = sample(objective, settings, runner, learning_rate_of(objective))
-    return replace(estimate, values=widened(objective, estimate.values, runner.jobs))
+    return replace(
+        estimate, values=with_dependence(objective, estimate.values, settings.seed, runner.jobs)
+    )
 
 
 NUTS = Engine(_run, score="log", gives_draws=True)

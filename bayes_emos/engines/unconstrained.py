@@ -119,8 +119,8 @@ class UnconstrainedPosterior:
             row[coefficients.slices[variable.name]][: variable.centred] = 1.0
         return Gaussian(precision, constraints * self.scale)
 
-    def approximation(self, x: Floats, *, exact: bool) -> tuple[Gaussian, Curvature]:
-        """The normal distribution with the curvature at ``x``, and the loss's part of that.
+    def approximation(self, x: Floats, *, exact: bool) -> Gaussian:
+        """The normal distribution with the curvature at ``x``.
 
         Where the exact curvature is not positive, its stand-in takes its place.
         """
@@ -128,7 +128,7 @@ class UnconstrainedPosterior:
         with suppress(np.linalg.LinAlgError):
             gaussian = self.gaussian(loss + self.prior_curvature(x, exact=exact))
             if gaussian.is_definite or not exact:
-                return gaussian, loss
+                return gaussian
         if not exact:
             raise FloatingPointError("The curvature of the posterior is not finite.")
         return self.approximation(x, exact=False)

@@ -10,6 +10,7 @@ from functools import reduce
 from operator import add
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from bayes_emos.arrays import Floats, Mask
 from bayes_emos.engines.gaussian import Gaussian
@@ -29,6 +30,9 @@ def standard_draws(
     pairs = int(np.clip(_CASES_TIMES_PAIRS // cases, 4, most_pairs))
     left, _, right = np.linalg.svd(rng.normal(size=(size, pairs)), full_matrices=False)
     columns = left @ right * np.sqrt(max(size, pairs)) * ~posterior.is_width[:, None]
+    if size >= pairs:  # all are then equally long, which would hide a wrong scale
+        squares = 2 * gammaincinv(size / 2, (np.arange(pairs) + 0.5) / pairs)
+        columns *= np.sqrt(squares / squares.mean())
     return np.hstack([columns, -columns])
 
 
@@ -45,14 +49,14 @@ def best_mean(
     Also returns what the expected curvature adds to the precision, as the diagonal of that excess
     times the covariance. By Stein's lemma it follows from the gradients at the draws.
     """
-    offsets, least, at_least = gaussian.root(standard).T, np.inf, None
+    offsets, least, at_least = gaussian.root(standard).T, np.inf, np.empty(0)
 
     def expected(mean: Floats) -> tuple[float, Floats]:
         nonlocal offsets, least, at_least
         losses, gradients = map(np.array, zip(*map(posterior, mean + offsets), strict=True))
-        if at_least is None and (kept := _possible(losses)).any():
+        if not at_least.size and (kept := _possible(losses)).any():
             offsets, losses, gradients = offsets[kept], losses[kept], gradients[kept]
-        if at_least is None or losses.mean() < least:
+        if not at_least.size or losses.mean() < least:
             least, at_least = losses.mean(), gradients
         return losses.mean(), gradients.mean(axis=0)
 

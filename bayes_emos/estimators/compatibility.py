@@ -32,8 +32,8 @@ def require_duration(data: EnsembleData, hours: float) -> None:
 def gap_warnings(gaps: Mapping[str, int]) -> list[str]:
     """Say what the model would have read of other rows, given how many cases lack each thing."""
     return [
-        f"Cases that lack {what}, and use their own amount instead: {count:,}. Give whole runs for "
-        "the best forecast."
+        f"Cases that lack {what}, and use their own amount instead: {count:,}. Give whole runs, "
+        "with the lead times of training, for the best forecast."
         for what, count in gaps.items()
         if count
     ]

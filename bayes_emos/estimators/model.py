@@ -28,7 +28,6 @@ class Model(
 
     poolings: ClassVar[tuple[str, ...]] = ("regional", "local", "clustered")
     fit_class: ClassVar[type[Fit]]
-    pools_leads: ClassVar[bool] = False  # whether one fit serves all lead times, unasked
 
     method: str = "bayes"
     groups: str | None = None
@@ -65,6 +64,11 @@ class Model(
     @property
     def is_sampled(self) -> bool:
         """Whether the fit has draws."""
+        return False
+
+    @property
+    def pools_leads(self) -> bool:
+        """Whether one fit serves all lead times, unasked."""
         return False
 
     @property

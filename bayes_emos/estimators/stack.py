@@ -16,6 +16,7 @@ from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.distributions.weighted import WeightedMixture
 from bayes_emos.engines.engine import Settings
 from bayes_emos.errors import InputError, require_whole
+from bayes_emos.estimators.by_lead import ByLead
 from bayes_emos.estimators.composite import CompositeFit
 from bayes_emos.estimators.fit import Fit, StoredFit
 from bayes_emos.estimators.model import Model
@@ -109,6 +110,11 @@ class Stack(Model, frozen=True, kw_only=True, tag="stack"):
         return True
 
     @property
+    def pools_leads(self) -> bool:
+        """If a component does, the weights are shared and the others are fitted by lead time."""
+        return any(model.pools_leads for model in self.components)
+
+    @property
     def extra_columns(self) -> tuple[str, ...]:
         return tuple(name for model in self.components for name in model.extra_columns)
 
@@ -139,7 +145,11 @@ class Stack(Model, frozen=True, kw_only=True, tag="stack"):
     def plan(
         self, train: EnsembleData, settings: Settings, warm_start: Floats | None = None
     ) -> Plan:
-        data, components = self.grouped(train), self._named_components()
+        data = self.grouped(train)
+        components = {
+            name: ByLead(model) if self.pools_leads and not model.pools_leads else model
+            for name, model in self._named_components().items()
+        }
         days = date_codes(data.dates, len(data))
         enough = days.max() + 1 >= 2 * self.folds
         held_out = rows_by_label(days * self.folds // (days.max() + 1)) if enough else {}

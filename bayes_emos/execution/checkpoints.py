@@ -11,12 +11,15 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from bayes_emos.data.ensemble import PickedFrom
 from bayes_emos.storage.atomic import make_folder, write_atomically
 
 _SUFFIX = ".result"
 
 
 def _encode(value: Any) -> Any:
+    if isinstance(value, PickedFrom):
+        return None
     if isinstance(value, np.generic):
         return value.item()
     if value.dtype == object:

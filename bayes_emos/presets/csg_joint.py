@@ -12,11 +12,12 @@ from bayes_emos.arrays import Floats
 from bayes_emos.data import statistics
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.groups import Groups, group_labels
+from bayes_emos.errors import InputError
 from bayes_emos.estimators.emos import EMOS
 from bayes_emos.families.csg import CSGFamily
 from bayes_emos.terms.covariates import Elevation, has_heights
 from bayes_emos.terms.ensemble import Constant, GroupMeans, Statistic, StatisticFactor
-from bayes_emos.terms.field import Field, has_network
+from bayes_emos.terms.field import SpatialField, has_network
 from bayes_emos.terms.hour_of_day import HourOfDay, hours_covered
 from bayes_emos.terms.lead_time import LeadTime
 from bayes_emos.terms.priors import LogNormal, Normal
@@ -96,7 +97,6 @@ class CSGJoint(EMOS, frozen=True, kw_only=True, tag="csg-joint"):
 
     poolings: ClassVar[tuple[str, ...]] = ("regional", "partial", "auto")
     by_station: ClassVar[tuple[str, ...]] = (*_STATIONS, "shift")
-    pools_leads: ClassVar[bool] = True
 
     method: str = "laplace"
     dependence: str = "dates"
@@ -109,6 +109,16 @@ class CSGJoint(EMOS, frozen=True, kw_only=True, tag="csg-joint"):
     hour_effects: Switch = "auto"
     neighbouring_leads: Switch = "auto"
     nearby_stations: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("spatial", "elevation", "lead_effects", "hour_effects", "neighbouring_leads"):
+            if getattr(self, name) not in (True, False, "auto"):
+                raise InputError(f'{name} is {getattr(self, name)!r}. Give true, false or "auto"')
+
+    @property
+    def pools_leads(self) -> bool:
+        return True
 
     @property
     def methods(self) -> Collection[str]:
@@ -162,7 +172,7 @@ class CSGJoint(EMOS, frozen=True, kw_only=True, tag="csg-joint"):
                 sds = tuple(sd / (n + 1) for n in range(int(self.harmonics)))
                 terms.append(Seasons(on=name, harmonics=len(sds), sd=sds))
         if self.pooling == "partial":
-            kind = Field if self.spatial else Stations
+            kind = SpatialField if self.spatial else Stations
             terms += [
                 kind(on=n, sd=_STATIONS.get(n, 0.25)) for n in dict.fromkeys(self.station_effects)
             ]

@@ -7,7 +7,7 @@ import msgspec
 from bayes_emos.errors import InputError, require_one_of
 from bayes_emos.terms import priors
 from bayes_emos.terms.covariates import Covariates, Elevation
-from bayes_emos.terms.field import Field
+from bayes_emos.terms.field import SpatialField
 from bayes_emos.terms.hour_of_day import HourOfDay
 from bayes_emos.terms.lead_time import LeadTime
 from bayes_emos.terms.run import NearbyStations, NeighbouringLeads
@@ -22,7 +22,7 @@ TERMS: dict[str, type[Term]] = {
     "seasons": Seasons,
     "covariates": Covariates,
     "stations": Stations,
-    "field": Field,
+    "field": SpatialField,
     "elevation": Elevation,
     "lead-time": LeadTime,
     "hour-of-day": HourOfDay,

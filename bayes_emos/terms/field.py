@@ -17,7 +17,7 @@ from bayes_emos.terms.stations import NEW_STATION, Stations
 from bayes_emos.terms.term import Basis, TrainingSummary
 from bayes_emos.terms.variable import GaussianPrior, Variable, log_factors
 
-_NEIGHBOURS = 8
+_NEIGHBOURS = 10
 _SPATIAL_SHARE = 0.7  # of the variance; the rest is each station's own
 _RANGE_IN_SPACINGS = 6.0
 _KM_PER_METRE = 0.1  # 100 m of height part two places as much as 10 km of distance
@@ -91,7 +91,7 @@ def _located(summary: TrainingSummary) -> tuple[Integers, Floats]:
     return np.r_[rows, len(points)], np.vstack([points[rows], [np.inf, np.inf, np.inf, 0.0]])
 
 
-class Field(Stations, frozen=True, kw_only=True, tag="field"):
+class SpatialField(Stations, frozen=True, kw_only=True, tag="field"):
     """As :class:`Stations`, but near stations have like effects.
 
     A place without a gauge gets the field's value there, and its uncertainty.

@@ -17,7 +17,7 @@ _LEVEL_SD = 0.02  # the level belongs to the coefficients that the factor multip
 
 
 class LeadTime(Term, frozen=True, kw_only=True, tag="lead-time"):
-    """A factor whose logarithm is a line in the lead time, plus a random walk about that line.
+    """A factor whose logarithm is a line over knots in the lead time, plus a random walk.
 
     It is linear between knots and constant beyond them. A case without a lead time gets none.
     """

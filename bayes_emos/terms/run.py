@@ -39,10 +39,11 @@ class NeighbouringLeads(Term, frozen=True, kw_only=True, tag="neighbouring-leads
 
     def learn(self, train: EnsembleData) -> dict[str, Any]:
         columns, leads = train.derived(neighbouring_leads), list(train.lead_times)
-        found = {side: pd.Series(columns[f"{side}_lead"]).groupby(train.leads) for side in _SIDES}
-        nearest = {"earlier": found["earlier"].max(), "later": found["later"].min()}
-        # JSON has no NaN, so a lead time without such a neighbour names itself.
-        usual = {side: own.fillna(own.index.to_series()).tolist() for side, own in nearest.items()}
+        usual = {}
+        for side in _SIDES:
+            by_lead = pd.Series(columns[f"{side}_lead"]).groupby(train.leads)
+            # JSON has no NaN, so a lead time without such a neighbour names itself.
+            usual[side] = [float([*own.mode(), lead][0]) for lead, own in by_lead]
         return {"neighbours": {"lead": leads, **usual}}
 
     def variable(self, summary: TrainingSummary) -> Variable:
@@ -63,8 +64,11 @@ class NeighbouringLeads(Term, frozen=True, kw_only=True, tag="neighbouring-leads
 
     def gaps(self, data: EnsembleData, summary: TrainingSummary) -> dict[str, int]:
         amounts, is_expected = self._amounts(data, summary)
-        lacking = (np.isnan(amounts) & is_expected).any(axis=0) & data.has_forecast
-        return {"the neighbouring lead times of their run": int(lacking.sum())}
+        lacking = (np.isnan(amounts) & is_expected).any(axis=0)
+        lacking |= np.isnan(data.leads) & bool(summary.state["neighbours"]["lead"])
+        return {
+            "the neighbouring lead times of their run": int((lacking & data.has_forecast).sum())
+        }
 
 
 class NearbyStations(Term, frozen=True, kw_only=True, tag="nearby-stations"):

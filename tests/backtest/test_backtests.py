@@ -126,10 +126,9 @@ def test_elbow():
     assert elbow(np.arange(3.0), np.array([1.0, 2.0, 3.0])) == 0
 
 
-def test_loo_of_the_three_families(synthetic, posterior):
-    fits = {"csg": posterior} | {
-        name: be.fit(synthetic, name, quiet=True) for name in ("gev", "bma")
-    }
+def test_loo_of_the_three_families(synthetic, default_fit):
+    fits = {name: default_fit(f"{name}:bayes") for name in ("csg", "gev", "bma")}
+    posterior = fits["csg"]
     for fit in fits.values():
         pointwise = be.with_log_likelihood(fit, synthetic).log_likelihood["obs"].to_numpy()
         mixed = logsumexp(pointwise, axis=(0, 1)) - np.log(4000)

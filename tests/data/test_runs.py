@@ -61,3 +61,15 @@ def test_picking_cases_keeps_their_context():
     assert_array_equal(picked.derived(neighbouring_leads)["earlier_amount"], expected)
     sent = pickle.loads(pickle.dumps(picked.with_derived(neighbouring_leads)))
     assert_array_equal(sent.derived(neighbouring_leads)["earlier_amount"], expected)
+
+
+def test_cases_of_unknown_times_never_meet():
+    dates = DATA.dates.copy()
+    dates[[0, 9 * 19]] = np.datetime64("NaT")  # one station at 24 h, and days later at 48 h
+    labels = {"stations": DATA.stations, "extras": DATA.extras}
+    some = be.EnsembleData.from_arrays(DATA.forecasts, dates=dates, **labels)
+    assert np.isnan(neighbouring_leads(some)["later_amount"][0])
+    undated = be.EnsembleData.from_arrays(DATA.forecasts, **labels)
+    assert np.isnan(
+        [*nearby_stations(undated).values(), *neighbouring_leads(undated).values()]
+    ).all()

@@ -51,3 +51,9 @@ def test_cases_without_dates_are_taken_as_independent(synthetic):
         be.fit(undated, "csg:laplace", dependence=d, quiet=True) for d in ("none", "dates")
     )
     assert plain.parameter_sd == widened.parameter_sd
+
+
+def test_one_missing_date_changes_little(synthetic):
+    dates = np.where(np.arange(600) == 5, np.datetime64("NaT"), synthetic.dates)
+    whole, gappy = (date_blocks(replace(synthetic, dates=own)) for own in (synthetic.dates, dates))
+    assert sum(not np.array_equal(a, b) for a, b in zip(whole, gappy, strict=True)) == 2

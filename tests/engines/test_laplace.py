@@ -1,3 +1,5 @@
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 from conftest import network, unconverged
@@ -5,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, sparse
 
 import bayes_emos as be
-from bayes_emos.engines import laplace, threads
+from bayes_emos.engines import laplace, threads, variational
 from bayes_emos.engines.gaussian import Gaussian
 from bayes_emos.engines.unconstrained import UnconstrainedPosterior
 from bayes_emos.model.curvature import Curvature
@@ -26,7 +28,7 @@ def test_the_curvature_against_differences_of_the_gradient(model):
         x = posterior.position(objective.design.canonical(values))
         found = posterior.loss_curvature(x, exact=True) + posterior.prior_curvature(x, exact=True)
         # These directions meet the constraints, and leave the widths alone.
-        gaussian = posterior.approximation(x, exact=False)[0]
+        gaussian = posterior.approximation(x, exact=False)
         directions = gaussian.root(rng.normal(size=(x.size, 4)) * ~posterior.is_width[:, None])
         rises = [posterior(x + h)[1] - posterior(x - h)[1] for h in 1e-6 * directions.T]
     expected = np.array(rises) @ directions / 2e-6
@@ -95,3 +97,16 @@ def test_threads_do_not_change_the_draws(synthetic, monkeypatch):
     monkeypatch.setattr(threads, "_CASES_A_PART", 130)
     one, two = (be.fit(synthetic, "csg-joint", jobs=jobs, quiet=True) for jobs in (1, 2))
     assert_array_equal(one.draws, two.draws)
+
+
+@pytest.mark.parametrize(("scale", "expected"), [(1, 0), (0.2, 0.46), (2, 4.5)])
+def test_the_error_sees_a_wrong_scale_in_many_dimensions(scale, expected):
+    """For a standard normal posterior it is ``(scale² - 1)² / 2``."""
+    posterior = Mock(scale=np.ones(60), is_width=np.zeros(60, bool), objective=Mock(data=[0]))
+    posterior.side_effect = lambda x: (x @ x / 2, x)
+    precision = Curvature(np.eye(60) / scale**2, sparse.csr_array((0, 0)))
+    standard = variational.standard_draws(posterior, np.random.default_rng(0))
+    error, _ = variational._error(
+        posterior, np.zeros(60), Gaussian(precision, np.empty((0, 60))), standard
+    )
+    assert error == pytest.approx(expected, rel=0.1, abs=1e-12)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from conftest import network
+from conftest import network, unconverged
 from measuring import as_table
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -12,6 +12,7 @@ import bayes_emos as be
 from bayes_emos.cli.main import main
 from bayes_emos.execution import runner
 from bayes_emos.products import grids, table
+from bayes_emos.terms.run import NeighbouringLeads
 
 CUT = "2020-02-10"
 QUICK = {"draws": 50, "quiet": True}
@@ -42,6 +43,7 @@ def rebuilt(data, **changes):
     return be.EnsembleData.from_arrays(**arrays | changes)
 
 
+@unconverged
 @pytest.mark.parametrize(
     ("cases", "expected"),
     [
@@ -101,11 +103,14 @@ def test_only_its_own_run_reaches_a_forecast(data, fit):
         assert np.abs(fit.predict(alone, draws=10).p_dry() - expected[30:60]).max() > 0.01
 
 
+@unconverged
 def test_a_backtest_fits_once_for_all_lead_times_and_sees_no_later_observation():
     data = network(runs=30, stations=2)
     options = {"window": 15, "test_from": "2020-01-28", **QUICK}
     result = be.compare(data, ["csg:crps", "csg-joint"], **options)
     assert set(result.scores.cases) == {6}
+    early = be.compare(data[:108], ["csg:crps", "csg-joint"], window=15, **QUICK)
+    assert any("left out for all: 6." in note for note in early.notes)
     last = result.fits["csg-joint"]
     assert (last.record.leads, last.record.training_period[1]) == ((24, 48, 72), "2020-01-27")
     scored = result.cases.query("forecast == 'csg-joint' and date == '2020-01-30'")
@@ -153,3 +158,19 @@ def test_check_recommends_it_and_the_command_runs(tmp_path, monkeypatch, capsys)
     assert main([*words[1:], "--dependence", "none", "--draws", "50"]) == 0
     assert "csg-joint:laplace on 240 cases" in capsys.readouterr().out
     assert be.load("fit.nc").model.dependence == "none"
+
+
+@unconverged
+def test_in_a_stack_it_still_serves_all_lead_times():
+    model = be.Stack(components=("csg-joint", "csg:crps"), folds=2)
+    parts = be.fit(network(stations=1), model, **QUICK).parts
+    assert "a_neighbour[later]" in parts["csg-joint:laplace"].parameters
+    assert list(parts["csg:crps"].parts) == ["24h", "48h", "72h"]
+
+
+def test_a_stray_lead_time_in_training_changes_no_other_runs_neighbours(data):
+    leads = data.leads.copy()
+    leads[30 * 7] = 30
+    dates = data.dates - ((data.leads - leads) * 3600).astype("m8[s]")
+    state = NeighbouringLeads().learn(rebuilt(data, dates=dates, leads=leads))["neighbours"]
+    assert dict(zip(state["lead"], state["later"], strict=True)) == {24: 48, 30: 72, 48: 72, 72: 72}

@@ -82,7 +82,7 @@ def compiled(model, coefficients, direction=None):
             own = [first + i for i, p in enumerate(variable.prior) if type(p).__name__ == kind]
         given[value] = value.type.filter_variable(ratios[own])
     logp = (
-        pytensor.graph.graph_replace(model.logp(), given)
+        pytensor.graph.graph_replace(sum(own.sum() for own in model.logp(sum=False)), given)
         - pt.log(vector[parents[parents >= 0]]).sum()
     )
     outputs = [logp, pt.grad(logp, vector)]

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import rdata
 import xarray as xr
+from conftest import SHORT, unconverged
 from measuring import as_table
 from numpy.testing import assert_allclose
 
@@ -345,18 +346,19 @@ def two_leads(synthetic, tmp_path, monkeypatch):
     return be.read("a.csv")
 
 
+@unconverged
 @pytest.mark.parametrize("model", ["csg:crps", "bma:em", "gev:bayes"])
 def test_each_lead_is_fitted_saved_and_forecast_on_its_own(model, two_leads):
-    assert main(["fit", "a.csv", "--model", model]) == 0
+    assert main(["fit", "a.csv", "--model", model, "--draws", "450"]) == 0
     fit, far = be.load("fit.nc"), two_leads[two_leads.leads == 72]
     assert list(fit.parts) == ["24h", "72h"]
-    alone = be.fit(far, model, quiet=True).predict(far).cdf(2)
+    alone = be.fit(far, model, **SHORT).predict(far).cdf(2)
     assert_allclose(
         fit.predict(two_leads).cdf(2)[600:], alone, atol=0.005 if fit.is_posterior else 0
     )
     with pytest.raises(be.InputError, match="the lead time 48 h"), pytest.warns(be.DataWarning):
         fit.predict(replace(far, extras={"lead": np.full(600, 48.0)}))
-    assert be.fit(two_leads, model, pool_leads=True, quiet=True).train_crps > fit.train_crps
+    assert be.fit(two_leads, model, pool_leads=True, **SHORT).train_crps > fit.train_crps
 
 
 def test_a_lead_with_too_few_dates_is_left_out(two_leads):

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from bayes_emos.terms import field
 from bayes_emos.terms.term import TrainingSummary
 
-TERM = field.Field(on="mean")
+TERM = field.SpatialField(on="mean")
 
 
 def bound(data):
@@ -33,7 +33,7 @@ def test_the_sparse_prior_has_the_fields_covariance(stations, error):
     data = network(runs=1, stations=stations)[:stations]
     data = data[np.argsort(data.stations)]
     precision = TERM.variable(summary := bound(data)).prior.precision
-    assert precision.nnz < 60 * stations
+    assert precision.nnz < 80 * stations
     found = np.linalg.inv(precision.toarray())
     assert_allclose(found[:-1, :-1], correlation(data, summary), atol=error)
     assert_allclose(found[-1], np.arange(stations + 1) == stations, atol=1e-12)

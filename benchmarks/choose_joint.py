@@ -1,0 +1,114 @@
+"""The validation behind the defaults of csg-joint. It sees no test period.
+
+Each training period is cut into three blocks of dates, and each block is forecast from the other
+two. A candidate's figure is its gain in CRPS over csg-joint, in per cent. Name candidates to run
+only those.
+"""
+
+import sys
+import warnings
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+from loky import get_reusable_executor
+from measuring import ARCHIVES, SUITE, suite_archive
+
+import bayes_emos as be
+from bayes_emos.families.gev import GEVFamily
+from bayes_emos.terms.priors import Gamma, LogNormal
+from bayes_emos.terms.term import Basis, Term
+from bayes_emos.terms.variable import Variable
+
+DAY = np.timedelta64(1, "D")
+
+
+class Climatology(Term, frozen=True, tag="climatology"):
+    """The station's mean rain at that time of year, without the week around the case."""
+
+    is_factor: ClassVar[bool] = False
+
+    def learn(self, train):
+        gauges = pd.DataFrame({"station": train.stations, "day": train.dates, "obs": train.obs})
+        return {"gauges": gauges.drop_duplicates(["station", "day"])}
+
+    def variable(self, summary):
+        return Variable("a_climate", LogNormal(np.log(0.1), 1.0), 0.1)
+
+    def basis(self, data, summary):
+        overall = summary.state["gauges"]["obs"].mean()
+        means = np.full(len(data), overall)
+        for station, own in summary.state["gauges"].groupby("station"):
+            days, codes = np.unique(data.dates[data.stations == station], return_inverse=True)
+            apart = (days[:, None] - own["day"].to_numpy()) / DAY
+            weights = np.exp(4 * (np.cos(2 * np.pi * apart / 365.25) - 1)) * (np.abs(apart) > 7)
+            smooth = (weights @ own["obs"].to_numpy() + 5 * overall) / (weights.sum(axis=1) + 5)
+            means[data.stations == station] = smooth[codes]
+        return Basis(means[None])
+
+
+class JointGEV(be.CSGJoint, frozen=True, kw_only=True, tag="gev-joint"):
+    """The same optional terms on Scheuerer's GEV."""
+
+    def family(self, scale):
+        return GEVFamily()
+
+    def own_terms(self, groups, scale):
+        return be.GEV().own_terms(groups, scale)
+
+    def optional_terms(self):
+        return [term for term in super().optional_terms() if term.on != "shift"]
+
+
+class WithoutFactors(be.CSGJoint, frozen=True, kw_only=True, tag="without-factors"):
+    def own_terms(self, groups, scale):
+        return [term for term in super().own_terms(groups, scale) if not term.is_factor]
+
+
+WIDTHS = {"forecast": 0.3, "mean": 0.2, "spread": 0.15, "baseline": 0.45}
+CANDIDATES = {
+    "csg-joint": be.CSGJoint(),
+    "fixed-widths": be.CSGJoint(
+        priors={f"tau_{k}": Gamma(1e4, 1e4 / sd) for k, sd in WIDTHS.items()}
+    ),
+    "climatology": be.CSGJoint(terms=[Climatology("baseline")]),
+    "forgetting": be.CSGJoint(),
+    "gev": JointGEV(),
+    "nearby-stations": be.CSGJoint(nearby_stations=True),
+    "no-ensemble-factors": WithoutFactors(),
+    "no-neighbouring-leads": be.CSGJoint(neighbouring_leads=False),
+}
+
+
+def favouring_near_dates(train, held_out):
+    """The half of the cases that is nearest in time to the held-out block counts twice."""
+    days = np.abs(train.dates[:, None] - [held_out.dates.min(), held_out.dates.max()]).min(1) / DAY
+    return train[np.r_[np.arange(len(train)), np.flatnonzero(days < np.median(days))]]
+
+
+def summed_crps(name, model, archive):
+    warnings.simplefilter("ignore")
+    data, total = suite_archive(archive)[0], 0.0
+    days = np.unique(data.dates, return_inverse=True)[1]
+    for block in range(3):
+        is_held_out = days * 3 // (days.max() + 1) == block
+        train, held_out = data[~is_held_out], data[is_held_out]
+        train = favouring_near_dates(train, held_out) if name == "forgetting" else train
+        fit = be.fit(train, model, draws=100, jobs=1, quiet=True)
+        total += fit.predict(held_out, draws=32).crps(held_out.obs).sum()
+    return total
+
+
+if __name__ == "__main__":
+    if not ARCHIVES:
+        sys.exit("Set BAYES_EMOS_DATA to the folder that holds the archives.")
+    workers = get_reusable_executor(env={"OPENBLAS_NUM_THREADS": "1"})
+    futures = {
+        name: [workers.submit(summed_crps, name, CANDIDATES[name], archive) for archive in SUITE]
+        for name in dict.fromkeys(["csg-joint", *(sys.argv[1:] or CANDIDATES)])
+    }
+    table = pd.DataFrame(
+        {name: [f.result() for f in own] for name, own in futures.items()}, SUITE
+    ).T
+    gain = 100 * (1 - table / table.iloc[0])
+    print(gain.assign(mean=gain.mean(axis=1)).round(2).to_string())
