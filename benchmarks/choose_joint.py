@@ -16,6 +16,7 @@ from measuring import ARCHIVES, SUITE, suite_archive
 
 import bayes_emos as be
 from bayes_emos.families.gev import GEVFamily
+from bayes_emos.terms.ensemble import Statistic
 from bayes_emos.terms.priors import Gamma, LogNormal
 from bayes_emos.terms.term import Basis, Term
 from bayes_emos.terms.variable import Variable
@@ -60,9 +61,13 @@ class JointGEV(be.CSGJoint, frozen=True, kw_only=True, tag="gev-joint"):
         return [term for term in super().optional_terms() if term.on != "shift"]
 
 
-class WithoutFactors(be.CSGJoint, frozen=True, kw_only=True, tag="without-factors"):
+class WithRoots(be.CSGJoint, frozen=True, kw_only=True, tag="with-roots"):
+    """The members' mean square root as a further term of the baseline."""
+
     def own_terms(self, groups, scale):
-        return [term for term in super().own_terms(groups, scale) if not term.is_factor]
+        weight = Variable("a_root", LogNormal(np.log(0.1), 0.7), 0.1)
+        term = Statistic("baseline", weight, lambda f: np.nanmean(np.sqrt(scale * f), axis=1))
+        return [*super().own_terms(groups, scale), term]
 
 
 WIDTHS = {"forecast": 0.3, "mean": 0.2, "spread": 0.15, "baseline": 0.45}
@@ -74,9 +79,7 @@ CANDIDATES = {
     "climatology": be.CSGJoint(terms=[Climatology("baseline")]),
     "forgetting": be.CSGJoint(),
     "gev": JointGEV(),
-    "nearby-stations": be.CSGJoint(nearby_stations=True),
-    "no-ensemble-factors": WithoutFactors(),
-    "no-neighbouring-leads": be.CSGJoint(neighbouring_leads=False),
+    "roots": WithRoots(),
 }
 
 

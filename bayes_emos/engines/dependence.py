@@ -18,6 +18,7 @@ from bayes_emos.model.objective import Objective
 
 _MOST_BLOCKS = 150
 _LEAST_BLOCKS = 12
+_LEAST_FREEDOM = 10.0
 
 
 def _is_dated(objective: Objective) -> bool:
@@ -57,6 +58,19 @@ def date_blocks(data: EnsembleData) -> list[Integers]:
     return list(rows_by_label(of_case).values())
 
 
+def _covariance_of_sum(scores: Floats) -> Floats:
+    """``J`` from a row per block, allowing for its being an estimate.
+
+    The fit has shrunk each block's score, which the jackknife's factor undoes. And a few storms
+    can rule the estimate, so it is widened as Student's t is, by Satterthwaite's rule.
+    """
+    count, centred = len(scores), scores - scores.mean(axis=0)
+    own = centred[:, np.ptp(centred, axis=0) > 0]
+    kurtosis = np.median(np.mean(own**4, 0) / np.mean(own**2, 0) ** 2) if own.size else 3.0
+    freedom = max(2 * (count - 1) / max(kurtosis - 1, 2.0), _LEAST_FREEDOM)
+    return centred.T @ centred * (count / (count - 1)) ** 2 * freedom / (freedom - 2)
+
+
 def sandwich_excess(posterior: UnconstrainedPosterior, x: Floats, gaussian: Gaussian) -> Floats:
     """A root of what the sandwich adds to a covariance at ``x``, with a row per coefficient.
 
@@ -79,7 +93,7 @@ def sandwich_excess(posterior: UnconstrainedPosterior, x: Floats, gaussian: Gaus
             for part in parts
         ]
     )
-    observed = np.atleast_2d(np.cov(scores.T)) * len(blocks)
+    observed = _covariance_of_sum(scores)
     prior = posterior.prior_curvature(x, exact=True)
     assumed = np.eye(kept.sum()) - directions.T @ (prior @ directions)
     # With few blocks for the coefficients, J is drawn towards the multiple of H of the same size.

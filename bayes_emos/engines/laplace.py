@@ -70,7 +70,7 @@ class _Search:
         # rounds, so that what noise there is does not keep the widths moving.
         size = self.x.size
         signs = np.sign(rng.normal(size=(size, int(np.clip(_VALUES_FOR_WIDTHS // size, 16, 200)))))
-        standard = standard_draws(self.posterior, rng, most_pairs=12)
+        standard = standard_draws(self.posterior, rng, most_pairs=16)
         posterior, is_width = self.posterior, self.posterior.is_width
         damping, last = np.ones(is_width.sum()), np.zeros(is_width.sum())
         for _ in range(MOST_ROUNDS):

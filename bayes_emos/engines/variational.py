@@ -23,7 +23,7 @@ _GOOD_ENOUGH = 0.15  # an error below which the curvature at the mode is kept
 
 
 def standard_draws(
-    posterior: UnconstrainedPosterior, rng: np.random.Generator, most_pairs: int = 24
+    posterior: UnconstrainedPosterior, rng: np.random.Generator, most_pairs: int
 ) -> Floats:
     """Standard normal columns and their opposites, as orthogonal as their number allows."""
     size, cases = posterior.scale.size, len(posterior.objective.data)
@@ -107,12 +107,12 @@ def refined(
     """
     at_mode = gaussian
     for rounds_left in range(_MOST_ROUNDS - 1, -1, -1):
-        standard = standard_draws(posterior, rng)
+        standard = standard_draws(posterior, rng, most_pairs=max(x.size, 24))
         x, _ = best_mean(posterior, x, gaussian, standard, steps=3)
         error, draws = _error(posterior, x, gaussian, standard)
         if error < _GOOD_ENOUGH or not rounds_left or not len(draws):
             break
-        pairs = max(_CASES_TIMES_CURVATURES // len(posterior.objective.data), 3)
+        pairs = np.clip(_CASES_TIMES_CURVATURES // len(posterior.objective.data), 3, 24)
         some = draws.reshape(2, -1, x.size)[:, :pairs].reshape(-1, x.size)
         gaussian = _nearer_precision(posterior, gaussian, some)
     before, after = (np.diag(own.shared_covariance()) for own in (at_mode, gaussian))

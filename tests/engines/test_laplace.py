@@ -105,7 +105,7 @@ def test_the_error_sees_a_wrong_scale_in_many_dimensions(scale, expected):
     posterior = Mock(scale=np.ones(60), is_width=np.zeros(60, bool), objective=Mock(data=[0]))
     posterior.side_effect = lambda x: (x @ x / 2, x)
     precision = Curvature(np.eye(60) / scale**2, sparse.csr_array((0, 0)))
-    standard = variational.standard_draws(posterior, np.random.default_rng(0))
+    standard = variational.standard_draws(posterior, np.random.default_rng(0), 24)
     error, _ = variational._error(
         posterior, np.zeros(60), Gaussian(precision, np.empty((0, 60))), standard
     )
