@@ -102,18 +102,20 @@ def refined(
 ) -> tuple[Floats, Gaussian, float]:
     """The mean, the distribution about it, and its error, which is 0 for a normal posterior.
 
-    Narrowing saves the forecast and not the intervals, so it adds to the error: the mean logarithm
+    Narrowing saves the forecast and not the intervals, so it adds to the error: the median logarithm
     of the factor by which it cut the shared coefficients' spreads.
     """
-    at_mode = gaussian
+    # Learning widths leaves ``x`` off the mode, where the curvature at one point can be near 0.
+    first, is_off_mode = gaussian, posterior.is_width.any()
     for rounds_left in range(_MOST_ROUNDS - 1, -1, -1):
         standard = standard_draws(posterior, rng, most_pairs=max(x.size, 24))
         x, _ = best_mean(posterior, x, gaussian, standard, steps=3)
         error, draws = _error(posterior, x, gaussian, standard)
-        if error < _GOOD_ENOUGH or not rounds_left or not len(draws):
+        is_good = error < _GOOD_ENOUGH and not (is_off_mode and gaussian is first)
+        if is_good or not rounds_left or not len(draws):
             break
         pairs = np.clip(_CASES_TIMES_CURVATURES // len(posterior.objective.data), 3, 24)
         some = draws.reshape(2, -1, x.size)[:, :pairs].reshape(-1, x.size)
         gaussian = _nearer_precision(posterior, gaussian, some)
-    before, after = (np.diag(own.shared_covariance()) for own in (at_mode, gaussian))
-    return x, gaussian, error + max(float(np.mean(np.log(before / after))) / 2, 0.0)
+    before, after = (np.diag(own.shared_covariance()) for own in (first, gaussian))
+    return x, gaussian, error + max(float(np.median(np.log(before / after))) / 2, 0.0)
