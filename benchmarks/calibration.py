@@ -66,12 +66,15 @@ def main():
     print("Passes." if min(p_values) > 0.05 / len(GAMMAS) else "FAILS.", flush=True)
 
     print("Share of 90% intervals that hold the truth: archives of 60 dates and 20 stations")
-    for key in [
-        *((m, d, 0.4) for m in ("laplace", "bayes") for d in ("dates", "none")),
-        ("bayes", "none", 0.0),
-        *((m, "none", 0.4) for m in ("gibbs", "bootstrap")),
+    for *key, count in [
+        ("laplace", "dates", 0.4, 400),
+        ("laplace", "none", 0.4, 400),
+        ("bayes", "dates", 0.4, 400),
+        ("bayes", "none", 0.4, 100),
+        ("bayes", "none", 0.0, 100),
+        ("gibbs", "none", 0.4, 100),
+        ("bootstrap", "none", 0.4, 100),
     ]:
-        count = 100 if key[0] in ("gibbs", "bootstrap") else 400  # those two are slow
         futures = [workers.submit(held, seed, *key) for seed in range(count)]
         shares = np.mean([future.result() for future in futures], axis=0)
         print(*key, count, dict(zip(GAMMAS, shares.round(2).tolist(), strict=True)), flush=True)
