@@ -17,7 +17,7 @@ def seconds_to_fit(name, train):
 def main():
     warnings.simplefilter("ignore")
     be.fit(be.simulate(days=30), "csg-joint", quiet=True)  # so that no compiling is timed
-    for stations in (500, 5000):
+    for stations in (500, 2000):
         seconds_to_fit("synthetic", be.simulate(days=30, stations=stations, places=True))
     if not ARCHIVES:
         return

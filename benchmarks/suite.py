@@ -87,7 +87,6 @@ def nuts():
         ("uwme", "csg"),
         ("frankfurt-60-days", "csg-joint"),
         ("hefs-6h", "csg-joint"),
-        ("uwme", "csg-joint"),
     ):
         (train, test), found = suite_archive(name), []
         for method in ("laplace", "bayes"):

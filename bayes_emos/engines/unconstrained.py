@@ -16,6 +16,7 @@ from bayes_emos.kernels.posterior import NO_PARENT, Transform, add_log_prior, co
 from bayes_emos.model.curvature import Curvature
 from bayes_emos.model.objective import Objective
 
+MOST_COUPLED_EFFECTS = 1000
 _STEP = 1e-5
 
 
@@ -106,9 +107,12 @@ class UnconstrainedPosterior:
         # Random effects have normal priors, whose curvature needs no differences.
         widths = np.where(prior.parents == NO_PARENT, 1.0, values[prior.parents])
         factors = sparse.diags_array((self.scale / widths)[shared:])
-        return Curvature(
-            border, factors @ coefficients.normal_precision[shared:, shared:] @ factors
-        )
+        precision = coefficients.normal_precision[shared:, shared:]
+        if precision.shape[0] > MOST_COUPLED_EFFECTS:
+            # The factors of a large field fill in. Its mean stays exact without the couplings, and
+            # the stations' draws are then independent given the rest.
+            precision = sparse.diags_array(precision.diagonal())
+        return Curvature(border, factors @ precision @ factors)
 
     def gaussian(self, precision: Curvature) -> Gaussian:
         """The normal distribution of this precision, within the constraints."""
