@@ -102,8 +102,8 @@ def refined(
 ) -> tuple[Floats, Gaussian, float]:
     """The mean, the distribution about it, and its error, which is 0 for a normal posterior.
 
-    Narrowing saves the forecast and not the intervals, so it adds to the error: the median logarithm
-    of the factor by which it cut the shared coefficients' spreads.
+    Narrowing saves the forecast and not the intervals, so it adds to the error: the median
+    logarithm of the factor by which it cut the shared coefficients' spreads.
     """
     # Learning widths leaves ``x`` off the mode, where the curvature at one point can be near 0.
     first, is_off_mode = gaussian, posterior.is_width.any()
