@@ -93,7 +93,7 @@ class Gaussian:
         def standardised(z: Floats) -> tuple[float, Floats]:
             value, gradient = function(x + self.root(z))
             seen.append(value)
-            if not (value - seen[0] < _IMPOSSIBLE and np.isfinite(gradient).all()):
+            if not (-np.inf < value - seen[0] < _IMPOSSIBLE and np.isfinite(gradient).all()):
                 return _IMPOSSIBLE, np.zeros(z.size)
             return value - seen[0], self.root_transposed(gradient)
 

@@ -123,9 +123,10 @@ def _run(objective: Objective, settings: Settings, runner: Runner) -> Estimate:
         excess = sandwich_excess(posterior, mean, gaussian)
 
     draws = min(settings.draws, max(int(_MOST_VALUES // (size * settings.chains)), _LEAST_DRAWS))
-    standard = rng.normal(size=(size, settings.chains * draws))
-    noise = rng.normal(size=(excess.shape[1], standard.shape[1]))
-    offsets = (gaussian.root(standard) + excess @ noise).T
+    pairs = (settings.chains * draws + 1) // 2  # opposite draws leave no noise in a linear mean
+    standard, noise = (rng.normal(size=(rows, pairs)) for rows in (size, excess.shape[1]))
+    half = (gaussian.root(standard) + excess @ noise).T
+    offsets = np.vstack([half, -half])[: settings.chains * draws]
     offsets[:, posterior.is_width] *= width_sd
     values = objective.design.canonical(posterior.values(mean + offsets))
     warnings = []

@@ -84,12 +84,14 @@ def _optimise_with_private_callees(library: Any, optimise: Callable[[], None]) -
 
     Otherwise it binds to whichever copy the process loaded first. Copies can differ in where they
     fuse a multiply and an add, so the run that compiles would draw other samples than later ones.
+    The copies must have no symbol: LLVM may drop their unused arguments, and other code that is
+    loaded later would bind to them by name.
     """
     optimise()
     with _if_possible():
         for function in library._final_module.functions:
             if function.linkage.name == "linkonce_odr":
-                function.linkage = "internal"
+                function.linkage = "private"
 
 
 class _Lower(Lower):

@@ -55,7 +55,9 @@ def test_a_nutpie_without_the_internals_gives_a_note_and_the_same_posterior(
         assert abs(fit.parameters[name] - posterior.parameters[name]) < 0.2 * sd
 
 
-def test_an_interrupt_stops_the_sampler(synthetic, posterior, monkeypatch):
+def test_an_interrupt_stops_the_sampler(synthetic, posterior, monkeypatch, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     real = nutpie.sample
 
     def interrupted_soon(*arguments, **options):
@@ -67,7 +69,7 @@ def test_an_interrupt_stops_the_sampler(synthetic, posterior, monkeypatch):
     # A notebook keeps the traceback, and with it the sampler.
     with pytest.raises(KeyboardInterrupt) as kept:
         be.fit(synthetic, draws=500_000, quiet=True)
-    before = time.process_time()
+    start = time.process_time()
     time.sleep(0.5)
-    assert time.process_time() - before < 0.1
+    assert time.process_time() - start < 0.1
     assert kept.traceback
