@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 type Floats = NDArray[np.float64]
@@ -18,3 +19,21 @@ def rows_by_label(labels: NDArray[Any]) -> dict[Any, Integers]:
     distinct, codes = np.unique(comparable, return_inverse=True)
     rows = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     return dict(zip(distinct.tolist(), rows, strict=False))
+
+
+def codes_of(*keys: NDArray) -> Integers:
+    """Number the distinct combinations of the keys, in order of appearance."""
+    codes = np.zeros(len(keys[0]), np.int64)
+    for key in keys:
+        own, distinct = pd.factorize(key)  # -1 for a missing one
+        if codes.max(initial=0) * (len(distinct) + 1.0) > 2**62:
+            codes = pd.factorize(codes)[0]
+        codes = codes * (len(distinct) + 1) + own + 1
+    if (np.diff(codes) > 0).all():  # as in a file that is sorted, with each case once
+        return np.arange(codes.size)
+    return pd.factorize(codes)[0]
+
+
+def first_rows(codes: Integers) -> Integers:
+    """Where each of the numbers from :func:`codes_of` first stands."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))

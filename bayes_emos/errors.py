@@ -1,14 +1,62 @@
 """What the package raises and warns about."""
 
-from collections.abc import Collection
+import re
+import warnings
+from collections.abc import Collection, Sequence
+from contextvars import ContextVar
 from importlib import import_module
 from typing import Any
 
 WARNING = "Warning: "  # marks a note that must not be missed
 
+IN_COMMAND = ContextVar("in_command", default=False)
+
+_SWITCHES = ("accumulated", "trust-units", "pool-leads", "calendar", "warm-start")
+_OPTIONS = (
+    "members groups obs-column date-column station-column variable units obs-units obs-shift obs "
+    "period leads point stations date-order encoding history coupling test-from window lag lengths "
+    "tune draws target-accept jobs scheduler max-cases max-members max-gib"
+)
+_FLAG = re.compile(
+    rf"(?<![\w'/-])--(no-)?({'|'.join([*_SWITCHES, *_OPTIONS.split()])})(?![\w-])"
+    r"""(?: ("[^"]*"|[+-]?\d+(?:[.,]\d+)*[a-z]*|dmy|mdy|ymd|ecc|schaake)(?!\w))?"""
+)
+
+
+def _as_argument(flag: re.Match[str]) -> str:
+    negated, name, value = flag[1], flag[2].replace("-", "_"), flag[3] or ""
+    if flag[2] in _SWITCHES:
+        return f"{name}={not negated} {value}".rstrip()
+    if name.startswith("max_"):
+        return f"limits=be.Limits({name.removeprefix('max_')}={value or '…'})"
+    if not value:
+        return f"`{name}`"
+    is_literal = re.fullmatch(r'".*"|[\d.]+', value)
+    return f"{name}={value}" if is_literal else f'{name}="{value}"'
+
+
+def in_callers_terms(message: str) -> str:
+    """Messages name an option by its flag. Outside the command, that becomes the argument."""
+    return message if IN_COMMAND.get() else _FLAG.sub(_as_argument, message)
+
+
+def warn(message: str, category: type[Warning], stacklevel: int) -> None:
+    """``warnings.warn`` in the caller's terms."""
+    warnings.warn(in_callers_terms(message), category, stacklevel=stacklevel + 1)
+
+
+def listed(names: Sequence[object], most: int = 12) -> str:
+    """Names for a message."""
+    shown = [str(name)[:60] for name in names[:most]]
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ("; " if any("," in name for name in shown) else ", ").join(shown) + more
+
 
 class InputError(ValueError):
     """Bad input or usage. The message names the cause and the remedy."""
+
+    def __str__(self) -> str:
+        return in_callers_terms(super().__str__())
 
 
 class UnknownChoice(InputError):

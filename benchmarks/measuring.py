@@ -80,3 +80,36 @@ def uwme_file(scratch):
     )
     table.to_csv(path := Path(scratch) / "synthetic.csv", index=False)
     return path
+
+
+def grib_message(field, issued, hours, *, edition=2, **keys):
+    """Precipitation in mm over a range of ``hours``, on a grid of whole degrees from 51 N, 1 W."""
+    import eccodes
+
+    rows, columns = field.shape
+    message = eccodes.codes_grib_new_from_samples(f"regular_ll_sfc_grib{edition}")
+    template = keys.pop("productDefinitionTemplateNumber", 11 if "number" in keys else 8)
+    usual = {
+        **({"centre": keys.pop("centre", "kwbc")} if edition == 2 else {}),
+        **({"productDefinitionTemplateNumber": template} if edition == 2 else {}),
+        "paramId": 228228 if edition == 2 else 228,
+        **({"stepType": "accum"} if edition == 2 else {}),
+        "dataDate": int(f"{issued:%Y%m%d}"),
+        "dataTime": 100 * issued.hour,
+        "stepRange": "-".join(map(str, hours)),
+        "Ni": columns,
+        "Nj": rows,
+        "bitsPerValue": 30,
+        "latitudeOfFirstGridPointInDegrees": 51,
+        "latitudeOfLastGridPointInDegrees": 52 - rows,
+        "longitudeOfFirstGridPointInDegrees": 359,
+        "longitudeOfLastGridPointInDegrees": (columns - 2) % 360,
+        "iDirectionIncrementInDegrees": 1,
+        "jDirectionIncrementInDegrees": 1,
+    }
+    for key, value in (usual | keys).items():
+        eccodes.codes_set(message, key, value)
+    eccodes.codes_set_values(message, field.ravel() / (1 if edition == 2 else 1000))
+    content = eccodes.codes_get_message(message)
+    eccodes.codes_release(message)
+    return content

@@ -21,9 +21,9 @@ from bayes_emos.execution import checkpoints
 from bayes_emos.presets.catalogue import resolve_model
 from bayes_emos.products.grids import is_grid
 from bayes_emos.products.writing import ARRAYS, ending_of, write_forecast
-from bayes_emos.readers.formats import paths_of
+from bayes_emos.readers.formats.files import paths_of
 from bayes_emos.readers.plausibility import misdated
-from bayes_emos.readers.reader import read_history
+from bayes_emos.readers.reader import columns_of, read_history
 from bayes_emos.storage.atomic import check_destination, check_folder, make_folder
 from bayes_emos.storage.tables import write_csv
 
@@ -167,15 +167,19 @@ def _predict_grid(args: Namespace, fitted: be.Fit) -> bool:
 
 def _predict_cases(args: Namespace, fitted: be.Fit) -> None:
     args.trust_units = True  # the observations play no part, so a mismatch is only warned of
-    cases = data = _read(args, fitted.model)
+    columns = {role: getattr(args, f"{role}_column") for role in ("obs", "date", "station")}
+    if args.history is not None and any(columns.values()):  # some may be the history's alone
+        sources = [args.data, *given(args, "obs").values()]
+        there = columns_of(sources, **given(args, "variable", "encoding"))
+        vars(args).update({f"{r}_column": None for r, name in columns.items() if name not in there})
+    cases = history = data = _read(args, fitted.model)
     if args.start is not None:
         _, cases = data.split(args.start)
         _require_cases(cases, data, f"--from {args.start}")
-    columns = {role: getattr(args, f"{role}_column") for role in ("obs", "date", "station")}
-    options = given(args, "obs_units", "date_order", "encoding")
-    history = (
-        data if args.history is None else read_history(args.history, columns=columns, **options)
-    )
+    if args.history is not None:
+        options = given(args, "obs_units", "date_order", "encoding")
+        history = read_history(args.history, data, columns=columns, **options)
+        _tell(args, *history.notes)
     coupling = args.coupling or ("ecc" if args.scenarios else None)
     with catch_warnings(record=True, action="always", category=DataWarning) as caught:
         table = be.forecast_table(

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from bayes_emos import console
 from bayes_emos.cli.options import parse
-from bayes_emos.errors import ConvergenceWarning, DataWarning, InputError
+from bayes_emos.errors import IN_COMMAND, ConvergenceWarning, DataWarning, InputError
 
 
 def run() -> None:
@@ -21,6 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run ``bayes-emos``. The exit code is 2 for bad input or usage, and 130 for an interrupt."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may lie outside the terminal's alphabet
         sys.stdout.reconfigure(errors="backslashreplace")
+    outside = IN_COMMAND.set(True)
     try:
         args = parse(sys.argv[1:] if argv is None else argv)
         from bayes_emos.cli import commands
@@ -38,4 +39,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         console.note("Interrupted. No file was left half written, and finished fits are kept.")
         return 130
+    finally:
+        IN_COMMAND.reset(outside)
     return 0

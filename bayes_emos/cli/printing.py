@@ -39,6 +39,7 @@ def show_archive(summary: dict[str, Any]) -> None:
         "dates": "{:,}"
         + _period(summary["period"])
         + f", with {missing:,} missing between" * bool(missing),
+        "duration": "{:g} h",
         "stations": "{:,}",
         "observed_cases": "{:,}",
         "dry_fraction": "{:.1%}",

@@ -18,6 +18,7 @@ type Date = str | date | np.datetime64
 type Derivation = Callable[[EnsembleData], dict[str, Floats]]
 
 MOST_MM = 5000.0  # well above any total on record
+DURATION = "_duration"  # the extra with the hours of each amount, where those differ
 
 
 def impossible(amounts: Floats) -> Mask:
@@ -61,6 +62,11 @@ def timestamp(date: Date) -> np.datetime64:
     return stamp
 
 
+def is_midnight(dates: NDArray[np.datetime64]) -> bool:
+    """Whether no date has a time of day."""
+    return bool(((dates == dates.astype("datetime64[D]")) | np.isnat(dates)).all())
+
+
 class PickedFrom:
     """The cases that others were picked from. It is no part of their content."""
 
@@ -99,6 +105,8 @@ class EnsembleData:
         ``elevation``, and any predictors of the user's.
     duration
         The hours that each amount covers, if reading showed that; NaN if they differ.
+    names_days
+        Whether a date names the (last) day of the rain. Otherwise it is the end of the period.
     """
 
     forecasts: Floats
@@ -110,6 +118,7 @@ class EnsembleData:
     notes: tuple[str, ...] = ()
     extras: dict[str, Floats] = field(default_factory=dict)
     duration: float | None = None
+    names_days: bool = False
     _source: PickedFrom | None = None
 
     @classmethod
@@ -157,16 +166,18 @@ class EnsembleData:
                     f"{name} has shape {np.shape(values)}; give one value for each of the "
                     f"{cases} cases."
                 )
+        stamps = np.full(cases, "NaT", "datetime64[s]") if dates is None else _timestamps(dates)
         return cls(
             amounts,
             np.full(cases, np.nan) if obs is None else _checked_amounts(obs, "observations"),
-            np.full(cases, "NaT", "datetime64[s]") if dates is None else _timestamps(dates),
+            stamps,
             (np.full(cases, "") if stations is None else np.asarray(stations, str)).astype(object),
             names,
             resolve_groups(names, groups),
             extras={
                 name: _numbers(values, f"values of {name}") for name, values in further.items()
             },
+            names_days=is_midnight(stamps),
         )
 
     def __len__(self) -> int:
@@ -221,6 +232,21 @@ class EnsembleData:
         return tuple(np.unique(self.leads[~np.isnan(self.leads)]).tolist())
 
     @property
+    def durations(self) -> Floats:
+        """The hours that the amounts of each case cover; NaN where that is not known."""
+        return self.extras.get(DURATION, np.full(len(self), self.duration or np.nan))
+
+    @property
+    def time_bounds(self) -> NDArray[np.datetime64]:
+        """The start and the end of each case's period, with NaT where they are not known.
+
+        A named day counts from midnight to midnight.
+        """
+        lengths = (3600 * self.durations).round().astype("timedelta64[s]")
+        start = self.dates + np.timedelta64(int(self.names_days), "D") - lengths
+        return np.column_stack([start, start + lengths])
+
+    @property
     def is_verifiable(self) -> Mask:
         """The cases with an observation and at least one member."""
         return ~np.isnan(self.obs) & self.has_forecast
@@ -270,7 +296,5 @@ def usable_cases(data: EnsembleData) -> EnsembleData:
 def date_text(dates: NDArray[np.datetime64]) -> list[str]:
     """ISO dates, with the time of day only if some date has one."""
     distinct, codes = np.unique(dates, return_inverse=True)
-    known = ~np.isnat(distinct)
-    daily = (distinct[known] == distinct[known].astype("datetime64[D]")).all()
-    text = np.where(known, np.datetime_as_string(distinct, unit="D" if daily else "s"), "")
-    return list(text.astype(object)[codes])
+    text = np.datetime_as_string(distinct, unit="D" if is_midnight(distinct) else "s")
+    return list(np.where(np.isnat(distinct), "", text).astype(object)[codes])

@@ -17,9 +17,11 @@ def matches(name: str, patterns: str) -> bool:
 
 
 def stem(member: str) -> str | None:
-    """The prefix of a numbered member, such as ``P`` of ``P17``."""
-    numbered = re.fullmatch(r"(.*?)\d+", member)
-    return numbered[1] if numbered else None
+    """A numbered member without its number, such as ``P`` of ``P17`` or ``P17 (mm)``."""
+    numbered = re.fullmatch(r"(.*member_?)\d+(\D.*)", member) or re.fullmatch(
+        r"(.*?)\d+()(?: ?[(\[][^()\[\]]*[)\]]|_mm)?", member
+    )
+    return numbered[1] + numbered[2] if numbered else None
 
 
 def resolve_groups(members: Sequence[str], spec: GroupSpec) -> Groups:

@@ -19,8 +19,13 @@ def has_place(data: EnsembleData) -> Mask:
     return ~np.isnan(coordinate(data, "latitude") + coordinate(data, "longitude"))
 
 
-def on_sphere(data: EnsembleData) -> Floats:
-    """A row of three coordinates in km for each case, so that no meridian is an edge."""
-    north, east = (np.radians(coordinate(data, name)) for name in ("latitude", "longitude"))
+def points_on_sphere(latitude: Floats, longitude: Floats) -> Floats:
+    """A row of three coordinates in km for each place, so that no meridian is an edge."""
+    north, east = np.radians(latitude), np.radians(longitude)
     axes = np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north) + 0 * east
     return _EARTH_RADIUS_KM * np.column_stack(axes)
+
+
+def on_sphere(data: EnsembleData) -> Floats:
+    """Those of the cases."""
+    return points_on_sphere(coordinate(data, "latitude"), coordinate(data, "longitude"))

@@ -6,8 +6,9 @@ A run is all that was issued at one time, so none of this comes from later than 
 import numpy as np
 import pandas as pd
 
-from bayes_emos.arrays import Floats, Integers
+from bayes_emos.arrays import Floats, Integers, codes_of
 from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.intervals import clock
 from bayes_emos.data.places import coordinate, has_place, on_sphere
 from bayes_emos.data.statistics import ensemble_mean
 
@@ -27,34 +28,25 @@ def _issue_times(data: EnsembleData) -> Floats:
     months = data.dates.astype("datetime64[M]")
     if (months == data.dates).all() and not any(lead % _HOURS_A_MONTH for lead in data.lead_times):
         return months.astype(int) - data.leads / _HOURS_A_MONTH  # calendar months differ in length
-    hours = (data.dates - np.datetime64(0, "s")) / np.timedelta64(1, "h")
-    return np.round(hours - data.leads, 3)
-
-
-def _codes(*keys: np.ndarray) -> Integers:
-    codes = np.zeros(len(keys[0]), np.int64)
-    for key in keys:
-        own, distinct = pd.factorize(key, use_na_sentinel=False)
-        codes = pd.factorize(codes * len(distinct) + own)[0]
-    return codes
+    return np.round(clock(data) - data.leads, 3)
 
 
 def _places(data: EnsembleData) -> Integers:
     """A number for each station, or for each place among the cases that name none."""
     if not (is_anonymous := data.stations == "").any():
-        return _codes(data.stations)
+        return codes_of(data.stations)
     where = (
         np.where(is_anonymous, coordinate(data, name), 0) for name in ("latitude", "longitude")
     )
-    return _codes(data.stations, *where)
+    return codes_of(data.stations, *where)
 
 
 def neighbouring_leads(data: EnsembleData) -> dict[str, Floats]:
     """The lead time and the root mean of the rows before and after each in its run, or NaN."""
     issued, amounts = _issue_times(data), root_mean(data.forecasts)
-    runs = _codes(_places(data), issued)
+    runs = codes_of(_places(data), issued)
     # Where two rows claim one run, place and lead time, there is no telling which is whose.
-    slots = _codes(runs, data.leads)
+    slots = codes_of(runs, data.leads)
     is_clear = np.bincount(runs, np.bincount(slots)[slots] > 1)[runs] == 0
     rows = np.flatnonzero(is_clear & ~np.isnan(issued + amounts))
     rows = rows[np.lexsort((data.leads[rows], runs[rows]))]
@@ -74,9 +66,9 @@ def nearby_stations(data: EnsembleData) -> dict[str, Floats]:
     """
     from scipy.spatial import KDTree
 
-    fields, amounts = _codes(data.dates, data.leads), root_mean(data.forecasts)
+    fields, amounts = codes_of(data.dates, data.leads), root_mean(data.forecasts)
     # Undated cases make a field only if they cannot be of several times: each place is there once.
-    slots, is_dated = _codes(_places(data), data.leads), ~np.isnat(data.dates)
+    slots, is_dated = codes_of(_places(data), data.leads), ~np.isnat(data.dates)
     is_one_time = not is_dated.any() and np.bincount(slots).max(initial=0) == 1
     amounts = np.where(is_dated | is_one_time, amounts, np.nan)
     known = ~np.isnan(amounts)

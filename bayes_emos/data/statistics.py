@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_emos.arrays import Floats
+from bayes_emos.arrays import Floats, Mask
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.groups import Groups, stem
 from bayes_emos.distributions.raw import RawEnsemble, count_present, mean_difference
@@ -90,6 +90,19 @@ def regrouped(data: EnsembleData, groups: Groups) -> EnsembleData:
     return replace(data, forecasts=forecasts, members=members, groups=tuple(matched))
 
 
+def wet_forecast_mean(data: EnsembleData) -> tuple[float, int]:
+    """The mean of the members above 0, and the number of cases that have one."""
+    wet = data.forecasts > 0
+    return float(data.forecasts.sum(where=wet) / max(int(wet.sum()), 1)), int(wet.any(axis=1).sum())
+
+
+def members_agree_on_rain(forecasts: Floats) -> Mask:
+    """The cases in which no member is dry, and three in four have a fifth of the mean or more."""
+    are_near = (forecasts >= ensemble_mean(forecasts)[:, None] / 5).sum(axis=1)
+    present = (forecasts >= 0).sum(axis=1)
+    return (are_near >= np.maximum(0.75 * present, 1)) & ~(forecasts == 0).any(axis=1)
+
+
 def describe(data: EnsembleData) -> dict[str, Any]:
     """The size and the climate of an archive, as plain data."""
 
@@ -110,6 +123,7 @@ def describe(data: EnsembleData) -> dict[str, Any]:
         "missing_dates": int((gaps // gaps.min() - 1).sum()) if gaps.size else 0,
         "leads": data.lead_times,
         "period": data.period,
+        "duration": data.duration,
         "stations": len(set(data.stations)),
         "members": data.members,
         "groups": data.groups,

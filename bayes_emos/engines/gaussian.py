@@ -101,4 +101,6 @@ class Gaussian:
         found = minimize(
             standardised, np.zeros(x.size), jac=True, method="L-BFGS-B", options=options
         )
+        if not np.isfinite(found.x).all():  # a slope near the end of the support can overflow
+            return x, 0.0, int(found.nit)
         return x + self.root(found.x), -float(found.fun), int(found.nit)

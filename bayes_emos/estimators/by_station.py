@@ -41,6 +41,9 @@ class ByStationFit(PartitionedFit):
     def _part_of(self, data: EnsembleData) -> np.ndarray:
         return np.array([self.pool_of.get(station, _REGIONAL) for station in data.stations])
 
+    def _stations_known(self, data: EnsembleData) -> set[str]:
+        return set(self.pool_of)
+
     @cached_property
     def idata(self) -> "xr.DataTree":
         """The parts' variables along one dimension, ``pool``."""
@@ -125,4 +128,5 @@ class ByStation:
                 "ensemble. Use the model csg-joint, or regional pooling."
             )
         record = Record.of(data, settings.seed, notes)
+        pool_of = dict.fromkeys(rows, _REGIONAL) | pool_of
         return Combination(jobs, lambda parts: ByStationFit(model, record, data, parts, pool_of))

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
-from warnings import warn
 
 import msgspec
 import numpy as np
@@ -15,8 +14,20 @@ import numpy as np
 from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData, usable_cases
 from bayes_emos.distributions.forecast import Forecast
-from bayes_emos.errors import WARNING, ConvergenceWarning, DataWarning, InputError, require_whole
-from bayes_emos.estimators.compatibility import gap_warnings, mismatches, require_duration
+from bayes_emos.errors import (
+    WARNING,
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+    require_whole,
+    warn,
+)
+from bayes_emos.estimators.compatibility import (
+    gap_warnings,
+    mismatches,
+    new_station_warnings,
+    require_duration,
+)
 from bayes_emos.estimators.record import Record
 from bayes_emos.model.posterior import Posterior
 
@@ -173,15 +184,20 @@ class Fit(ABC):
         """
         if draws is not None:
             require_whole("draws", draws, 1)
-        require_duration(data, self.record.duration)
+        require_duration(data, self.record)
         data = self.model.with_context(data)
         for caution in self.cautions(data):
             warn(caution, DataWarning, stacklevel=2)
         return self._predict(data, draws)
 
     def cautions(self, data: EnsembleData) -> list[str]:
-        """Signs that ``data`` differ from training in scale or lead, or lack part of a run."""
-        return self._mismatches(data) + gap_warnings(self._gaps(data))
+        """Signs that ``data`` differ from training in scale, lead or place, or lack some rows."""
+        new_stations = new_station_warnings(data, self._stations_known(data))
+        return mismatches(data, self.record) + new_stations + gap_warnings(self._gaps(data))
+
+    def _stations_known(self, data: EnsembleData) -> set[str]:
+        """Those of training, if the forecast for these cases depends on their names."""
+        return set().union(*(part._stations_known(data) for part in self.parts.values()))
 
     def _gaps(self, data: EnsembleData) -> Counter[str]:
         """What the model would read of other rows, with the number of cases that lack it."""
@@ -194,10 +210,6 @@ class Fit(ABC):
                 warn(note.removeprefix(WARNING), DataWarning, stacklevel=3)
         for warning in self.warnings:
             warn(warning, ConvergenceWarning, stacklevel=3)
-
-    def _mismatches(self, data: EnsembleData) -> list[str]:
-        usual = self.record.forecast_scale or self.record.scale
-        return mismatches(data, usual, self.record.leads)
 
     def to_arviz(
         self, data: EnsembleData, *, draws: int | None = None, seed: int = 0
@@ -235,7 +247,7 @@ class Fit(ABC):
                 f"This fit of {self.model.name} has no draws. Fit csg:bayes, or the like."
             )
         cases = self.model.with_context(usable_cases(data))
-        require_duration(cases, self.record.duration)
+        require_duration(cases, self.record)
         if (own := np.isin(cases.leads, self.record.leads)).any():
             cases = cases[own | np.isnan(cases.leads)]
         if not self.record.describes(cases):

@@ -10,6 +10,8 @@ import numpy as np
 
 from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.places import has_place
+from bayes_emos.data.stations import near_matches
 from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.distributions.mixture import Mixture
 from bayes_emos.distributions.posterior import PosteriorMixture
@@ -104,6 +106,14 @@ class ParametricFit(Fit):
 
     def _gaps(self, data: EnsembleData) -> Counter[str]:
         return Counter(self.design.gaps(data))
+
+    def _stations_known(self, data: EnsembleData) -> set[str]:
+        state = self.training_summary.state
+        is_by_place = "station_points" in state and has_place(data).all()  # as a grid is
+        known = set(state.get("stations", ()))
+        return (
+            set() if is_by_place and not near_matches(set(data.stations) - known, known) else known
+        )
 
     def _training_crps(self, data: EnsembleData) -> float:
         """The mean over many cases needs fewer draws than one forecast does."""

@@ -8,12 +8,20 @@ from typing import Self
 
 import msgspec
 import numpy as np
+import pandas as pd
 
+from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
-from bayes_emos.data.statistics import typical_amount
-from bayes_emos.estimators.compatibility import wet_forecast_mean
+from bayes_emos.data.statistics import typical_amount, wet_forecast_mean
 
 _installed_version = cache(version)
+
+
+def _durations_by_lead(train: EnsembleData) -> tuple[float, ...]:
+    if not (train.lead_times and np.isnan(train.duration or 0)):
+        return ()
+    by_lead = pd.Series(train.durations).groupby(train.leads)
+    return tuple(by_lead.first()) if by_lead.nunique().max() == 1 else ()
 
 
 class Record(msgspec.Struct, frozen=True):
@@ -31,10 +39,13 @@ class Record(msgspec.Struct, frozen=True):
     leads: tuple[float, ...] = ()
     forecast_scale: float = 0.0
     duration: float = 0.0
+    durations: tuple[float, ...] = ()  # for each of the leads, if they differ
+    least_forecast: float = 0.0
 
     @classmethod
     def of(cls, train: EnsembleData, seed: int, notes: Sequence[str] = ()) -> Self:
         """The record of a fit to these usable cases."""
+        least = train.forecasts.min(where=train.forecasts > 0, initial=np.inf)
         return cls(
             members=train.members,
             groups=train.groups,
@@ -48,7 +59,14 @@ class Record(msgspec.Struct, frozen=True):
             leads=train.lead_times,
             forecast_scale=wet_forecast_mean(train)[0],
             duration=float(np.nan_to_num(train.duration or 0)),
+            durations=_durations_by_lead(train),
+            least_forecast=float(np.nan_to_num(least, posinf=0)),
         )
+
+    def durations_at(self, leads: Floats) -> Floats:
+        """The hours that training's amounts covered at these lead times; NaN if not known."""
+        known = pd.Series(self.durations, self.leads[: len(self.durations)], float)
+        return known.reindex(leads).fillna(self.duration or np.nan).to_numpy()
 
     def describes(self, cases: EnsembleData) -> bool:
         """Whether these usable cases can be the training set."""

@@ -1,7 +1,6 @@
 """Forecasts for grids of any size, a slab of rows at a time."""
 
 import math
-import warnings
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
@@ -12,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayes_emos.data.ensemble import Date, EnsembleData
-from bayes_emos.errors import DataWarning, InputError, require_whole
-from bayes_emos.estimators.compatibility import gap_warnings, require_duration
+from bayes_emos.errors import DataWarning, InputError, require_whole, warn
+from bayes_emos.estimators.compatibility import gap_warnings, mismatches, require_duration
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.execution.runner import Runner, task_seed
 from bayes_emos.products.scenarios import template_for
@@ -23,12 +22,12 @@ from bayes_emos.readers.blocks import merged
 from bayes_emos.readers.options import Reading
 from bayes_emos.readers.periods import over_periods
 from bayes_emos.readers.reader import finished
-from bayes_emos.readers.sources import Source, forecast_block, opened
+from bayes_emos.readers.sources import Opened, Source, forecast_block, opened
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from bayes_emos.readers.fields import Field
+    from bayes_emos.readers.fields.field import Field
 
 _MOST_VALUES = 6_000_000  # of the input in a slab
 
@@ -37,21 +36,31 @@ def is_grid(source: Source, **options: Any) -> bool:
     """Whether the source is all fields on a grid, and not tables or series at stations."""
     reading = Reading.of(**options)
     with ExitStack() as cleanup:
-        return all(
-            getattr(content, "is_grid", False) for _, content in opened(source, reading, cleanup)
-        )
+        return all(own.is_grid for own in opened(source, reading, cleanup))
 
 
 def _coordinates(field: "Field") -> "dict[str, xr.Variable]":
     """Those of the places and of the map projection, as the input has them."""
+    from bayes_emos.products.labelled import COORDINATES
+
     dims = set(field.grid_dims)
     labels = [
         field.axes[role] for role in ("latitude", "longitude", "projection") if role in field.axes
     ]
     spatial = [own for own in field.array.coords.values() if own.dims and set(own.dims) <= dims]
-    made = {str(own.name): own.variable.to_base_variable().compute() for own in (*spatial, *labels)}
+    made = {
+        str(own.name): own.variable.to_base_variable().copy().compute()
+        for own in (*spatial, *labels)
+    }
+    for variable in list(made.values()):
+        name = variable.attrs.pop("bounds", None)
+        if name in field.dataset.variables and set(variable.dims) < set(field.dataset[name].dims):
+            made[name], variable.attrs["bounds"] = field.dataset[name].variable.compute(), name
     for variable in made.values():
         variable.encoding = {}
+    for role in ("latitude", "longitude"):
+        if role in field.axes:
+            made[str(field.axes[role].name)].attrs |= COORDINATES[role]
     return made
 
 
@@ -77,10 +86,12 @@ def _ordered_like(slab: "Field", other: "Field") -> "Field":
 
 def _cases(slabs: "list[tuple[str, Field]]", first_row: int, reading: Reading) -> EnsembleData:
     """While they are merged, points go by number: a global grid can hold one place twice."""
-    from bayes_emos.readers.gridded import GRID_POINT
+    from bayes_emos.readers.fields.cases import GRID_POINT
 
     slab = slabs[0][1]
-    blocks = [forecast_block(name, _ordered_like(own, slab), reading) for name, own in slabs]
+    blocks = [
+        forecast_block(Opened(name, _ordered_like(own, slab)), reading) for name, own in slabs
+    ]
     rows, *others = (slab.array.sizes[dim] for dim in slab.grid_dims)
     points = np.arange(rows * math.prod(others))
     numbers = np.array([f"point {i}" for i in points + first_row * math.prod(others)], dtype=object)
@@ -133,7 +144,7 @@ def predict_grid(
         What the reader guessed or converted.
     """
     from bayes_emos.products.labelled import on_grid
-    from bayes_emos.readers.gridded import GRID_POINT
+    from bayes_emos.readers.fields.cases import GRID_POINT
     from bayes_emos.storage.slabs import write_slabs
 
     require_whole("seed", seed, 0)
@@ -167,7 +178,7 @@ def predict_grid(
                 ]
                 data = _cases(slabs, first, reading)
                 data = fit.model.with_context(data)
-                require_duration(data, fit.record.duration)
+                require_duration(data, fit.record)
                 if start is not None and not len(data := data.split(start)[1]):
                     raise InputError(
                         f"No forecast is for {start} or later. Choose an earlier date."
@@ -190,22 +201,19 @@ def predict_grid(
             for values in runner.map(forecast_chunk, tasks(), count, "Forecasting"):
                 slab, data = sent.popleft()
                 sizes = {name: slab.array.sizes[name] for name in slab.grid_dims}
-                made = on_grid(
-                    with_labels(data, values), data.extras[GRID_POINT], sizes, _coordinates(slab)
-                )
-                for array in made.data_vars.values() if "projection" in slab.axes else ():
-                    array.attrs["grid_mapping"] = str(slab.axes["projection"].name)
+                table, points = with_labels(data, values, fit), data.extras[GRID_POINT]
+                mapping = str(slab.axes["projection"].name) if "projection" in slab.axes else None
                 leads.update(data.lead_times)
-                yield made
+                yield on_grid(table, points, sizes, _coordinates(slab), mapping)
 
         sample: list[np.ndarray] = []
         leads: set[float] = set()
         gaps: Counter[str] = Counter()
-        write_slabs(out, datasets(), dim)
+        write_slabs(out, datasets(), dim, rows)
     seen = np.vstack(sample)
     seen_leads = np.resize(sorted(leads) or np.nan, len(seen))
-    mismatches = fit._mismatches(EnsembleData.from_arrays(seen, leads=seen_leads))
-    for caution in mismatches + gap_warnings(gaps):
+    whole = EnsembleData.from_arrays(seen, leads=seen_leads)
+    for caution in mismatches(whole, fit.record) + gap_warnings(gaps):
         reading.warn(caution)
-        warnings.warn(caution, DataWarning, stacklevel=2)
+        warn(caution, DataWarning, stacklevel=2)
     return reading.told()

@@ -6,22 +6,25 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_emos.data.intervals import HOUR
 from bayes_emos.errors import InputError
 
-LABELS = ("date", "station", "lead", "latitude", "longitude")
+LABELS = ("date", "station", "lead", "latitude", "longitude", "period_start", "period_end")
 ATTRIBUTES = {
     "Conventions": "CF-1.10",
     "title": "Calibrated precipitation forecast",
     "source": "bayes-emos",
+    "history": "Written by bayes-emos",
 }
 
-_COORDINATES = {
+COORDINATES = {
     "time": {"standard_name": "time"},
     "lead": {"standard_name": "forecast_period", "units": "hours"},
-    "station": {"cf_role": "timeseries_id"},
+    "station": {"long_name": "station", "cf_role": "timeseries_id"},
     "latitude": {"standard_name": "latitude", "units": "degrees_north"},
     "longitude": {"standard_name": "longitude", "units": "degrees_east"},
 }
+_TIME = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian", "dtype": "float64"}
 _MOST_GAPS = 10  # cells per case; a sparser archive is stored as a list of cases
 
 
@@ -51,16 +54,37 @@ def _columns(table: pd.DataFrame) -> dict[str, np.ndarray]:
 
 def _coordinate(name: str, dims: Any, values: Any) -> xr.Variable:
     return xr.Variable(
-        dims, np.asarray(values, str if name == "station" else None), _COORDINATES[name]
+        dims, np.asarray(values, str if name == "station" else None), COORDINATES[name]
     )
+
+
+def _periods(table: pd.DataFrame) -> np.ndarray | None:
+    """The start and the end of each row's period, if all are known."""
+    if "period_end" not in table or (table["period_end"] == "").any():
+        return None
+    columns = (pd.factorize(table[name]) for name in ("period_start", "period_end"))
+    return np.column_stack([np.array(text, "datetime64[s]")[codes] for codes, text in columns])
+
+
+def _add_bounds(
+    coords: dict[str, xr.Variable], name: str, bounds: np.ndarray, codes: np.ndarray
+) -> None:
+    """Give an axis the rows' bounds, if all rows at each of its points have the same."""
+    own = np.empty((coords[name].size, 2), bounds.dtype)
+    own[codes] = bounds
+    if (own[codes] == bounds).all():
+        coords[f"{name}_bounds"] = xr.Variable((*coords[name].dims, "bound"), own)
+        coords[name].attrs["bounds"] = f"{name}_bounds"
 
 
 def _time_axes(table: pd.DataFrame) -> tuple[dict[str, np.ndarray], dict[str, xr.Variable]]:
     """Each row's index along time and lead, and their coordinates. One run needs no lead axis."""
-    indices, coords = {}, {}
+    indices, coords, periods = {}, {}, _periods(table)
     if (table["date"] != "").all():
         indices["time"], dates = pd.factorize(table["date"], sort=True)
         coords["time"] = _coordinate("time", "time", np.array(dates, "datetime64[s]"))
+        if periods is not None:
+            _add_bounds(coords, "time", periods, indices["time"])
     if "lead" in table:
         codes, leads = pd.factorize(table["lead"], sort=True, use_na_sentinel=False)
         by_time = table["lead"].groupby(indices.get("time", 0 * codes))
@@ -69,35 +93,59 @@ def _time_axes(table: pd.DataFrame) -> tuple[dict[str, np.ndarray], dict[str, xr
         else:
             indices["lead"] = codes
             coords["lead"] = _coordinate("lead", "lead", leads)
+            if periods is not None:
+                hours = (periods - periods[:, 1:]) / HOUR + table[["lead"]].to_numpy()
+                _add_bounds(coords, "lead", hours, codes)
     return indices, coords
 
 
 def _scattered(
-    table: pd.DataFrame, indices: dict[str, np.ndarray], coords: dict[str, Any]
+    table: pd.DataFrame,
+    indices: dict[str, np.ndarray],
+    coords: dict[str, xr.Variable],
+    mapping: str | None = None,
 ) -> xr.Dataset:
     shape = tuple(int(own.max()) + 1 for own in indices.values())
-    variables = {}
+    summed = next((name for name in ("time", "lead") if f"{name}_bounds" in coords), None)
+    variables: dict[str, Any] = {}
     for name, values in _columns(table).items():
         cells = np.full(shape + values.shape[1:], np.nan)
         cells[tuple(indices.values())] = values
-        variables[name] = ((*indices, *["member"][: values.ndim - 1]), cells, described(name))
-    made = xr.Dataset(variables, coords, ATTRIBUTES)
-    if "member" in made.dims:
-        made.coords["member"] = (
-            "member",
-            np.arange(1, made.sizes["member"] + 1),
-            {"standard_name": "realization"},
+        attrs = described(name) | ({"grid_mapping": mapping} if mapping else {})
+        if summed and attrs["units"] == "mm":
+            attrs["cell_methods"] = f"{summed}: sum"
+        variables[name] = ((*indices, *["member"][: values.ndim - 1]), cells, attrs)
+    if "scenario" in variables:
+        numbers = np.arange(1, variables["scenario"][1].shape[-1] + 1, dtype=np.int32)
+        coords["member"] = xr.Variable(
+            "member", numbers, {"standard_name": "realization", "units": "1"}
         )
-    return made
+    for own in coords.values():  # CF allows no gap in a coordinate
+        own.encoding = {"_FillValue": None} | (_TIME if own.dtype.kind == "M" else {})
+    # Bounds and a map projection are no coordinates, in the sense of CF.
+    linked = {own.attrs.get("bounds") for own in coords.values()} | {mapping}
+    for name in [name for name in coords if name in linked]:
+        variables[name] = coords.pop(name)
+        variables[name].encoding["coordinates"] = None
+    return xr.Dataset(variables, coords, ATTRIBUTES)
 
 
 def on_grid(
-    table: pd.DataFrame, points: np.ndarray, sizes: dict[str, int], coords: dict[str, Any]
+    table: pd.DataFrame,
+    points: np.ndarray,
+    sizes: dict[str, int],
+    coords: dict[str, xr.Variable],
+    mapping: str | None = None,
 ) -> xr.Dataset:
-    """Rows at the flat positions ``points`` of a grid with these dimensions and coordinates."""
+    """Rows at the flat positions ``points`` of a grid with these dimensions and coordinates.
+
+    ``mapping`` names the one among those that describes the map projection.
+    """
     indices, times = _time_axes(table)
-    places = np.unravel_index(points.astype(int), list(sizes.values()))
-    return _scattered(table, indices | dict(zip(sizes, places, strict=True)), times | coords)
+    places = dict(
+        zip(sizes, np.unravel_index(points.astype(int), list(sizes.values())), strict=True)
+    )
+    return _scattered(table, indices | places, times | coords, mapping)
 
 
 def at_stations(table: pd.DataFrame) -> xr.Dataset:
@@ -110,9 +158,11 @@ def at_stations(table: pd.DataFrame) -> xr.Dataset:
     if cells > _MOST_GAPS * len(table) + 1e6 or pd.DataFrame(indices).duplicated().any():
         labels = table.assign(time=np.array(table["date"], "datetime64[s]"))
         listed = {
-            name: _coordinate(name, "case", labels[name]) for name in _COORDINATES if name in labels
+            name: _coordinate(name, "case", labels[name]) for name in COORDINATES if name in labels
         }
-        listed["station"].attrs = {}
+        del listed["station"].attrs["cf_role"]
+        if (periods := _periods(table)) is not None:
+            _add_bounds(listed, "time", periods, np.arange(len(table)))
         return _scattered(table, {"case": np.arange(len(table))}, listed).assign_attrs(
             featureType="point"
         )

@@ -1,17 +1,22 @@
 """Calibrated members that keep a realistic pattern in space and time."""
 
-import warnings
-
 import numpy as np
+import pandas as pd
 
-from bayes_emos.arrays import Floats, rows_by_label
+from bayes_emos.arrays import Floats, codes_of, rows_by_label
 from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.intervals import (
+    SLACK,
+    Intervals,
+    clock,
+    least_step,
+    period_ends,
+    snapped,
+    totals,
+)
 from bayes_emos.distributions.forecast import Forecast
-from bayes_emos.errors import DataWarning, InputError, require_one_of, require_whole
+from bayes_emos.errors import DataWarning, InputError, listed, require_one_of, require_whole, warn
 from bayes_emos.estimators.fit import Fit
-from bayes_emos.readers.blocks import codes_of
-from bayes_emos.readers.columns import listed
-from bayes_emos.readers.periods import clock, rows_at
 
 COUPLINGS = ("ecc", "schaake")
 _LEAST_HISTORY = 5
@@ -19,9 +24,10 @@ _POOL = 3  # times the members: the nearest dates in season, from which a run's 
 _HOURS_A_YEAR = 365.2425 * 24
 
 
-def _past_weather(data: EnsembleData, history: EnsembleData, rng: np.random.Generator) -> Floats:
-    """For each run, the observations that followed M earlier dates of the same season."""
-    past = history[~np.isnan(history.obs) & ~np.isnat(history.dates)]
+def _observed_history(data: EnsembleData, history: EnsembleData) -> EnsembleData:
+    """Its observations at the stations of ``data``, most of which must have some."""
+    is_useful = ~np.isnan(history.obs) & ~np.isnat(history.dates)
+    past = history[is_useful & pd.Index(history.stations).isin(data.stations)]
     if np.isnat(data.dates).any():
         raise InputError(
             "The Schaake shuffle needs dated cases. Add the dates, or use --coupling ecc."
@@ -32,31 +38,52 @@ def _past_weather(data: EnsembleData, history: EnsembleData, rng: np.random.Gene
         )
         if 2 * len(absent) >= len(set(data.stations)):
             raise InputError(f"{cause}. Add them to --history, or use --coupling ecc.")
-        warnings.warn(f"{cause}, whose members are in random order.", DataWarning, stacklevel=4)
+        warn(f"{cause}, whose members are in random order.", DataWarning, stacklevel=5)
+    return past
+
+
+def _periods(data: EnsembleData, places: np.ndarray, usual: float) -> Intervals:
+    ends = period_ends(data)
+    return Intervals(places, ends - np.nan_to_num(data.durations, nan=usual), ends)
+
+
+def _past_weather(data: EnsembleData, history: EnsembleData, rng: np.random.Generator) -> Floats:
+    """For each run, what fell in the same periods after M earlier dates of the same season."""
+    past, size = _observed_history(data, history), len(data.members)
     places = codes_of(np.r_[data.stations, past.stations])
-    times = clock(data)
-    past_times = clock(past)
-    size = len(data.members)
-    template = np.empty(data.forecasts.shape)
-    starts = np.unique(past_times)
-    for rows in rows_by_label(np.round(times - np.nan_to_num(data.leads), 3)).values():
-        first, offsets = times[rows].min(), times[rows] - times[rows].min()
-        issued = first - np.nan_to_num(data.leads[rows]).min()
-        known = starts[
-            (starts + offsets.max() <= min(issued, first - 1)) & ((first - starts) % 24 == 0)
-        ]
-        if known.size < _LEAST_HISTORY:
+    usual = min(least_step(clock(past)) or 24.0, 24.0)
+    periods = _periods(data, places[: len(data)], usual if past.duration is None else 24.0)
+    readings = _periods(past, places[len(data) :], np.nanmax(data.durations, initial=0) or usual)
+    slack = 0.5 if past.names_days or data.names_days else SLACK
+    issued = np.round(clock(data) - np.nan_to_num(data.leads), 3)
+    starts, read_at = np.empty(data.forecasts.shape), np.unique(readings.end)
+    for issue, rows in rows_by_label(issued).items():
+        run = periods.take(rows)
+        first, issue = run.end.min(), min(issue, run.start.min())
+        shifts = np.unique(24 * np.ceil((read_at - first) / 24 - 0.5))
+        ends = run.end.max() + shifts
+        if past.names_days:  # the day that holds most of the period, which may be read next noon
+            ends = np.maximum(ends, (ends + 12) // 24 * 24 + 12)
+        if (known := shifts[ends <= issue]).size < _LEAST_HISTORY:
             raise InputError(
                 f"Only {known.size} dates were observed before {data[rows].period[0]}, too few for "
-                "the Schaake shuffle. Give a longer --history or a later --from."
+                "the Schaake shuffle. Give a longer --history, or forecast later dates."
             )
-        season = np.abs((first - known + _HOURS_A_YEAR / 2) % _HOURS_A_YEAR - _HOURS_A_YEAR / 2)
+        season = np.abs((_HOURS_A_YEAR / 2 - known) % _HOURS_A_YEAR - _HOURS_A_YEAR / 2)
         pool = known[np.argsort(season, kind="stable")[: _POOL * size]]
-        chosen = rng.choice(pool, size, replace=pool.size < size)
-        wanted = np.repeat(places[rows], size), (offsets[:, None] + chosen).ravel()
-        found = rows_at(places[len(data) :], past_times, *wanted)
-        template[rows] = np.r_[past.obs, np.nan][found].reshape(-1, size)
-    return template
+        starts[rows] = rng.choice(pool, size, replace=pool.size < size)
+    earlier = (own[:, None] + starts for own in periods[1:])
+    wanted = snapped(
+        readings, Intervals(np.repeat(periods.series, size), *map(np.ravel, earlier)), slack
+    )
+    template = totals(readings, past.obs[:, None], wanted).values[:, 0]
+    template[wanted.end > np.repeat(np.minimum(issued, periods.start), size)] = np.nan
+    if np.isnan(template).all():
+        raise InputError(
+            "The past observations cover other periods than the forecasts. Give --period, or a "
+            "--history with finer readings."
+        )
+    return template.reshape(-1, size)
 
 
 def template_for(

@@ -1,17 +1,17 @@
 """The table of a forecast."""
 
-import warnings
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_emos.arrays import Floats
-from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.ensemble import DURATION, EnsembleData, date_text
 from bayes_emos.diagnostics.bands import credible_bands, variance_share
-from bayes_emos.errors import DataWarning, require_whole
+from bayes_emos.errors import DataWarning, require_whole, warn
+from bayes_emos.estimators.compatibility import require_duration
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.execution.runner import Runner
 from bayes_emos.products.scenarios import reordered, template_for
@@ -57,11 +57,16 @@ def forecast_chunk(task: Task, _runner: Runner) -> pd.DataFrame:
     return table
 
 
-def with_labels(data: EnsembleData, values: pd.DataFrame) -> pd.DataFrame:
-    """``date`` and ``station`` before the values, and any lead and coordinates after them."""
-    known = {
+def with_labels(data: EnsembleData, values: pd.DataFrame, fit: Fit) -> pd.DataFrame:
+    """``date`` and ``station`` before the values, and any lead, place and period after them."""
+    known: dict[str, Any] = {
         name: data.extras[name] for name in ("lead", "latitude", "longitude") if name in data.extras
     }
+    if data.duration is None:  # they are then taken to be like those of training
+        data = replace(data, extras=data.extras | {DURATION: fit.record.durations_at(data.leads)})
+    if not np.isnat(bounds := data.time_bounds).all():
+        start, end = np.array(date_text(bounds.ravel()), object).reshape(-1, 2).T
+        known |= {"period_start": start, "period_end": end}
     return data.labels()[["date", "station"]].join(values).assign(**known)
 
 
@@ -98,9 +103,10 @@ def forecast_table(
         As for :func:`fit`.
     """
     fit.predict(data[:0], draws=draws)  # refuses a bad call before any work is sent out
+    require_duration(data, fit.record)
     data = fit.model.with_context(data)
     for caution in fit.cautions(data):
-        warnings.warn(caution, DataWarning, stacklevel=2)
+        warn(caution, DataWarning, stacklevel=2)
     request = Request(quantiles, thresholds, credible, draws)
     light = fit._for_forecasting(draws)
     require_whole("seed", seed, 0)
@@ -109,4 +115,4 @@ def forecast_table(
     chunks = [slice(start, start + step) for start in range(0, max(len(data), 1), step)]
     tasks = (Task(light, data[c], request, None if ranks is None else ranks[c]) for c in chunks)
     parts = Runner.of(jobs, quiet, scheduler).map(forecast_chunk, tasks, len(chunks), "Forecasting")
-    return with_labels(data, pd.concat(parts, ignore_index=True))
+    return with_labels(data, pd.concat(parts, ignore_index=True), fit)

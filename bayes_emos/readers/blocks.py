@@ -2,44 +2,43 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_emos.arrays import Floats, Integers
-from bayes_emos.data.ensemble import MOST_MM, EnsembleData, date_text
+from bayes_emos.arrays import Floats, Integers, codes_of, first_rows
+from bayes_emos.data.ensemble import DURATION, EnsembleData, date_text
 from bayes_emos.errors import InputError
 from bayes_emos.readers.options import Reading
-from bayes_emos.readers.units import require_unit
 
 ROW, SOURCE = "_row", "_source"  # extras that say where a case came from
-PACKING_ERROR = 0.25  # mm; differencing packed fields leaves negative amounts up to this size
-
-_CODES = (-999.0, -9999.0, -99.9, -999.9, -99999.0)
-_LEAST_FILL_VALUE = 1e19
-_VALUES_AT_ONCE = 1 << 16
 
 
 @dataclass(frozen=True)
 class Block:
-    """Cases in mm, or in mm per hour where a rate.
+    """Cases in mm, or in mm per hour where a rate. Their durations are those that a file states.
 
     Attributes
     ----------
-    stamps_end
-        The dates are times that end a period, and not the names of days.
     said_accumulated
-        The file marks its values as totals over some time.
+        The file marks its values as totals, without saying over what time.
+    is_summary
+        The file holds the mean or the spread of the members, and is none of them.
     """
 
     data: EnsembleData
     is_rate: bool = False
     obs_is_rate: bool = False
-    stamps_end: bool = False
     said_accumulated: bool = False
+    is_summary: bool = False
     sources: tuple[str, ...] = ()
     obs_name: str = "obs"
+
+    def with_extra(self, name: str, values: Floats) -> "Block":
+        """With one more column of numbers."""
+        return replace(self, data=replace(self.data, extras=self.data.extras | {name: values}))
 
     def where(self, case: int, column: str | None = None) -> str:
         """The place of a case, for a message."""
@@ -53,67 +52,6 @@ class Block:
         return f"{name}: " * bool(name) + place + (f", column {column!r}" if column else "")
 
 
-def _within(values: Floats, low: float, high: float) -> bool:
-    """Whether no value lies beyond the bounds. Small parts stay in the CPU's cache."""
-    parts = np.nditer(
-        values, ["external_loop", "buffered", "zerosize_ok"], buffersize=_VALUES_AT_ONCE
-    )
-    return not any(np.fmin.reduce(part) < low or np.fmax.reduce(part) > high for part in parts)
-
-
-def to_mm(values: Floats, unit: str | None, what: str, option: str, reading: Reading) -> bool:
-    """Blank the codes for missing, and convert in place. Returns whether the values are rates."""
-    if not _within(values, -99, _LEAST_FILL_VALUE):
-        odd = values[where := (values < -99) | (values > _LEAST_FILL_VALUE)]
-        coded = np.isclose(odd[:, None], _CODES, 1e-6).any(axis=1)
-        coded |= np.isfinite(odd) & (np.abs(odd) > _LEAST_FILL_VALUE)
-        values[where] = np.where(coded, np.nan, odd)
-        reading.count("Codes such as -999, taken as missing", coded.sum())
-    factor, is_rate = require_unit(unit or "mm", option)
-    if factor != 1 or is_rate:
-        values *= factor
-        reading.note(f"{what} are converted to mm from {unit}.")
-    else:
-        reading.note(f"{what} are in {unit}." if unit else f"{what} are taken as mm.")
-    return is_rate
-
-
-def check_amounts(block: Block, reading: Reading, most: float = MOST_MM, remedy: str = "") -> None:
-    """Refuse what cannot have fallen, and set what packing left below 0 to 0."""
-    data = block.data
-    for values, names in ((data.obs[:, None], [block.obs_name]), (data.forecasts, data.members)):
-        if _within(values, 0, most):
-            continue
-        if (bad := (values < -PACKING_ERROR) | (values > most)).any():
-            case, column = np.unravel_index(bad.argmax(), bad.shape)
-            cause = "is negative" if values[case, column] < 0 else f"is over {MOST_MM:g} mm"
-            raise InputError(
-                f"{block.where(int(case), names[column])}: the amount {values[case, column]:g} mm "
-                f"{cause}. "
-                + (remedy or "Correct it or the --units, or leave it empty if it is missing.")
-            )
-        reading.count("Amounts just below 0, set to 0", (below := values < 0).sum())
-        values[below] = 0.0
-
-
-def codes_of(*keys: NDArray) -> Integers:
-    """Number the distinct combinations of the keys, in order of appearance."""
-    codes = np.zeros(len(keys[0]), np.int64)
-    for key in keys:
-        own, distinct = pd.factorize(key)  # -1 for a missing one
-        if codes.max(initial=0) * (len(distinct) + 1.0) > 2**62:
-            codes = pd.factorize(codes)[0]
-        codes = codes * (len(distinct) + 1) + own + 1
-    if (np.diff(codes) > 0).all():  # as in a file that is sorted, with each case once
-        return np.arange(codes.size)
-    return pd.factorize(codes)[0]
-
-
-def first_rows(codes: Integers) -> Integers:
-    """Where each of the numbers from :func:`codes_of` first stands."""
-    return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
-
-
 def differ(left: Floats, right: Floats) -> NDArray[np.bool_]:
     """Where two amounts are not the same; missing equals missing."""
     return ~np.isclose(left, right, 1e-9, 0, equal_nan=True)
@@ -122,6 +60,9 @@ def differ(left: Floats, right: Floats) -> NDArray[np.bool_]:
 def _case_codes(data: EnsembleData, reading: Reading) -> Integers:
     """Cases with no date are anonymous, and so are those with no place if dates have many."""
     codes = codes_of(data.dates, data.stations, data.leads)
+    if DURATION in data.extras:  # a row that states none has that of its case's other rows
+        stated = pd.Series(data.durations)
+        codes = codes_of(codes, stated.fillna(stated.groupby(codes).transform("first")).to_numpy())
     anonymous, unplaced = np.isnat(data.dates), data.stations == ""
     if unplaced.any():
         sources = data.extras.get(SOURCE, np.zeros(len(data)))[unplaced]
@@ -154,11 +95,19 @@ def _stacked(blocks: Sequence[Block], reading: Reading) -> Block:
         np.concatenate([getattr(p, key) for p in parts]) for key in ("obs", "dates", "stations")
     )
     data = EnsembleData(forecasts, obs, dates, stations, tuple(members), (), extras=extras)
-    return replace(blocks[0], data=data, sources=tuple(name for b in blocks for name in b.sources))
+    return replace(
+        blocks[0],
+        data=replace(data, names_days=all(part.names_days for part in parts)),
+        sources=tuple(name for block in blocks for name in block.sources),
+    )
 
 
 def merged(blocks: Sequence[Block], reading: Reading) -> Block:
     """One block, with each case once. Different files may each bring some members of a case."""
+    if members := [block for block in blocks if not block.is_summary]:
+        summaries = [Path(block.sources[0]).name for block in blocks if block.is_summary]
+        reading.name("Left out, as the members' mean or spread", summaries)
+        blocks = members
     block = blocks[0] if len(blocks) == 1 else _stacked(blocks, reading)
     data, codes = block.data, _case_codes(block.data, reading)
     if (firsts := first_rows(codes)).size == len(data):
@@ -179,9 +128,10 @@ def merged(blocks: Sequence[Block], reading: Reading) -> Block:
             "column of stations or lead times that tells them apart."
         )
     reading.count("Repeated rows, merged", repeats.size - np.unique(rows).size)
-    return replace(
-        block, data=replace(kept, forecasts=values[:, :-1].copy(), obs=values[:, -1].copy())
-    )
+    kept = replace(kept, forecasts=values[:, :-1].copy(), obs=values[:, -1].copy())
+    if DURATION in data.extras:
+        np.fmax.at(kept.extras[DURATION], codes, data.durations)
+    return replace(block, data=kept)
 
 
 def place_names(latitude: Floats, longitude: Floats) -> NDArray[np.object_]:

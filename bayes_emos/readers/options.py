@@ -1,13 +1,13 @@
 """What the user can tell the reader, and what it tells the user."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 
-from bayes_emos.errors import WARNING, InputError, require_whole
+from bayes_emos.errors import WARNING, InputError, in_callers_terms, listed, require_whole
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,7 @@ class Limits:
         ):
             if found > most:
                 raise InputError(
-                    f"This holds over {most:,} {unit}. Take a part, or raise --max-{option} (in "
-                    f"Python, limits=be.Limits({option}=…))."
+                    f"This holds over {most:,} {unit}. Take a part, or raise --max-{option}."
                 )
 
 
@@ -67,6 +66,7 @@ class Reading:
     quiet: bool = True
     notes: list[str] = field(default_factory=list)
     counts: dict[str, int] = field(default_factory=dict)
+    lists: dict[str, dict[str, None]] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -102,8 +102,16 @@ class Reading:
         if number:
             self.counts[what] = self.counts.get(what, 0) + int(number)
 
+    def name(self, what: str, names: Iterable[object]) -> None:
+        """Add to a list of things, such as the columns that were not used."""
+        for name in names:
+            self.lists.setdefault(what, {})[str(name)] = None
+
     def told(self) -> tuple[str, ...]:
-        """Each note once, then the tallies, then the warnings."""
+        """Each note once, then the lists and the tallies, then the warnings."""
+        lists = (f"{what}: {listed(list(names), 30)}." for what, names in self.lists.items())
         tallies = (f"{what}: {number:,}." for what, number in self.counts.items())
-        every = dict.fromkeys([*self.notes, *tallies])
-        return tuple(sorted(every, key=lambda text: text.startswith(WARNING)))
+        every = dict.fromkeys([*self.notes, *lists, *tallies])
+        return tuple(
+            sorted(map(in_callers_terms, every), key=lambda text: text.startswith(WARNING))
+        )

@@ -1,222 +1,338 @@
-"""From rates, running totals and short steps to amounts over one period."""
+"""From rates, running totals, buckets and short steps to amounts over the wanted periods."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from bayes_emos.arrays import Floats, Integers, Mask, Rows
-from bayes_emos.data.ensemble import MOST_MM, EnsembleData
-from bayes_emos.errors import InputError
-from bayes_emos.readers.blocks import PACKING_ERROR, Block, check_amounts, codes_of
-from bayes_emos.readers.dates import HOUR
+from bayes_emos.arrays import Floats, Integers, Mask, codes_of, first_rows
+from bayes_emos.data.ensemble import DURATION, MOST_MM, EnsembleData
+from bayes_emos.data.intervals import DECIMALS, PACKING_ERROR, Intervals, clock, least_step, totals
+from bayes_emos.errors import InputError, listed
+from bayes_emos.readers import steps
+from bayes_emos.readers.amounts import extremes
+from bayes_emos.readers.blocks import Block
 from bayes_emos.readers.options import Reading
 
-_CASES_FOR_A_GLANCE = 50_000  # one fall among the first settles it
+_RISES_OF_A_SERIES = 8  # with no fall, to take amounts for running totals
+_RISES_OF_RUNS = 4
+_RISES_OF_OBSERVATIONS = 6  # beside forecasts that are running totals
+_FEW_FALLS = 0.05  # of the totals that are not 0
+_VALUES_OF_A_LARGE_FIELD = 10_000
 
 
-def clock(data: EnsembleData) -> Floats:
-    """The valid times in hours."""
-    return (data.dates - np.datetime64("1970-01-01", "s")) / HOUR
+def check_amounts(block: Block, reading: Reading, most: float = MOST_MM, remedy: str = "") -> None:
+    """Refuse what cannot have fallen, and set what packing left below 0 to 0."""
+    data = block.data
+    for values, names in ((data.obs[:, None], [block.obs_name]), (data.forecasts, data.members)):
+        low, high = extremes(values)
+        if low < -PACKING_ERROR or high > most:
+            bad = (values < -PACKING_ERROR) | (values > most)
+            case, column = np.unravel_index(bad.argmax(), bad.shape)
+            cause = "is negative" if values[case, column] < 0 else f"is over {MOST_MM:g} mm"
+            raise InputError(
+                f"{block.where(int(case), names[column])}: the amount {values[case, column]:g} mm "
+                f"{cause}. "
+                + (remedy or "Correct it or the --units, or leave it empty if it is missing.")
+            )
+        if low < 0:
+            reading.count("Amounts just below 0, set to 0", (below := values < 0).sum())
+            values[below] = 0.0
 
 
-def least_step(positions: Floats) -> float | None:
-    """The smallest gap between distinct values."""
-    distinct = np.unique(positions[~np.isnan(positions)])
-    return float(np.diff(distinct).min()) if distinct.size > 1 else None
-
-
-def _runs(data: EnsembleData) -> tuple[Integers, Floats]:
-    """Each case's run at its place, and its position in it: the lead, or else the valid time."""
-    if len(data.lead_times) > 1:
-        return codes_of(data.stations, np.round(clock(data) - data.leads, 3)), data.leads
-    return codes_of(data.stations), clock(data)
-
-
-def rows_at(runs: Integers, positions: Floats, wanted_runs: Integers, wanted: Floats) -> Integers:
-    """The row with each wanted run and position, or -1."""
-    keys = codes_of(np.r_[runs, wanted_runs], np.concatenate([positions, wanted]).round(3))
-    row_of = np.full(keys.max() + 1, -1)
-    row_of[keys[: runs.size]] = np.arange(runs.size)
-    return np.where(np.isnan(wanted), -1, row_of[keys[runs.size :]])
-
-
-def _spans_the_period(data: EnsembleData, period: float | None) -> bool:
-    """Whether the cases have one lead that is long enough to hold a whole period."""
-    return len(data.lead_times) == 1 and data.lead_times[0] >= (period or 0)
-
-
-def _step_lengths(data: EnsembleData, period: float | None) -> Floats:
-    """The hours that each value covers. Leads may thin out, but one longer gap is a hole."""
-    if len(leads := np.array(data.lead_times)) > 1:
-        gaps = np.diff(leads)
-        own = np.r_[np.minimum(np.r_[gaps[0], gaps], np.r_[gaps, gaps[-1]]), np.nan]
-        lengths = own[np.searchsorted(leads, data.leads)]
-    else:
-        step = None if _spans_the_period(data, period) else least_step(clock(data))
-        lengths = np.full(len(data), step or np.inf)
-    if period is None and np.nanmax(lengths) > 24:
-        raise InputError("A rate needs the time that it lasts. Give --period, such as 24h.")
-    return np.minimum(lengths, period or np.inf)
-
-
-def summed(
-    values: Floats,
-    lengths: Floats,
-    runs: Integers,
-    positions: Floats,
-    ends: tuple[Integers, Floats],
-    period: float,
-) -> tuple[Floats, Mask]:
-    """The sum of the steps that tile the period before each of the ``ends``, and where they do."""
-    total = np.zeros((ends[0].size, *values.shape[1:]))
-    covered = np.zeros(ends[0].size)
-    going = np.arange(ends[0].size)
-    while going.size:
-        rows = rows_at(runs, positions, ends[0][going], ends[1][going] - covered[going])
-        going, rows = going[rows >= 0], rows[rows >= 0]
-        total[going] += values[rows]
-        covered[going] += lengths[rows]
-        going = going[covered[going] < period - 1e-3]
-    whole = np.abs(covered - period) < 1e-3
-    total[~whole] = np.nan
-    return total, whole
-
-
-def _never_falls(values: Floats, data: EnsembleData, least_dates: int) -> bool:
-    """Whether the values only grow along each run, and do so too often for chance."""
-    glance = slice(_CASES_FOR_A_GLANCE)
-    if len(data) > _CASES_FOR_A_GLANCE and not _never_falls(values[glance], data[glance], 0):
-        return False
-    runs, positions = _runs(data)
-    order = np.lexsort((positions, runs))
-    pairs = np.flatnonzero((np.diff(runs[order]) == 0) & (np.diff(positions[order]) > 0))
-    rose = []
-    for some in np.array_split(pairs, 1 + pairs.size // 5000):
-        change = values[order[some + 1]] - values[order[some]]
-        if (change < -PACKING_ERROR).any():
-            return False
-        rose.append(order[some + 1][(change > PACKING_ERROR).any(axis=1)])
-    times = data.dates if data.period else positions
-    return np.unique(times[np.concatenate(rose)]).size >= least_dates
+def _states_running_totals(data: EnsembleData) -> bool:
+    return DURATION in data.extras and bool((data.durations >= data.leads).all())
 
 
 def refuse_running_totals(block: Block, reading: Reading) -> None:
-    """Unless the user has said whether they are such."""
+    """Unless the user or the file has said whether they are such."""
     data = block.data
-    least_dates = 1 if block.said_accumulated else 4 if len(data.lead_times) > 1 else 8
-    if reading.accumulated is None and _never_falls(data.forecasts, data, least_dates):
+    if reading.accumulated is not None or _states_running_totals(data):
+        return
+    stated = np.unique(data.durations[data.durations > 0])
+    if stated.size > 1:
+        return
+    if stated.size:  # a file can be wrong about that, but it takes more to show it
+        least = 2 * _RISES_OF_A_SERIES
+    else:
+        usual = _RISES_OF_RUNS if len(data.lead_times) > 1 else _RISES_OF_A_SERIES
+        least = 1 if block.said_accumulated else usual
+    if steps.rises_of_running_totals(data.forecasts, data) >= least:
         raise InputError(
             "The forecasts never fall from one time to the next, like totals since the start of "
             "the run. Give --accumulated to difference them, or --no-accumulated if they are none."
         )
 
 
-def with_first_step_as_lead(block: Block, reading: Reading) -> Block:
-    """Running totals with no issue time are one run, issued a step before its first stamp."""
-    data = block.data
-    if not reading.accumulated or data.lead_times:
-        return block
-    times = np.unique(clock(data))
-    if times.size < 2 or np.isnan(times).any():
+def issue_of_running_totals(times: Floats, first_values: Floats, reading: Reading) -> float:
+    """When one run was issued, from its ``times`` in hours and its values at the first of them."""
+    step = least_step(times)
+    if step is None or np.isnan(times).any():
         raise InputError(
             "--accumulated needs lead times, issue times, or several dates of one run. Add them."
         )
+    first, before = times.min(), 2 * times.min() - times[times > times.min()].min()
+    if not (first_values > 0).any():
+        # A first step may be dry too. But runs start at 00 or 12 UTC, and it rains somewhere.
+        if (first % 12 == 0 and before % 12) or first_values.size >= _VALUES_OF_A_LARGE_FIELD:
+            reading.note(
+                "No issue time is stored. A file's first totals are 0, so theirs is taken."
+            )
+            return float(first)
+        if first % 12 == 0:
+            reading.warn(
+                "No issue time is stored, and a file's first totals are all 0. That is taken as a "
+                "dry first step. If it is the start of the run, add the issue time to the file."
+            )
     reading.note("No issue time is stored, so it is taken as one step before a file's first time.")
-    leads = clock(data) - (2 * times[0] - times[1])
-    return replace(block, data=replace(data, extras=data.extras | {"lead": leads}))
+    return float(before)
 
 
-def _ends(data: EnsembleData, reading: Reading) -> Mask:
-    """The cases that end a wanted period."""
-    if reading.leads is not None:
-        if not (chosen := np.isin(np.round(data.leads, 3), reading.leads)).any():
-            there = ", ".join(f"{lead:g}" for lead in data.lead_times[:12]) or "none"
-            raise InputError(f"--leads matches no case. The lead times in hours are: {there}.")
-        return chosen
-    if reading.period is None or _spans_the_period(data, reading.period):
-        return np.ones(len(data), bool)
-    return np.round(_runs(data)[1], 3) % reading.period == 0
+def _along_runs(data: EnsembleData, reading: Reading) -> bool:
+    """Whether totals are made within each run, and not from the short steps of successive ones."""
+    leads = data.lead_times
+    spans_the_period = bool(leads) and leads[0] >= (reading.period or 0)
+    return len(leads) > 1 or spans_the_period or bool(leads and reading.accumulated)
 
 
-def _differenced(
-    data: EnsembleData, ends: Integers, reading: Reading
-) -> tuple[EnsembleData, Mask, float | None]:
-    runs = codes_of(data.stations, np.round(clock(data) - data.leads, 3))
-    leads = np.union1d(data.lead_times, 0)
-    before = leads[np.maximum(np.searchsorted(leads, data.leads[ends]) - 1, 0)]
-    starts = before if reading.period is None else data.leads[ends] - reading.period
-    rows, fresh = rows_at(runs, data.leads, runs[ends], starts), starts == 0
-    whole = ((rows >= 0) | fresh) & (data.leads[ends] > 0)
-    if reading.period is None and leads.size > 2 and leads[1] > leads[2] - leads[1]:
-        whole &= ~fresh  # the first total spans more than a step
-
-    def difference(totals: Floats) -> Floats:
-        earlier = totals[rows]
-        earlier[fresh] = 0.0
-        return totals[ends] - earlier
-
-    obs = data.obs[ends]
-    if _never_falls(data.obs[:, None], data, least_dates=6):
-        obs = difference(data.obs)
-        reading.note("The observations never fall either, and are differenced too.")
-    elif reading.period is not None and not np.isnan(data.obs).all():
-        steps, last = _step_lengths(data, reading.period), (runs[ends], data.leads[ends])
-        obs, _ = summed(data.obs, steps, runs, data.leads, last, reading.period)
-    reading.note("Totals since the start of each run are differenced.")
-    lengths = np.unique((data.leads[ends] - starts)[whole])
-    result = replace(data[ends], forecasts=difference(data.forecasts), obs=obs)
-    if lengths.size > 1:
-        reading.note(
-            f"The steps are from {lengths[0]:g} to {lengths[-1]:g} h long; --period evens them."
-        )
-    return result, whole, float(lengths[0]) if lengths.size == 1 else np.nan
+def _spacing(data: EnsembleData, reading: Reading) -> Floats:
+    """The hours since the step before, and at most the period; infinite if nothing tells."""
+    if len(data.lead_times) > 1:
+        hours = steps.lead_steps(data)
+    elif _along_runs(data, reading):
+        hours = np.full(len(data), np.inf)
+    else:
+        hours = steps.time_steps(codes_of(data.stations), clock(data))
+    return np.minimum(hours, reading.period or np.inf)
 
 
-def _short_steps(block: Block, ends: Rows) -> float | None:
-    """The length of those steps, if they are surely under a day; NaN if they differ."""
-    leads = block.data.lead_times
+def _inferred(block: Block, reading: Reading) -> Floats:
+    """The hours of amounts that are no running totals; NaN where the spacing does not tell."""
+    data, leads = block.data, block.data.lead_times
+    is_needed = reading.period is not None or block.is_rate or block.obs_is_rate
     # Later leads a few hours apart might also be daily totals that overlap.
-    if len(leads) < 2 or not (block.said_accumulated or any(0 < lead < 24 for lead in leads)):
+    has_short_steps = len(leads) > 1 and (block.said_accumulated or any(0 < h < 24 for h in leads))
+    if not (is_needed or has_short_steps):
+        return np.full(len(data), np.nan)
+    hours = _spacing(data, reading)
+    if reading.period is None and is_needed and hours.max() > 24:
+        raise InputError("A rate needs the time that it lasts. Give --period, such as 24h.")
+    if not is_needed and hours.min() >= 24:
+        return np.full(len(data), np.nan)
+    if len(leads) > 1 and reading.accumulated is None and not block.is_rate and hours.min() < 24:
+        along = steps.runs_of(data), data.leads, np.nan_to_num(clock(data)) + data.leads
+        if bucket := steps.bucket_of(data.forecasts, *along, range(1)):
+            reading.warn(
+                f"The forecasts grow within every {bucket[0]} h, so they are taken as running "
+                "totals that start anew then. If they are none, give --no-accumulated."
+            )
+            return bucket[0] - -data.leads % bucket[0]
+    return hours
+
+
+def _durations(block: Block, reading: Reading) -> Floats:
+    """The hours that each forecast covers: by its file, or else by the user or the spacing."""
+    data, stated = block.data, block.data.durations
+    if reading.accumulated and (stated < data.leads).any():
+        is_mislabelled = steps.rises_of_running_totals(data.forecasts, data) >= _RISES_OF_A_SERIES
+        if is_mislabelled and np.unique(stated).size == 1:
+            reading.warn("The file's periods are overridden by --accumulated: no total ever falls.")
+            return data.leads
+        reading.note("The file gives the period of each amount, so --accumulated is not needed.")
+    if not (unstated := np.isnan(stated)).any():
+        return stated
+    if reading.accumulated:
+        return np.where(unstated, data.leads, stated)
+    hours = stated.copy()
+    others = block if unstated.all() else replace(block, data=data[unstated])
+    hours[unstated] = _inferred(others, reading)
+    return hours
+
+
+def _chosen_leads(data: EnsembleData, reading: Reading) -> Mask:
+    if reading.leads is None:
+        return np.ones(len(data), bool)
+    leads, there = np.round(data.leads, 3), [f"{lead:g}" for lead in data.lead_times]
+    if not (chosen := np.isin(leads, reading.leads)).any():
+        raise InputError(
+            f"--leads matches no case. The lead times in hours are: {listed(there) or 'none'}."
+        )
+    if absent := [f"{lead:g}" for lead in np.setdiff1d(reading.leads, leads)]:
+        reading.warn(f"No case has these lead times in hours: {listed(absent)}.")
+    return chosen
+
+
+def _overlap(given: Intervals) -> bool:
+    """Whether some amounts begin or end together, as running totals do."""
+    known = given.take(given.is_known)
+    return np.unique(known.end - known.start).size > 1 and any(
+        codes_of(known.series, np.round(times, 3)).max() + 1 < times.size for times in known[1:]
+    )
+
+
+def _wanted(
+    data: EnsembleData, given: Intervals, reading: Reading
+) -> tuple[Integers, Intervals] | None:
+    """The periods to make, and the row that labels each. None if the rows serve as they are."""
+    period, hours = reading.period, np.round(given.end - given.start, 3)
+    chosen = _chosen_leads(data, reading) & (hours > 0)
+    if period is not None:
+        if (hours[hours > 0] == period).all():
+            return None
+        if reading.leads is None and not (len(data.lead_times) == 1 and _along_runs(data, reading)):
+            chosen &= np.round(given.end, 3) % period == 0
+        start = given.end - period
+    elif _overlap(given) and reading.accumulated is not False:
+        ends = np.unique(given.end[given.is_known])
+        start = np.fmax(given.start, np.r_[-np.inf, ends][np.searchsorted(ends, given.end)])
+        if ends.size > 1 and not given.start.any() and ends[0] > ends[1] - ends[0]:
+            chosen &= given.end > ends[0]  # the first total spans more than a step
+    else:
         return None
-    lengths = _step_lengths(block.data, 24)[ends]
-    if not (shortest := np.nanmin(lengths)) < 24:
-        return None
-    return float(shortest) if shortest == np.nanmax(lengths) else np.nan
+    rows = np.flatnonzero(chosen)
+    rows = rows[first_rows(codes_of(given.series[rows], start[rows], given.end[rows]))]
+    return rows, Intervals(given.series, start, given.end).take(rows)
+
+
+def _spans(given: Intervals, along_runs: bool) -> str:
+    """What the amounts cover, for a message."""
+    start, end = np.unique(np.column_stack(given.take(given.is_known)[1:]), axis=0).T
+    lengths = f"{listed([f'{hours:g}' for hours in np.unique(np.round(end - start, 2))], 4)} h"
+    ranges = listed([f"{a:g}-{b:g}" for a, b in zip(start, end, strict=True)], 6)
+    return f"{lengths} (the hours {ranges} of a run)" if along_runs else lengths
+
+
+def _blank_falls(block: Block, reading: Reading) -> None:
+    """A few running totals that fall give missing amounts. Many are left to be refused."""
+    for values in (block.data.forecasts, block.data.obs):
+        falls = values < -PACKING_ERROR
+        if falls.sum() <= max(_FEW_FALLS * (np.abs(values) > 0).sum(), values.size > 10):
+            values[falls] = np.nan
+            reading.count("Running totals that fall, taken as missing", falls.sum())
+
+
+def _observed(
+    data: EnsembleData, given: Intervals, rows: Integers, wanted: Intervals, reading: Reading
+) -> Floats:
+    """The observations in the forecasts' rows. Beside running totals, they may be of one step."""
+    if np.isnan(data.obs).all():
+        return data.obs[rows]
+    if _overlap(given):
+        buckets, times = (
+            codes_of(given.series, given.start),
+            clock(data) if data.period else given.end,
+        )
+        if (
+            steps.never_falls(data.obs[:, None], buckets, given.end, times)
+            >= _RISES_OF_OBSERVATIONS
+        ):
+            reading.note("The observations never fall either, and are differenced too.")
+        elif reading.period is None:
+            return data.obs[rows]
+        else:
+            given = given._replace(start=given.end - _spacing(data, reading))
+    return totals(given, data.obs[:, None], wanted).values[:, 0]
+
+
+def _rebuilt(
+    block: Block, given: Intervals, rows: Integers, wanted: Intervals, reading: Reading
+) -> Block:
+    """The block with the ``wanted`` totals, each labelled like its one of the ``rows``."""
+    data = block.data
+    made = totals(given, data.forecasts, wanted)
+    if made.disagrees.any():
+        raise InputError(
+            f"{block.where(int(made.disagrees.argmax()))}: the amount disagrees with those that "
+            "cover the same hours. Read the sources apart, and keep the right one."
+        )
+    if not (whole := made.is_covered).any():
+        goal = f"total over {reading.period:g} h" if reading.period else "whole period"
+        raise InputError(
+            f"No {goal} can be made, as the amounts cover "
+            f"{_spans(given, _along_runs(data, reading))}. Add the missing steps, or change "
+            "--period or --leads."
+        )
+    if codes_of(wanted.series, wanted.end).max() + 1 < rows.size:
+        raise InputError(
+            f"Several amounts end at one time: they cover {_spans(given, True)}. Choose with "
+            "--period."
+        )
+    reading.count("Periods with a step missing, left out", (~whole & (wanted.start >= 0)).sum())
+    if is_differenced := _overlap(given):
+        reading.note("Totals that overlap, such as those since the run began, are differenced.")
+    else:
+        reading.note(
+            f"Steps of {_spans(given, False)} are summed to periods of {reading.period:g} h."
+        )
+    obs = _observed(data, given, rows, wanted, reading)
+    result = replace(data[rows], forecasts=made.values, obs=obs)
+    block = replace(block, data=result).with_extra(DURATION, wanted.end - wanted.start)
+    block = replace(block, data=block.data if whole.all() else block.data[whole])
+    remedy = ""
+    if is_differenced:
+        _blank_falls(block, reading)
+        remedy = "Many running totals fall. " + (
+            "If these are none, leave out --accumulated."
+            if reading.accumulated
+            else "Check the periods that the files state."
+        )
+    check_amounts(block, reading, remedy=remedy)
+    return block
+
+
+def with_one_duration(data: EnsembleData) -> EnsembleData:
+    """With its ``duration`` set, and the hours of each case kept only if they differ."""
+    hours = np.round(data.durations, 3)
+    others = {name: values for name, values in data.extras.items() if name != DURATION}
+    if np.isnan(hours).any() or not hours.size:
+        return replace(data, extras=others, duration=None)
+    if hours.min() == hours.max():
+        return replace(data, extras=others, duration=float(hours[0]))
+    return replace(data, extras=others | {DURATION: hours}, duration=np.nan)
+
+
+def as_amounts(block: Block, hours: Floats, reading: Reading) -> None:
+    """Multiply any rates by the hours that they last, in place."""
+    data = block.data
+    for values, is_rate in (
+        (data.forecasts, block.is_rate),
+        (data.obs[:, None], block.obs_is_rate),
+    ):
+        if is_rate:
+            np.round(values * hours[:, None], DECIMALS + 2, out=values)
+            reading.note(f"A rate is taken to hold for the {np.nanmin(hours):g} h up to its time.")
 
 
 def over_periods(block: Block, reading: Reading) -> Block:
-    """The amounts of the wanted periods and leads, with their ``duration`` if that is known."""
-    data, period = block.data, reading.period
-    if block.is_rate or block.obs_is_rate:
-        lengths = _step_lengths(data, period)
-        data.forecasts[:] *= lengths[:, None] if block.is_rate else 1.0
-        data.obs[:] *= lengths if block.obs_is_rate else 1.0
-        reading.note(f"A rate is taken to hold for the {np.nanmin(lengths):g} h up to its time.")
-    check_amounts(block, reading, 1e9 if reading.accumulated else MOST_MM)
+    """The forecasts of the wanted periods and leads, with their ``duration`` if that is known."""
+    if (is_past := block.data.leads < 0).any() and not is_past.all():
+        reading.count("Times before the run's issue, left out", is_past.sum())
+        block = replace(block, data=block.data[~is_past])
     if len(block.sources) > 1:
         refuse_running_totals(block, reading)
-    if not reading.accumulated and period is None and reading.leads is None:
-        return replace(block, data=replace(data, duration=_short_steps(block, slice(None))))
+    data, hours = block.data, _durations(block, reading)
+    as_amounts(block, hours, reading)
+    is_running = bool(reading.accumulated) or _states_running_totals(data)
+    check_amounts(block, reading, 1e9 if is_running else MOST_MM)
+    block = block.with_extra(DURATION, hours)
+    if reading.accumulated:  # a running total is that up to a moment, however its date is written
+        block = replace(block, data=replace(block.data, names_days=False))
 
-    ends = np.flatnonzero(_ends(data, reading))
-    if reading.accumulated:
-        result, whole, period = _differenced(data, ends, reading)
-    elif period is None or (lengths := _step_lengths(data, period)).min() >= period:
-        ends = ends if reading.leads is not None else np.arange(len(data))
-        result, whole = data[ends], np.ones(ends.size, bool)
-        period = period or _short_steps(block, ends)
-    else:
-        runs, positions = _runs(data)
-        both = np.column_stack([data.forecasts, data.obs])
-        sums, whole = summed(both, lengths, runs, positions, (runs[ends], positions[ends]), period)
-        result = replace(data[ends], forecasts=sums[:, :-1], obs=sums[:, -1])
-        block = replace(block, stamps_end=True)
-        reading.note(f"Steps are summed to periods of {period:g} h.")
-    reading.count("Periods with a step missing, left out", (~whole & (result.leads != 0)).sum())
-    if not whole.any():
-        raise InputError("No whole period can be made of these steps. Change --period or --leads.")
-    result = replace(result[whole], duration=period)
-    block = replace(block, data=result, stamps_end=block.stamps_end or bool(reading.accumulated))
-    remedy = "Are these totals since the start of the run? If not, leave out --accumulated."
-    check_amounts(block, reading, remedy=remedy if reading.accumulated else "")
-    return block
+    plan = None
+    if not np.isnan(hours).all():
+        along_runs = _along_runs(data, reading)
+        series = steps.runs_of(data) if along_runs else codes_of(data.stations)
+        ends = data.leads if along_runs else clock(data)
+        plan = _wanted(data, given := Intervals(series, ends - hours, ends), reading)
+    if plan is not None:
+        block = _rebuilt(block, given, *plan, reading)
+    elif not (kept := _chosen_leads(data, reading) & (hours != 0)).all():
+        if not kept.any():
+            raise InputError("The totals are those at the start of the run. Add later steps.")
+        block = replace(block, data=block.data[kept])
+    if plan is None and is_running:
+        check_amounts(block, reading)
+    data = with_one_duration(block.data)
+    if DURATION in data.extras:
+        low, high = extremes(data.durations)
+        reading.note(f"The steps are from {low:g} to {high:g} h long; --period evens them.")
+    return replace(block, data=data)

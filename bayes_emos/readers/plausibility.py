@@ -1,25 +1,34 @@
 """What looks wrong in cases that could be read."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
-from bayes_emos.arrays import Floats
+from bayes_emos.arrays import Floats, Mask, codes_of, first_rows
 from bayes_emos.data.ensemble import EnsembleData, date_text
-from bayes_emos.data.statistics import ensemble_mean
-from bayes_emos.errors import WARNING, InputError
-from bayes_emos.readers.blocks import codes_of, first_rows
-from bayes_emos.readers.gauges import better_shift
+from bayes_emos.data.intervals import clock, least_step, rows_at
+from bayes_emos.data.stations import spellings
+from bayes_emos.data.statistics import ensemble_mean, members_agree_on_rain
+from bayes_emos.errors import WARNING, InputError, listed
 from bayes_emos.readers.options import Reading
-from bayes_emos.readers.periods import clock, least_step, rows_at
 
 _SUSPICIOUS_RATIO = 10
+_ODD_RATIO = 5  # tenths of a mm, with forecasts that are somewhat too wet
 _WET_CASES_TO_TELL = 30
 _DATES_TO_TELL = 5
 _CASES_TO_LOOK_AT = 50_000
+_STATIONS_TO_LOOK_AT = 5000
+_CLEARLY_BETTER = 0.1  # in the correlation
 
 
-def _jump(data: EnsembleData, amounts: Floats) -> tuple[str, float] | None:
-    """The date from which wet amounts are on another scale, and the factor."""
+def _jump(
+    data: EnsembleData, amounts: Floats, is_rain: Callable[[], Mask]
+) -> tuple[str, float] | None:
+    """The date from which wet amounts are on another scale, and the factor.
+
+    In a dry spell they are small too, but then far fewer of the cases have real rain.
+    """
     wet = (amounts > 0) & ~np.isnat(data.dates)
     codes, days = pd.factorize(data.dates[wet], sort=True)
     count, logs, sums = (
@@ -34,8 +43,11 @@ def _jump(data: EnsembleData, amounts: Floats) -> tuple[str, float] | None:
     before, after = count[cuts], count[-1] - count[cuts]
     cut = cuts[np.argmax((logs[cuts] - before * logs[-1] / count[-1]) ** 2 / (before * after))]
     factor = (sums[-1] - sums[cut]) / (count[-1] - count[cut]) / (sums[cut] / count[cut])
-    usual = 1 / _SUSPICIOUS_RATIO < factor < _SUSPICIOUS_RATIO
-    return None if usual else (date_text(days[[cut + 1]])[0], float(factor))
+    if 1 / _SUSPICIOUS_RATIO < factor < _SUSPICIOUS_RATIO:
+        return None
+    is_low = (data.dates > days[cut]) == (factor < 1)
+    low, high = (is_rain()[side & ~np.isnan(amounts)].mean() for side in (is_low, ~is_low))
+    return None if low < high / 2 else (date_text(days[[cut + 1]])[0], float(factor))
 
 
 def _count_gaps(data: EnsembleData, missing: np.ndarray, reading: Reading) -> None:
@@ -73,6 +85,15 @@ def _warn_of_odd_scales(data: EnsembleData, reading: Reading) -> None:
         )
 
 
+def _warn_of_spellings(data: EnsembleData, reading: Reading) -> None:
+    names = pd.unique(data.stations[:_CASES_TO_LOOK_AT])[:_STATIONS_TO_LOOK_AT]
+    if alike := [" and ".join(map(repr, own)) for own in spellings(names).values() if own[1:]]:
+        reading.warn(
+            f"These are read as different stations: {listed(alike, 5)}. If they are the same, "
+            "spell them alike."
+        )
+
+
 def inspect(data: EnsembleData, reading: Reading, trust_units: bool) -> None:
     """Count the gaps, warn of jumps in scale, and refuse forecasts and observations far apart."""
     unobserved = np.isnan(data.obs)
@@ -85,7 +106,11 @@ def inspect(data: EnsembleData, reading: Reading, trust_units: bool) -> None:
     if (mean > 0).sum() >= _WET_CASES_TO_TELL and len(data.members) > 2:
         _warn_of_odd_scales(data, reading)
     _warn_of_fixed_members(data, reading)
-    jumps = {"observations": _jump(data, data.obs), "forecasts": _jump(data, mean)}
+    _warn_of_spellings(data, reading)
+    jumps = {
+        "observations": _jump(data, data.obs, lambda: data.obs > 0),
+        "forecasts": _jump(data, mean, lambda: members_agree_on_rain(data.forecasts)),
+    }
     for what, jump in jumps.items():
         if jump:
             reading.warn(
@@ -96,13 +121,33 @@ def inspect(data: EnsembleData, reading: Reading, trust_units: bool) -> None:
     paired = ~np.isnan(mean + data.obs)
     wet_enough = min((data.obs[paired] > 0).sum(), (mean[paired] > 0).sum()) >= _WET_CASES_TO_TELL
     ratio = mean[paired].mean() / data.obs[paired].mean() if wet_enough else 1.0
-    if not 1 / _SUSPICIOUS_RATIO <= ratio <= _SUSPICIOUS_RATIO:
-        text = f"The mean forecast is {ratio:.3g} times the mean observation: the units may differ."
-        if not trust_units and not any(jumps.values()):
-            raise InputError(
-                f"{text} Give --units and --obs-units, or --trust-units if they are right."
-            )
-        reading.warn(text)
+    if (apart := max(ratio, 1 / ratio)) >= _ODD_RATIO:
+        text = (
+            f"The mean forecast is {ratio:.3g} times the mean observation: the units may differ, "
+            "or the periods. Check --units and --obs-units"
+        )
+        if apart > _SUSPICIOUS_RATIO and not trust_units and not any(jumps.values()):
+            raise InputError(f"{text}, or give --trust-units if they are right.")
+        reading.warn(f"{text}.")
+
+
+def _agreement(forecast: Floats, obs: Floats) -> float:
+    known = ~np.isnan(forecast + obs)
+    if known.sum() < _WET_CASES_TO_TELL or not (np.ptp(forecast[known]) and np.ptp(obs[known])):
+        return np.nan
+    return float(np.corrcoef(np.sqrt(forecast[known]), np.sqrt(obs[known]))[0, 1])
+
+
+def better_shift(cases: EnsembleData, shifted: dict[float, Floats]) -> tuple[float, str] | None:
+    """The shift in hours whose observations fit clearly better than at 0, and the evidence."""
+    # Skill fades with the lead, and with it the evidence.
+    near = ~(cases.leads > 72 + min(cases.lead_times, default=0))
+    mean = ensemble_mean(cases.forecasts[near])
+    fits = {shift: _agreement(mean, obs[near]) for shift, obs in shifted.items()}
+    best = max(fits, key=lambda shift: np.nan_to_num(fits[shift], nan=-1))
+    if not fits[best] > fits[0] + max(_CLEARLY_BETTER, 2 / np.sqrt(near.sum())):
+        return None
+    return best, f"correlation {fits[best]:.2f} against {fits[0]:.2f}"
 
 
 def misdated(data: EnsembleData) -> list[str]:
@@ -112,7 +157,8 @@ def misdated(data: EnsembleData) -> list[str]:
         return []
     padded = np.r_[data.obs, np.nan]
     shifted = {
-        shift: padded[rows_at(series, times, series, times - shift)] for shift in (0, -step, step)
+        shift: padded[rows_at((series, times), (series, times - shift))]
+        for shift in (0, -step, step)
     }
     if not (found := better_shift(data, shifted)):
         return []

@@ -1,6 +1,5 @@
 """The one reader."""
 
-import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -11,15 +10,16 @@ import pandas as pd
 
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.groups import GroupSpec, group_labels, resolve_groups
-from bayes_emos.errors import WARNING, DataWarning, InputError
+from bayes_emos.errors import WARNING, DataWarning, InputError, listed, warn
 from bayes_emos.readers.blocks import ROW, SOURCE, Block, merged, place_names
-from bayes_emos.readers.columns import listed
-from bayes_emos.readers.formats import naming
-from bayes_emos.readers.gauges import joined, places_of
+from bayes_emos.readers.formats.files import naming
+from bayes_emos.readers.gauges import places_of, timed_readings
+from bayes_emos.readers.joining import joined
 from bayes_emos.readers.options import Limits, Reading, hours
-from bayes_emos.readers.periods import over_periods
+from bayes_emos.readers.periods import over_periods, with_one_duration
 from bayes_emos.readers.plausibility import inspect
-from bayes_emos.readers.sources import Source, forecast_block, gauge_block, opened
+from bayes_emos.readers.sources import Opened, Source, forecast_block, gauge_block, opened
+from bayes_emos.readers.tables.table import Table
 
 _DEFAULT_LIMITS = Limits()
 
@@ -61,7 +61,8 @@ def read(
         Exchangeable members: patterns such as ``"HRES;CTR;P*"``, lists of names, or
         ``"distinct"``. By default numbered members with one prefix form a group.
     obs_column, date_column, station_column
-        Needed only where the column has none of the usual names.
+        Needed only where the column has none of the usual names. Each applies to whichever files
+        have that column.
     predictors
         Columns to keep for a model's ``predictors``.
     variable
@@ -72,10 +73,10 @@ def read(
     obs, obs_shift
         A source of observations to join on time and place, and a duration to move their times by.
     accumulated
-        Whether the forecasts are totals since the start of the run. By default they are taken not
-        to be, and refused if they look it.
+        Whether the forecasts are totals since the start of the run, where their files do not state
+        their periods. By default they are taken not to be, and refused if they look it.
     period
-        The length of the totals wanted, such as ``"24h"``. Shorter steps are summed.
+        The length of the totals wanted, such as ``"24h"``. They are made from the steps at hand.
     leads
         The lead times to keep, at the end of their periods: hours, or text such as ``"1d,2d"``.
     point, stations
@@ -100,10 +101,9 @@ def read(
     DataWarning
         If something looks wrong.
     """
-    named = {"obs": obs_column, "date": date_column, "station": station_column}
     reading = Reading.of(
         members=members,
-        columns=named | ({} if obs is None else {"obs": None}),
+        columns={"obs": obs_column, "date": date_column, "station": station_column},
         predictors=predictors,
         variable=variable,
         units=units,
@@ -116,20 +116,12 @@ def read(
         limits=limits,
         quiet=quiet,
     )
+    shift = hours(obs_shift, "--obs-shift")
     with ExitStack() as cleanup:
-        gauges = None if obs is None else _gauges(obs, replace(reading, columns=named), cleanup)
-        places = _places(point, stations, reading, cleanup)
-        insist = places is not None
-        places = places_of(gauges.data) if places is None and gauges else places
-        blocks = []
-        for name, content in opened(source, reading, cleanup):
-            blocks.append(forecast_block(name, content, reading, places, insist=insist))
-            limits.check(cases=sum(len(block.data) for block in blocks))
-    block = over_periods(merged(blocks, reading), reading)
+        block, gauges = _blocks(source, obs, point, stations, reading, cleanup)
     with naming(block.sources[0] if len(block.sources) == 1 else ""):
-        shift = hours(obs_shift, "--obs-shift")
         data = finished(
-            block.data if gauges is None else joined(block, gauges, shift, reading), groups
+            block.data if gauges is None else joined(block.data, gauges, shift, reading), groups
         )
         inspect(data, reading, trust_units)
     sizes = (f" ({len(group)})" if len(group) > 1 else "" for group in data.groups)
@@ -139,7 +131,7 @@ def read(
     )
     for text in reading.told():
         if text.startswith(WARNING):
-            warnings.warn(text.removeprefix(WARNING), DataWarning, stacklevel=2)
+            warn(text.removeprefix(WARNING), DataWarning, stacklevel=2)
     return replace(data, notes=reading.told())
 
 
@@ -149,30 +141,26 @@ def finished(data: EnsembleData, groups: GroupSpec = None) -> EnsembleData:
     return replace(data, groups=resolve_groups(data.members, groups), extras=extras, _source=None)
 
 
-def _side_table(source: Source, reading: Reading, cleanup: ExitStack) -> Block:
-    """A source that is no forecast. Of the named columns it need only have the observations'."""
-    plain = replace(
-        reading,
-        members=None,
-        predictors=(),
-        variable=None,
-        units=None,
-        accumulated=False,
-        period=None,
-        leads=None,
-    )
-    blocks = []
-    for name, content in opened(source, plain, cleanup, is_obs=True):
-        there = getattr(content, "names", ())
-        columns = {
-            role: own for role, own in reading.columns.items() if role == "obs" or own in there
-        }
-        blocks.append(gauge_block(name, content, replace(plain, columns=columns)))
-    return over_periods(merged(blocks, plain), plain)
+def _for_gauges(reading: Reading) -> Reading:
+    """Without the options that are for forecasts."""
+    blank: dict[str, Any] = dict.fromkeys(("members", "variable", "units", "period", "leads"))
+    return replace(reading, predictors=(), accumulated=False, **blank)
 
 
-def _gauges(source: Source, reading: Reading, cleanup: ExitStack) -> Block:
-    block = _side_table(source, reading, cleanup)
+def _require_columns(sources: list[Opened], reading: Reading) -> None:
+    """Some file must have each column that the user names."""
+    names = list(dict.fromkeys(name for own in sources for name in own.content.names))
+    for role, name in reading.columns.items():
+        if name is not None and name not in names:
+            text = f"There is no column {name!r}. Give --{role}-column one of: {listed(names, 40)}."
+            if any(isinstance(own.content, Table) for own in sources):
+                with naming(sources[0].name if len(sources) == 1 else ""):
+                    raise InputError(text)
+            reading.warn(text)
+
+
+def _gauges(sources: list[Opened], reading: Reading, places: pd.DataFrame | None = None) -> Block:
+    block = merged([gauge_block(own, reading, places) for own in sources], reading)
     if np.isnan(block.data.obs).all():
         raise InputError(
             f"{block.sources[0] or 'obs'}: No observations were found. Name them with --obs-column."
@@ -180,18 +168,68 @@ def _gauges(source: Source, reading: Reading, cleanup: ExitStack) -> Block:
     return block
 
 
-def read_history(source: Source, **options: Any) -> EnsembleData:
-    """The observations of an archive or of a table of gauges, under the dates that it gives."""
+def _forecasts(
+    sources: list[Opened], reading: Reading, places: pd.DataFrame | None, insist: bool
+) -> Block:
+    blocks, cases = [], 0
+    for own in sources:
+        blocks.append(forecast_block(own, reading, places, insist=insist))
+        reading.limits.check(cases=(cases := cases + len(blocks[-1].data)))
+    return over_periods(merged(blocks, reading), reading)
+
+
+def _blocks(
+    source: Source, obs: Source, point: Any, stations: Source, reading: Reading, cleanup: ExitStack
+) -> tuple[Block, Block | None]:
+    """The forecasts and any gauges. Whichever is a grid is read at the places of the other."""
+    plain = _for_gauges(reading)
+    own = opened(source, reading, cleanup)
+    theirs = [] if obs is None else opened(obs, plain, cleanup, is_obs=True)
+    listing = (
+        []
+        if stations is None
+        else opened(stations, replace(plain, columns={}), cleanup, is_obs=True)
+    )
+    _require_columns(own + theirs + listing, reading)
+    places = _places(point, listing, plain)
+    if not theirs:
+        return _forecasts(own, reading, places, places is not None), None
+    if all(len(each.content.names) < 4 for each in own):  # a lone forecast may have the same name
+        reading = replace(reading, columns=reading.columns | {"obs": None})
+    if places is None and any(each.is_grid for each in own):
+        gauges = _gauges(theirs, plain)
+        return _forecasts(own, reading, places_of(gauges.data), False), gauges
+    block = _forecasts(own, reading, places, places is not None)
+    return block, _gauges(theirs, plain, places_of(block.data))
+
+
+def columns_of(source: Source, **options: Any) -> set[str]:
+    """The names of the columns or variables in any of a source's files."""
     with ExitStack() as cleanup:
-        return finished(_gauges(source, Reading.of(**options), cleanup).data)
+        return {
+            n for own in opened(source, Reading.of(**options), cleanup) for n in own.content.names
+        }
+
+
+def read_history(source: Source, forecasts: EnsembleData, **options: Any) -> EnsembleData:
+    """The observations of an archive or of gauges, with their periods, to go with the forecasts."""
+    reading = _for_gauges(Reading.of(**options))
+    with ExitStack() as cleanup:
+        block = _gauges(
+            opened(source, reading, cleanup, is_obs=True), reading, places_of(forecasts)
+        )
+    with naming(block.sources[0]):
+        data = with_one_duration(timed_readings(block, forecasts, reading))
+    return replace(finished(data), notes=reading.told())
 
 
 def _places(
-    point: Sequence[float] | str | None, stations: Source, reading: Reading, cleanup: ExitStack
+    point: Sequence[float] | str | None, listing: list[Opened], reading: Reading
 ) -> pd.DataFrame | None:
     """Those that the user asked for."""
-    if stations is not None:
-        places = places_of(_side_table(stations, replace(reading, columns={}), cleanup).data)
+    if listing:
+        blocks = [gauge_block(own, reading) for own in listing]
+        places = places_of(merged(blocks, reading).data)
         if places is None or point is not None:
             raise InputError(
                 "--stations needs a table with latitude and longitude, and no --point."

@@ -1,73 +1,62 @@
 """Files, DataFrames and datasets, opened and made into blocks of cases."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from bayes_emos.errors import InputError
+from bayes_emos.data.intervals import clock
+from bayes_emos.errors import InputError, listed
 from bayes_emos.readers.blocks import Block
-from bayes_emos.readers.columns import forecast_columns, gauge_columns, listed
-from bayes_emos.readers.formats import naming, open_file, paths_of
-from bayes_emos.readers.gauges import one_column
+from bayes_emos.readers.formats.files import naming, paths_of, without_side_files
+from bayes_emos.readers.formats.opening import Content, GribFile, open_file
 from bayes_emos.readers.options import Reading
-from bayes_emos.readers.periods import refuse_running_totals, with_first_step_as_lead
-from bayes_emos.readers.tables import Table, frame_table
-from bayes_emos.readers.tabular import table_block
+from bayes_emos.readers.periods import issue_of_running_totals, refuse_running_totals
+from bayes_emos.readers.tables import cases as tables
+from bayes_emos.readers.tables.table import Table, frame_table
 
 if TYPE_CHECKING:
-    from bayes_emos.readers.fields import Field
+    import xarray as xr
+
+    from bayes_emos.readers.fields.field import Field
 
 type Source = Any  # a path or pattern, a DataFrame, a Dataset or DataArray; or a list of them
 
 
-def _fields(datasets: Sequence[Any], reading: Reading, is_obs: bool) -> "list[Table | Field]":
-    from bayes_emos.readers.fields import Field, variable_of
+class Opened(NamedTuple):
+    """A table or a field of which only the labels have been read, with the name of its file."""
 
-    wanted, option = (
-        (reading.columns.get("obs"), "--obs-column") if is_obs else (reading.variable, "--variable")
-    )
-    arrays = [(dataset, variable_of(dataset, wanted, option)) for dataset in datasets]
-    fields = [Field.of(dataset, array, reading) for dataset, array in arrays if array is not None]
-    names = [str(name) for dataset in datasets for name in dataset.data_vars]
-    if not is_obs and not wanted and len(datasets) == 1 and "obs" in [f.array.name for f in fields]:
-        reading.limits.check(size=datasets[0].nbytes)  # a variable per member, as from a wide table
-        return [frame_table(datasets[0].to_dataframe())]
-    if not fields:
-        raise InputError(
-            f"No precipitation was found among: {listed(names)}. Name it with {option}."
-        )
-    return list(fields)
+    name: str
+    content: "Table | Field"
+
+    @property
+    def is_grid(self) -> bool:
+        """Whether it is a field on a grid."""
+        return not isinstance(self.content, Table) and self.content.is_grid
+
+    @property
+    def is_mapped_grid(self) -> bool:
+        """Whether it is a grid whose points have a latitude and a longitude."""
+        return self.is_grid and "latitude" in getattr(self.content, "axes", ())
 
 
-def opened(
-    source: Source, reading: Reading, cleanup: ExitStack, *, is_obs: bool = False
-) -> "Iterator[tuple[str, Table | Field]]":
-    """Each table or field in the source, with the name of its file."""
+def _parts(source: Source, reading: Reading) -> Iterator[Any]:
+    """Each path, DataFrame and dataset."""
     xarray = sys.modules.get("xarray")
     if isinstance(source, list | tuple) and source:
         for each in source:
-            yield from opened(each, reading, cleanup, is_obs=is_obs)
-    elif isinstance(source, pd.DataFrame):
-        yield "", frame_table(source)
-    elif xarray and isinstance(source, xarray.Dataset | xarray.DataArray):
-        dataset = (
-            source
-            if isinstance(source, xarray.Dataset)
-            else source.to_dataset(name=source.name or "precipitation")
-        )
-        yield from (("", content) for content in _fields([dataset], reading, is_obs))
+            yield from _parts(each, reading)
     elif isinstance(source, str | PathLike):
-        for path in paths_of(source):
-            with naming(path):
-                contents: Any = open_file(path, reading, cleanup)
-                if not contents or not isinstance(contents[0], Table):
-                    contents = _fields(contents, reading, is_obs)
-            yield from ((str(path), content) for content in contents)
+        yield from paths_of(source, reading)
+    elif xarray and isinstance(source, xarray.DataArray):
+        yield source.to_dataset(name=source.name or "precipitation")
+    elif isinstance(source, pd.DataFrame) or (xarray and isinstance(source, xarray.Dataset)):
+        yield source
     else:
         raise InputError(
             "Give a path, a DataFrame or an xarray Dataset. For arrays, use "
@@ -75,40 +64,122 @@ def opened(
         )
 
 
+def _contents(
+    source: Source, reading: Reading, cleanup: ExitStack
+) -> Iterator[tuple[str, Content]]:
+    parts = list(_parts(source, reading))
+    wanted = set(without_side_files([own for own in parts if isinstance(own, Path)], reading))
+    for part in parts:
+        if not isinstance(part, Path):
+            yield "", frame_table(part) if isinstance(part, pd.DataFrame) else part
+        elif part in wanted:
+            with naming(part):
+                found = open_file(part, reading, cleanup)
+            yield from found
+
+
+def _precipitation(
+    dataset: "xr.Dataset", wanted: str | None, reading: Reading, is_obs: bool
+) -> "Table | Field | None":
+    from bayes_emos.readers.fields.cases import with_issue_time
+    from bayes_emos.readers.fields.decoding import decoded, without_ragged_arrays
+    from bayes_emos.readers.fields.field import Field, variable_of
+
+    dataset = without_ragged_arrays(dataset)
+    array = variable_of(dataset, wanted, "--obs-column" if is_obs else "--variable")
+    if array is None:
+        return None
+    if array.name == "obs" and not (is_obs or wanted):  # a variable per member, as from a table
+        reading.limits.check(size=dataset.nbytes)
+        amounts = {n: own for n, own in dataset.data_vars.items() if own.dtype.kind == "f"}
+        plain = {
+            n: own.copy(data=decoded(own, own.to_numpy(), reading)) for n, own in amounts.items()
+        }
+        return frame_table(dataset.assign(plain).to_dataframe())
+    field = Field.of(dataset, array, reading)
+    return field if is_obs else with_issue_time(field, reading)
+
+
+def opened(
+    source: Source, reading: Reading, cleanup: ExitStack, *, is_obs: bool = False
+) -> list[Opened]:
+    """Each table or field in the source."""
+    wanted = reading.columns.get("obs") if is_obs else reading.variable
+    option = "--obs-column" if is_obs else "--variable"
+    contents: list[tuple[str, Any]] = list(_contents(source, reading, cleanup))
+    asked = dict.fromkeys(range(len(contents)), wanted)
+    if gribs := [own for _, own in contents if isinstance(own, GribFile)]:
+        from bayes_emos.readers.formats.grib import grib_datasets
+
+        contents = [entry for entry in contents if not isinstance(entry[1], GribFile)]
+        name = gribs[0].name + f" and {len(gribs) - 1:,} more" * (len(gribs) > 1)
+        for dataset in grib_datasets(gribs, wanted, reading, option):
+            asked[len(contents)] = str(next(iter(dataset.data_vars)))
+            contents.append((name, dataset))
+    found, without = [], {}
+    for i, (name, content) in enumerate(contents):
+        with naming(name):
+            own = (
+                content
+                if isinstance(content, Table)
+                else _precipitation(content, asked[i], reading, is_obs)
+            )
+        if own is None:
+            without[name] = list(content.data_vars)
+        else:
+            found.append(Opened(name, own))
+    if not found and without:
+        name, variables = next(iter(without.items()))
+        with naming(name):
+            raise InputError(
+                f"No precipitation was found among: {listed(variables)}. Name it with {option}."
+            )
+    if not found:
+        raise InputError(f"{source}: There are no rows. Give a file with some cases.")
+    reading.name("Files without precipitation", without.keys() - {own.name for own in found})
+    return found
+
+
+def _at(source: Opened, places: pd.DataFrame | None, reading: Reading, insist: bool) -> Any:
+    if places is None or not (insist or source.is_mapped_grid):
+        return source.content
+    if isinstance(source.content, Table):
+        raise InputError("--point and --stations read a grid, and this is a table. Leave them out.")
+    from bayes_emos.readers.fields.places import at_places
+
+    return at_places(source.content, places, reading)
+
+
 def forecast_block(
-    name: str,
-    content: "Table | Field",
-    reading: Reading,
-    places: pd.DataFrame | None = None,
-    *,
-    insist: bool = False,
+    source: Opened, reading: Reading, places: pd.DataFrame | None = None, *, insist: bool = False
 ) -> Block:
     """The cases. A grid is read at the ``places``; with ``insist``, nothing else will do."""
-    with naming(name):
+    with naming(source.name):
+        content = _at(source, places, reading, insist)
         if isinstance(content, Table):
-            if insist:
-                raise InputError(
-                    "--point and --stations read a grid, and this is a table. Leave them out."
-                )
-            block = table_block(content, forecast_columns(content.names, reading), reading)
+            block = tables.forecast_block(content, reading)
         else:
-            from bayes_emos.readers.fields import at_places
-            from bayes_emos.readers.gridded import field_block
+            from bayes_emos.readers.fields import cases as fields
 
-            if places is not None and (insist or (content.is_grid and "latitude" in content.axes)):
-                content = at_places(content, places, reading)
-            block = field_block(content, reading)
+            block = replace(
+                fields.forecast_block(content, reading), is_summary=content.is_summary(source.name)
+            )
         refuse_running_totals(block, reading)
-        return with_first_step_as_lead(replace(block, sources=(name,)), reading)
+        if reading.accumulated and not block.data.lead_times:
+            times, values = clock(block.data), block.data.forecasts
+            issue = issue_of_running_totals(times, values[times == times.min()], reading)
+            block = block.with_extra("lead", times - issue)
+    return replace(block, sources=(source.name,))
 
 
-def gauge_block(name: str, content: "Table | Field", reading: Reading) -> Block:
-    """The observations of a table or field; or just its stations, if it has none."""
-    with naming(name):
+def gauge_block(source: Opened, reading: Reading, places: pd.DataFrame | None = None) -> Block:
+    """The observations, those of a grid at the ``places``; or just a table's stations."""
+    with naming(source.name):
+        content = _at(source, places, reading, insist=False)
         if isinstance(content, Table):
-            block = one_column(table_block(content, gauge_columns(content.names, reading), reading))
+            block = tables.gauge_block(content, reading)
         else:
-            from bayes_emos.readers.gridded import field_block
+            from bayes_emos.readers.fields import cases as fields
 
-            block = field_block(content, reading, is_obs=True)
-    return replace(block, sources=(name,))
+            block = fields.gauge_block(content, reading)
+    return replace(block, sources=(source.name,))

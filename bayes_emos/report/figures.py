@@ -12,10 +12,10 @@ from matplotlib.ticker import MaxNLocator
 from bayes_emos.backtest.comparison import Comparison
 from bayes_emos.backtest.window_study import WindowStudy
 from bayes_emos.data.ensemble import date_text
+from bayes_emos.data.intervals import HOUR
 from bayes_emos.errors import InputError, require_one_of
 from bayes_emos.estimators.fit import Fit
-from bayes_emos.readers.columns import role_of
-from bayes_emos.readers.dates import HOUR
+from bayes_emos.readers.names import role_of
 from bayes_emos.report.style import GREY, PALETTE, colours, legend, line_style, literal, prepared
 from bayes_emos.scoring import calibration
 from bayes_emos.scoring.cases import exceedance_column, plain

@@ -1,14 +1,19 @@
 """Writing files so that each is either whole or as it was before."""
 
+import ctypes
 import os
 import secrets
 import shutil
+import stat
+import sys
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 
 from bayes_emos.errors import InputError
+
+_AT_FDCWD, _RENAME_EXCHANGE = -100, 2  # of renameat2
 
 
 def check_destination(path: str | PathLike[str], *, store: bool = False) -> None:
@@ -24,6 +29,46 @@ def check_destination(path: str | PathLike[str], *, store: bool = False) -> None
         raise InputError(f"The folder {target.parent} does not exist. Make it, or write elsewhere.")
 
 
+def _sync(path: Path) -> None:
+    """Wait until a file, or a folder with all in it, is on disk."""
+    for own in (*path.rglob("*"), path) if path.is_dir() else (path,):
+        _sync_entry(own)
+
+
+def _sync_entry(path: Path) -> None:
+    if os.name == "nt" and path.is_dir():  # Windows opens no folder
+        return
+    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def _take_permissions(new: Path, old: Path) -> None:
+    """Whoever could read the old output can read the new one, and nobody else."""
+    first_file = (
+        next((own for own in old.rglob("*") if own.is_file()), old) if old.is_dir() else old
+    )
+    for own in (*new.rglob("*"), new) if new.is_dir() else (new,):
+        model = (old if own.is_dir() else first_file).stat()
+        with suppress(PermissionError, AttributeError):  # we may not be of that group
+            os.chown(own, -1, model.st_gid)
+        own.chmod(stat.S_IMODE(model.st_mode))
+
+
+def _exchange(first: Path, second: Path) -> None:
+    """Swap two folders: in one step where Linux can, and else so that a failure undoes it."""
+    rename = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
+    if rename and not rename(_AT_FDCWD, bytes(first), _AT_FDCWD, bytes(second), _RENAME_EXCHANGE):
+        return
+    aside = second.replace(first.with_suffix(".earlier"))
+    try:
+        first.replace(second)
+    finally:
+        aside.replace(first if second.exists() else second)
+
+
 @contextmanager
 def replacing(path: str | PathLike[str], *, store: bool = False) -> Iterator[Path]:
     """Yield a path beside ``path``, which takes its place if the block ends well."""
@@ -32,12 +77,15 @@ def replacing(path: str | PathLike[str], *, store: bool = False) -> Iterator[Pat
     partial = target.with_name(f".{target.name}.{secrets.token_hex(4)}.partial")
     try:
         yield partial
-        if store and target.exists():  # a folder cannot take another's place in one step
-            earlier = target.replace(partial.with_suffix(".earlier"))
-            partial.replace(target)
-            earlier.replace(partial)
+        _sync(partial)
+        if target.exists():
+            _take_permissions(partial, target)
+        if store and target.exists():
+            _exchange(partial, target)
         else:
             partial.replace(target)
+        with suppress(OSError):  # not every file system can, and the file is in its place
+            _sync_entry(target.parent)
     except OSError as error:
         raise InputError(
             f"Could not write {path}: {error.strerror or error}. Any earlier file is unchanged; "

@@ -114,3 +114,30 @@ def test_on_uwme_coupling_beats_the_raw_ensemble_and_independent_draws(archives)
         )
     )
     assert coupled < min(raw, independent)
+
+
+@pytest.mark.parametrize("read_at", [None, 6])
+def test_the_schaake_shuffle_with_daily_gauges_and_totals_to_06_utc(
+    read_at, point_fit, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    point_fit.save("fit.nc")
+    days = pd.date_range("2020-03-01", "2020-03-20")
+    run = pd.DataFrame({"issue_time": days[9], "lead_hours": [30, 54]})
+    run.assign(**dict.fromkeys(point_fit.record.members, 15.0)).to_csv("run.csv", index=False)
+
+    def members(rain):
+        stamps = days if read_at is None else days + pd.Timedelta(hours=24 + read_at)
+        pd.DataFrame({"date": stamps, "rain": rain}).to_csv("gauges.csv", index=False)
+        assert (
+            main(["predict", "fit.nc", "run.csv", "--coupling=schaake", "--history=gauges.csv"])
+            == 0
+        )
+        return pd.read_csv("forecast.csv").filter(like="scenario_").to_numpy()
+
+    swing = 3 + (-1.0) ** np.arange(20) * np.linspace(1, 2, 20)
+    found = members(swing)
+    assert stats.spearmanr(*found).statistic == pytest.approx(-1)
+    # The rain of 9 March was read on the 10th, six hours after the issue.
+    assert_array_equal(found, members(np.where(days < days[8], swing, 99 - swing)))
+    assert not np.array_equal(found, members(np.where(days < days[7], swing, 99 - swing)))

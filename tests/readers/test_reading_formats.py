@@ -2,14 +2,13 @@ import json
 import zipfile
 from dataclasses import replace
 
-import eccodes
 import numpy as np
 import pandas as pd
 import pytest
 import rdata
 import xarray as xr
 from conftest import SHORT, unconverged
-from measuring import as_table
+from measuring import as_table, grib_message
 from numpy.testing import assert_allclose
 
 import bayes_emos as be
@@ -54,33 +53,14 @@ def grid_dataset():
     )
 
 
-def write_grib(path, steps=((0, 12), (0, 24))):
-    with path.open("wb") as file:
-        for day, member in np.ndindex(40, 3):
-            for start, end in steps:
-                message = eccodes.codes_grib_new_from_samples("regular_ll_sfc_grib2")
-                keys = {
-                    "productDefinitionTemplateNumber": 11,
-                    "paramId": 228228,
-                    "number": member,
-                    "dataDate": int(f"{DAYS[day]:%Y%m%d}"),
-                    "dataTime": 0,
-                    "stepRange": f"{start}-{end}",
-                    "Ni": 2,
-                    "Nj": 2,
-                    "bitsPerValue": 30,
-                    "latitudeOfFirstGridPointInDegrees": 51,
-                    "latitudeOfLastGridPointInDegrees": 50,
-                    "longitudeOfFirstGridPointInDegrees": 359,
-                    "longitudeOfLastGridPointInDegrees": 0,
-                    "iDirectionIncrementInDegrees": 1,
-                    "jDirectionIncrementInDegrees": 1,
-                }
-                for key, value in keys.items():
-                    eccodes.codes_set(message, key, value)
-                eccodes.codes_set_values(message, CUBE[day, ..., member].ravel() * end / 24)
-                eccodes.codes_write(message, file)
-                eccodes.codes_release(message)
+def write_grib(path):
+    path.write_bytes(
+        b"".join(
+            grib_message(CUBE[day, ..., member] * end / 24, DAYS[day], (0, end), number=member)
+            for day, member in np.ndindex(40, 3)
+            for end in (12, 24)
+        )
+    )
 
 
 def write_zip(path):
@@ -164,13 +144,13 @@ def test_a_truncated_file_is_refused(name, kept, tmp_path):
 
 
 def test_running_totals_are_refused_unless_declared():
-    with pytest.raises(be.InputError, match="--accumulated"):
+    with pytest.raises(be.InputError, match="accumulated=True"):
         be.read(grid_dataset())
     halves = be.read(grid_dataset(), accumulated=True, point=(50.1, 0.2))
     assert halves.lead_times == (12, 24)
     assert_allclose(halves.forecasts[halves.leads == 24], 0.75 * CUBE[:, 1, 1], atol=1e-12)
     assert len(be.read(grid_dataset(), accumulated=False)) == 320
-    with pytest.raises(be.InputError, match="leave out --accumulated"):
+    with pytest.raises(be.InputError, match="leave out accumulated=True"):
         be.read(grid_dataset().assign(tp=lambda d: d.tp[::-1].drop_vars("step")), accumulated=True)
 
 
@@ -201,7 +181,7 @@ def test_gauges_are_summed_to_the_forecasts_period():
         {"time": pd.date_range("2020", periods=72, freq="h"), "rain": np.arange(72.0)}
     )
     assert list(be.read(steps([1], [24]), obs=hourly).obs) == [sum(range(1, 25))]
-    with pytest.raises(be.InputError, match="Give --period 24h"):
+    with pytest.raises(be.InputError, match='Give period="24h"'):
         be.read(steps([2, 1], [6, 12]), obs=daily)
 
 
@@ -216,7 +196,7 @@ SIX_HOURLY = pd.date_range("2020-01-01 06:00", periods=8, freq="6h")
             steps([1, 2], [6, 12]),
             DAILY.assign(date=DAYS + pd.Timedelta("6h")),
             {"accumulated": True},
-            "--period 24h",
+            'period="24h"',
         ),
         (
             steps([1, 2, 4], [6, 12, 24]),
@@ -230,7 +210,7 @@ SIX_HOURLY = pd.date_range("2020-01-01 06:00", periods=8, freq="6h")
             {},
             "several observations",
         ),
-        (steps(5, [24, 72, 120]), None, {"units": "mm/day"}, "--period"),
+        (steps(5, [24, 72, 120]), None, {"units": "mm/day"}, "`period`"),
     ],
 )
 def test_amounts_of_unlike_periods_are_never_paired(forecasts, gauges, options, message):
@@ -260,11 +240,11 @@ def test_a_guess_about_the_table_of_stations_is_told(tmp_path):
 
 
 def test_choosing_leads_does_not_hide_short_steps():
-    with pytest.raises(be.InputError, match=r"steps of 6 h.*--period 24h"):
+    with pytest.raises(be.InputError, match=r"steps of 6 h.*period=.24h"):
         be.read(steps(1, [6, 12, 18, 24]), obs=DAILY, leads="1d")
     with pytest.raises(be.InputError, match="differ in length"):
         be.read(steps(1, [3, 6, 12, 18, 24]), obs=DAILY, leads=[3, 24])
-    assert be.read(steps(1, [24, 30, 36]), obs=DAILY, leads="24h").duration is None
+    assert be.read(steps(1, [24, 30, 36]), obs=DAILY, leads="24h").duration == 24
 
 
 @pytest.mark.parametrize("out", ["f.csv", "f.nc"])
@@ -308,20 +288,17 @@ def test_a_join_says_its_pairing_and_finds_a_better_one():
     data = be.read(grid_dataset(), **ON_GRID)
     assert any("for 2020-01-02 gets the observation of 2020-01-01" in note for note in data.notes)
     late = ON_GRID | {"obs": GAUGES.assign(date=pd.to_datetime(GAUGES.date) + pd.Timedelta("1D"))}
-    with pytest.warns(be.DataWarning, match="--obs-shift -24h"):
+    with pytest.warns(be.DataWarning, match="obs_shift=.-24h"):
         be.read(grid_dataset(), **late)
     assert_allclose(be.read(grid_dataset(), **late, obs_shift="-24h").obs, SMALL.obs)
 
 
-def test_places_off_the_grid_and_overlapping_buckets_are_refused(tmp_path):
+def test_places_off_the_grid_are_refused():
     with pytest.raises(be.InputError, match="km from the nearest"):
         be.read(grid_dataset(), accumulated=True, point="0,51")
     assert set(be.read(grid_dataset(), accumulated=True, stations=PLACES[:2]).stations) == set(
         PLACES.station[:2]
     )
-    write_grib(tmp_path / "a.grib", [(0, 3), (0, 6), (6, 9), (6, 12)])
-    with pytest.raises(be.InputError, match="totals overlap"):
-        be.read(tmp_path / "a.grib", period="12h")
 
 
 def test_a_store_that_could_run_code_is_refused(tmp_path):

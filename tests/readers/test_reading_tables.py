@@ -168,14 +168,14 @@ def test_special_values_are_counted(read, cell, expected, note):
         ("0.5,1.5\n2.5,1\n", "Add a header"),
         ("date,obs,a\n2020-02-30,1,1\n", "Row 2, column 'date'"),
         ("date,obs,a\n13/01/2020,1,1\n01/14/2020,1,1\n", "not a date like the others"),
-        ("date,obs,a\n01/02/2020,1,1\n02/02/2020,1,1\n", "--date-order dmy or mdy"),
+        ("date,obs,a\n01/02/2020,1,1\n02/02/2020,1,1\n", 'date_order="dmy" or date_order="mdy"'),
         (
             "date,station,a\n2020-01-01,x,1\n2020-01-01,x,2\n",
             "Row 3 has the date.*Row 2, but other",
         ),
         ("date,lead,a\n2020-01-01,1,1\n2020-01-01,2,1\n", "hours or days"),
         ("date,member,value\n2020-01-01,1,1\n2020-01-01,1,2\n", "different values"),
-        ("date,member,x,y\n2020-01-01,1,1,1\n", "--variable"),
+        ("date,member,x,y\n2020-01-01,1,1,1\n", "`variable`"),
         ("idate,vdate,a\n20200102,20200101,1\n", "valid before it was issued"),
     ],
 )
@@ -219,9 +219,9 @@ def test_options_settle_what_the_file_leaves_open(read):
 
 
 def test_a_column_of_text_is_no_member(read):
-    data = read("location,a,b\nKew,1,2\nKew,1,2\nBude,3,4\n")
+    data = read("town,a,b\nKew,1,2\nKew,1,2\nBude,3,4\n")
     assert data.members == ("a", "b")
-    assert "as text: location" in data.notes[-1]
+    assert "as text: town" in data.notes[-1]
     assert set(read("station,a\nKew\0,1\nKew,1\n").stations) == {"Kew"}
 
 
@@ -258,7 +258,7 @@ def test_what_is_no_unit(text):
 
 def test_a_mismatch_of_units_is_refused_and_a_jump_warned_of(synthetic):
     table = as_table(synthetic)
-    with pytest.raises(be.InputError, match="--obs-units"):
+    with pytest.raises(be.InputError, match="`obs_units`"):
         be.read(table.assign(obs=table.obs / 25.4))
     assert_allclose(
         be.read(table.assign(obs=table.obs / 25.4), obs_units="inch").obs, synthetic.obs
@@ -273,9 +273,10 @@ def test_a_mismatch_of_units_is_refused_and_a_jump_warned_of(synthetic):
         be.read(table)
 
 
-def test_a_column_that_describes_the_station_is_pointed_out(synthetic):
+@pytest.mark.parametrize("members", [None, "*"])
+def test_a_column_that_describes_the_station_is_pointed_out(synthetic, members):
     with pytest.warns(be.DataWarning, match="'slope' never changes"):
-        be.read(as_table(synthetic).assign(slope=[1, 2, 3, 4] * 150))
+        be.read(as_table(synthetic).assign(slope=[1, 2, 3, 4] * 150), members=members)
 
 
 def test_weather_is_not_taken_for_a_fault(synthetic, point_fit):
@@ -301,9 +302,9 @@ def test_check_finds_observations_dated_a_day_off(synthetic, tmp_path, capsys):
 @pytest.mark.parametrize(
     ("limits", "option"),
     [
-        (be.Limits(cases=1000), "--max-cases"),
-        (be.Limits(members=2), "--max-members"),
-        (be.Limits(gib=0.01), "--max-gib"),
+        (be.Limits(cases=1000), "Limits.cases"),
+        (be.Limits(members=2), "Limits.members"),
+        (be.Limits(gib=0.01), "Limits.gib"),
     ],
 )
 def test_limits_come_before_the_memory(tmp_path, limits, option):
@@ -322,5 +323,5 @@ def test_a_stray_cell_far_out_in_a_sheet_is_refused(tmp_path):
     book = openpyxl.Workbook()
     book.active["A1"], book.active["XFD1048576"] = "obs", 1
     book.save(tmp_path / "a.xlsx")
-    with pytest.raises(be.InputError, match="--max-"):
+    with pytest.raises(be.InputError, match=r"be\.Limits"):
         be.read(tmp_path / "a.xlsx")

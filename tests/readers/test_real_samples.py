@@ -86,3 +86,9 @@ def test_geps(samples):
     data = be.read(samples / "geps_forecast.nc", accumulated=True, period="24h")
     assert (data.members[0], len(data.members), data.leads[0]) == ("1", 20, 24)
     assert data.forecasts[0, 0] == pytest.approx(0.596, abs=5e-4)
+
+
+def test_the_real_archives_raise_no_alarm(archives):
+    for path in [archives / "uwme.csv", *archives.glob("archives/*.parquet")]:
+        data = be.read(path, quiet=True)
+        assert not [note for note in data.notes if note.startswith("Warning")], path.name

@@ -1,9 +1,14 @@
 import errno
 import os
+import stat
+from types import SimpleNamespace
 
+import pandas as pd
 import pytest
+import xarray as xr
 
 import bayes_emos as be
+from bayes_emos.storage import atomic
 
 
 @pytest.mark.parametrize("fault", [OSError(errno.ENOSPC, "No space"), KeyboardInterrupt()])
@@ -16,3 +21,23 @@ def test_a_failed_write_leaves_the_earlier_file(saved, posterior, monkeypatch, f
     with pytest.raises((be.InputError, KeyboardInterrupt)):
         posterior.save(saved)
     assert [path.read_bytes() for path in saved.parent.iterdir()] == [before]
+
+
+@pytest.mark.filterwarnings("ignore:::zarr")
+@pytest.mark.parametrize("platform", ["linux", "another"])
+@pytest.mark.parametrize("ending", ["csv", "nc", "zarr"])
+def test_an_output_is_synced_and_keeps_its_mode_and_group(
+    ending, platform, point_fit, synthetic, tmp_path, monkeypatch
+):
+    table, path = be.forecast_table(point_fit, synthetic[:8], quiet=True), tmp_path / f"f.{ending}"
+    be.write_forecast(table[:4], path)
+    group, mode = 4321 if os.geteuid() == 0 else os.getegid(), 0o750 if path.is_dir() else 0o640
+    os.chown(path, -1, group)
+    path.chmod(mode)
+    synced = set()
+    monkeypatch.setattr(os, "fsync", lambda descriptor: synced.add(os.fstat(descriptor).st_ino))
+    monkeypatch.setattr(atomic, "sys", SimpleNamespace(platform=platform))
+    be.write_forecast(table, path)
+    assert (path.stat().st_gid, stat.S_IMODE(path.stat().st_mode)) == (group, mode)
+    assert synced == {own.stat().st_ino for own in (tmp_path, *tmp_path.rglob("*"))}
+    assert len(pd.read_csv(path) if ending == "csv" else xr.load_dataset(path).to_dataframe()) == 8

@@ -5,27 +5,20 @@ import csv
 import io
 import re
 from collections import Counter, deque
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from bayes_emos.errors import InputError
+from bayes_emos.readers.formats.files import Opener
 from bayes_emos.readers.options import Reading
-from bayes_emos.readers.tables import (
-    Chunk,
-    Table,
-    find_header,
-    header_names,
-    is_comment,
-    uncommented,
-)
-
-type Opener = Callable[[], IO[bytes]]
+from bayes_emos.readers.tables.preamble import Preamble, find_header, is_comment, uncommented
+from bayes_emos.readers.tables.table import Chunk, Table, header_names
 
 _BLOCK = 1 << 22  # bytes at a time; no line may be longer
 _MOST_THREADS = 8
@@ -151,6 +144,7 @@ class _Body:
     decimals: str
     names: list[str]
     skip: int
+    has_margin: bool = False  # remarks stand to the right of some rows
 
     def _blocks(self) -> Iterator[bytes]:
         """In UTF-8."""
@@ -171,8 +165,10 @@ class _Body:
     def _parsed(self, block: bytes, numeric: Collection[str]) -> tuple[pa.Table, list[Any]]:
         """The block's rows, and those of another width."""
         separator, odd = self.separator, []
-        if separator == " ":  # Arrow takes no run of spaces as one separator
-            csv.writer(text := io.StringIO()).writerows(_split(block.decode().splitlines(), " "))
+        if separator == " " or self.has_margin:  # Arrow takes neither runs of spaces nor those
+            rows = _split(block.decode().splitlines(), separator)
+            width = len(self.names) if self.has_margin else None
+            csv.writer(text := io.StringIO()).writerows(row[:width] for row in rows)
             block, separator = text.getvalue().encode(), ","
 
         def set_aside(row: Any) -> str:
@@ -198,7 +194,7 @@ class _Body:
             )
         except pa.ArrowInvalid as error:
             if numeric:  # some cell is no plain number, so the slower way has to look at it
-                return replace(self, separator=separator)._parsed(block, ())
+                return replace(self, separator=separator, has_margin=False)._parsed(block, ())
             raise InputError(
                 f"This is not a regular table ({str(error)[:100]}). Save it anew as CSV."
             ) from None
@@ -221,7 +217,7 @@ class _Body:
                     raise InputError(
                         f"Row {above + row.number} has {row.actual_columns} cells, and the header "
                         f"{len(self.names)}. Each row needs as many {_SEPARATORS[self.separator]}; "
-                        "is the file cut off or damaged?"
+                        "is the file cut off, or does a second table begin here?"
                     )
             lines = above + 1 + np.arange(table.num_rows + len(odd))
             yield (
@@ -258,7 +254,12 @@ def text_table(opener: Opener, reading: Reading) -> Table:
     body = [row for row in rows[header + 1 :] if not is_comment(row)]
     if not body:
         raise InputError("The table has a header but no rows. Add a row for each case.")
-    if len(body) > 1 and all(len(row) == len(cells) + 1 for row in body):
+    # An empty column parts the table from remarks, which only some rows have.
+    gap = next((i for i, cell in enumerate(cells[:-1]) if i and not cell.strip()), 0)
+    if has_margin := bool(gap) and any(len(row) == gap for row in body):
+        reading.name("Remarks beside the table, not used", filter(None, cells[gap:]))
+        cells, body = cells[:gap], [row[:gap] for row in body]
+    elif len(body) > 1 and all(len(row) == len(cells) + 1 for row in body):
         # Either R's row names, which have no header, or a separator at the end of each row.
         is_row_names = any(row[-1].strip() for row in body)
         cells = ["", *cells] if is_row_names else [*cells, ""]
@@ -271,14 +272,15 @@ def text_table(opener: Opener, reading: Reading) -> Table:
             f"{_SEPARATORS[separator]}{', with decimal commas' * (decimals == ',')}."
         )
     if title := sum(not is_comment(row) for row in rows[:header]):
-        reading.count("Lines above the header, skipped", title)
+        reading.count("Lines above the header", title)
     return Table(
         names,
         lambda enough: scan.lines(enough + header + 2) - header - 2,
-        _Body(scan, separator, decimals, names, header + 1).chunks,
+        _Body(scan, separator, decimals, names, header + 1, has_margin).chunks,
         [
             pa.array(cells)
             for cells in zip(*(row for row in body if len(row) == len(names)), strict=True)
         ],
         decimals,
+        Preamble(rows[:header], separator),
     )

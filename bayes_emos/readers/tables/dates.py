@@ -7,11 +7,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_emos.arrays import Floats
+from bayes_emos.data.intervals import HOUR
 from bayes_emos.data.windows import Dates
-from bayes_emos.readers.columns import unit_in
 from bayes_emos.readers.options import Reading
 
-HOUR = np.timedelta64(3600, "s")
 ORDERS = {"ymd": "year first", "dmy": "day first", "mdy": "month first"}
 
 _MONTHS = "january february march april may june july august september october november december"
@@ -90,9 +89,17 @@ def _order(readings: dict[str, Dates], text: pd.Series) -> str:
         if (differ := days != other).any():
             choices = f"{ORDERS[first]} or {ORDERS[order]}"
             raise BadValue(
-                int(differ.argmax()), f"could be {choices}. Give --date-order {first} or {order}"
+                int(differ.argmax()),
+                f"could be {choices}. Give --date-order {first} or --date-order {order}",
             )
     return first
+
+
+def is_unix_time(text: pd.Series) -> bool:
+    """Whether the texts are whole minutes in seconds since 1970, and not of the form YYYYMMDDHH."""
+    is_compact = text.str.fullmatch(r"(1[89]|20)\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d").all()
+    is_seconds = text.str.fullmatch(r"\d{8,9}0").all() and not is_compact
+    return bool(is_seconds and not (text.to_numpy(np.int64) % 60).any())
 
 
 def parse_dates(values: NDArray[np.object_], reading: Reading) -> Dates:
@@ -102,6 +109,9 @@ def parse_dates(values: NDArray[np.object_], reading: Reading) -> Dates:
         reading.note("Dates are taken as Excel's day numbers.")
         seconds = 60 * np.round(1440 * text.str.replace(",", ".").to_numpy(float))
         return np.datetime64("1899-12-30", "s") + seconds.astype("timedelta64[s]")
+    if is_unix_time(text):
+        reading.note("Dates are taken as seconds since 1970.")
+        return text.to_numpy(np.int64).astype("datetime64[s]")
     spaced = text.str.replace(
         _COMPACT, lambda m: f"{m[1]}-{m[2]}-{m[3]} {m[4]}".strip(), regex=True
     )
@@ -118,14 +128,6 @@ def parse_dates(values: NDArray[np.object_], reading: Reading) -> Dates:
     if fields[8].fillna("0").astype(int).any():
         reading.note("Times with a zone are converted to UTC.")
     return readings[order].astype("datetime64[s]") + seconds.astype("timedelta64[s]")
-
-
-def lead_unit(name: str) -> float | None:
-    """The hours in one unit of a lead column, if its name tells."""
-    label = (unit_in(name) or name).lower()
-    if re.search(r"(^|_|lead|time)(d|days?)$", label):
-        return 24.0
-    return 1.0 if re.search(r"(^|_|lead|time)(h|hrs?)$|hours?$|^f(hr|xx)$", label) else None
 
 
 def parse_leads(values: NDArray[np.object_], unit: float) -> Floats:

@@ -1,8 +1,8 @@
 """A table from any format, as chunks of Arrow columns; and its cells as numbers or text."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,14 +12,17 @@ import pyarrow.compute as pc
 
 from bayes_emos.arrays import Floats, Integers
 from bayes_emos.errors import InputError
-from bayes_emos.readers.columns import role_of
-from bayes_emos.readers.dates import BadValue
+from bayes_emos.readers.amounts import as_decimals
+from bayes_emos.readers.names import role_of
 from bayes_emos.readers.options import Reading
+from bayes_emos.readers.tables.dates import BadValue
+from bayes_emos.readers.tables.preamble import NUMBER, Preamble
 
-MISSING = ["", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none"]
-NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?"
+MISSING = ["", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "-"]
 
 type Chunk = tuple[Integers, Sequence[pa.Array]]
+
+_FACTS = ("latitude", "longitude", "elevation", "utc_offset")
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,57 @@ class Table:
     chunks: Callable[[Collection[str]], Iterable[Chunk]]
     head: Sequence[pa.Array]
     decimals: str = "."
+    preamble: Preamble = field(default_factory=Preamble)
+
+    def is_a(self, name: str, kind: Callable[[pa.DataType], bool]) -> bool:
+        """Whether the column is stored with a type of that kind."""
+        return bool(self.head) and kind(self.head[self.names.index(name)].type)
+
+    def _first_cells(self, name: str) -> list[str]:
+        cells = texts(self.head[self.names.index(name)]).to_pylist() if self.head else []
+        return [cell for cell in cells if cell.lower() not in MISSING]
+
+    def all_match(self, name: str, pattern: str) -> bool:
+        """Whether some of the column's first cells are filled, and all of those match."""
+        cells = self._first_cells(name)
+        return bool(cells) and all(re.fullmatch(pattern, cell) for cell in cells)
+
+    def is_prose(self, name: str) -> bool:
+        """Whether several of the column's first cells are filled, and none with a number."""
+        cells = [] if self.is_a(name, pa.types.is_floating) else self._first_cells(name)
+        return len(cells) > 2 and not any(re.fullmatch(r"(?i)\W*[\d.,e+-]+\W*|t", c) for c in cells)
+
+    def with_columns(self, columns: Mapping[str, Sequence[str]], key: str | None = None) -> "Table":
+        """With more columns, each of one value, or of one for each value of the column ``key``."""
+        new = {name: pa.array(own) for name, own in columns.items() if name not in self.names}
+
+        def extended(cells: Sequence[pa.Array]) -> list[pa.Array]:
+            rows = np.zeros(len(cells[0]), int)
+            if key is not None:
+                rows = pc.index_in(texts(cells[self.names.index(key)]), pa.array(columns[key]))
+            return [*cells, *(own.take(rows) for own in new.values())]
+
+        def chunks(numeric: Collection[str]) -> Iterator[Chunk]:
+            return ((rows, extended(cells)) for rows, cells in self.chunks(numeric))
+
+        head = extended(self.head) if self.head else self.head
+        return replace(self, names=[*self.names, *new], chunks=chunks, head=head) if new else self
+
+    def with_facts(self, *, station: bool) -> "Table":
+        """With what the preamble says of the place as columns, unless the table has such."""
+        facts, own = self.preamble.facts, set(map(role_of, self.names))
+        key = next(
+            (n for n in facts if n in self.names and role_of(n) in ("station", "code")), None
+        )
+        wanted = {*_FACTS, *["station", "code"] * (station and not own & {"station", "code"})} - own
+        chosen = {
+            name: [v.replace(".", self.decimals[0]) for v in values] if role in _FACTS else values
+            for name, values in facts.items()
+            if (role := role_of(name)) in wanted
+            and len(values) == (len(facts[key]) if key else 1)
+            and (role not in _FACTS or re.fullmatch(NUMBER, values[0]))
+        }
+        return self.with_columns(chosen | ({key: facts[key]} if key else {}), key)
 
 
 def header_names(cells: Sequence[object]) -> list[str]:
@@ -47,46 +101,11 @@ def header_names(cells: Sequence[object]) -> list[str]:
     return names
 
 
-def is_comment(row: Sequence[str]) -> bool:
-    """Whether a row above the table is a remark or empty."""
-    return not any(cell.strip() for cell in row) or row[0].lstrip().startswith("#")
-
-
-def uncommented(row: Sequence[str]) -> list[str]:
-    """A header without the "#" that may stand before it."""
-    first = row[0].lstrip("# ") if row else ""
-    return [*([first] if first or row[:1] != ["#"] else []), *row[1:]]
-
-
-def find_header(rows: Sequence[Sequence[str]]) -> int:
-    """The header among the first rows, below any title."""
-    filled = [0 if is_comment(row) else sum(bool(cell.strip()) for cell in row) for row in rows]
-    if not any(filled):
-        raise InputError("The file is empty. It needs a header line, and a row for each case.")
-    # The fullest row sets the width. A header is nearly as full, and as a rule names some role.
-    full = [
-        i
-        for i, count in enumerate(filled[:60])
-        if count and count >= max(filled) // 2 + (max(filled) > 1)
-    ]
-    full = full or [int(np.argmax(filled))]
-
-    def roles(i: int) -> int:
-        words = (cell.strip('#" ') for cell in rows[i] if re.search("[A-Za-z]", cell))
-        return sum(role_of(word) is not None for word in words)
-
-    header = max(full, key=lambda i: (roles(i), -i))
-    cells = [cell.strip() for cell in rows[header] if cell.strip()]
-    numeric = [cell for cell in cells if re.fullmatch(NUMBER, cell.replace(",", "."))]
-    counting = numeric in ([str(n) for n in range(first, first + len(numeric))] for first in (0, 1))
-    if roles(header) or not numeric or (counting and len(numeric) > 1):
-        return header
-    if header and len(uncommented(rows[header - 1])) == len(rows[header]) and roles(header - 1):
-        return header - 1  # a header behind "#", as NumPy writes it
-    raise InputError("The first row holds numbers. Add a header line that names the columns.")
-
-
-def _arrow(column: pd.Series) -> pa.Array:
+def as_arrow(column: pd.Series) -> pa.Array:
+    """A column of pandas. A period of a day or more goes by its date, a shorter one by its end."""
+    if isinstance(column.dtype, pd.PeriodDtype):
+        starts, ends = column.dt.start_time, (column + 1).dt.start_time
+        column = ends if (ends - starts).min() < pd.Timedelta(days=1) else starts
     try:
         return pa.array(column, from_pandas=True)
     except (pa.ArrowException, TypeError, ValueError, OverflowError):
@@ -104,13 +123,15 @@ def frame_table(frame: pd.DataFrame, first_row: int = 0) -> Table:
     return Table(
         header_names(frame.columns),
         lambda _: len(frame),
-        lambda _: [(rows, [_arrow(frame.iloc[:, i]) for i in range(frame.shape[1])])],
-        [_arrow(frame.iloc[:1000, i]) for i in range(frame.shape[1])],
+        lambda _: [(rows, [as_arrow(frame.iloc[:, i]) for i in range(frame.shape[1])])],
+        [as_arrow(frame.iloc[:1000, i]) for i in range(frame.shape[1])],
     )
 
 
 def texts(column: pa.Array) -> pa.Array:
     """The cells as trimmed text, with the empty text for none."""
+    if pa.types.is_nested(column.type):
+        column = pa.array([str(cell) for cell in column.to_pylist()])
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
     if pa.types.is_timestamp(column.type):
@@ -123,21 +144,13 @@ def texts(column: pa.Array) -> pa.Array:
     return pc.utf8_trim(column.cast(pa.string()), " \t\xa0\0").fill_null("")
 
 
-def is_prose(column: pa.Array) -> bool:
-    """Whether several cells are filled, and none with a number."""
-    text = pc.utf8_lower(texts(column))
-    filled = text.filter(pc.invert(pc.is_in(text, pa.array(MISSING))))
-    return (
-        len(filled) > 2
-        and not pc.any(pc.match_substring_regex(filled, r"^\W*[\d.,e+-]+\W*$|^t$")).as_py()
-    )
-
-
 def numbers(column: pa.Array, decimals: str, reading: Reading, *, trace: bool = False) -> Floats:
     """The cells as numbers, with NaN for a missing one. ``decimals`` are the marks allowed."""
     kind: Any = column.type
     if pa.types.is_float64(kind):
         return column.to_numpy(zero_copy_only=False)
+    if pa.types.is_float32(kind):
+        return as_decimals(column.to_numpy(zero_copy_only=False))
     if (
         pa.types.is_floating(kind)
         or pa.types.is_integer(kind)

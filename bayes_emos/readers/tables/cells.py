@@ -12,15 +12,15 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from bayes_emos import console
-from bayes_emos.arrays import Floats, Integers
+from bayes_emos.arrays import Floats, Integers, first_rows
 from bayes_emos.errors import InputError
-from bayes_emos.readers.blocks import ROW, first_rows
-from bayes_emos.readers.columns import Columns
-from bayes_emos.readers.dates import BadValue
+from bayes_emos.readers.blocks import ROW
 from bayes_emos.readers.options import Limits, Reading
-from bayes_emos.readers.tables import MISSING, Chunk, Table, numbers, texts
+from bayes_emos.readers.tables.columns import Columns
+from bayes_emos.readers.tables.dates import BadValue
+from bayes_emos.readers.tables.table import MISSING, Chunk, Table, numbers, texts
 
-_NUMERIC = ("obs", "latitude", "longitude", "elevation")
+_NUMERIC = ("obs", "latitude", "longitude", "elevation", "utc_offset")
 _MANY_ROWS = 500_000
 
 

@@ -1,0 +1,1 @@
+"""From a dataset's variables and axes to cases."""

@@ -1,0 +1,161 @@
+"""The variables that label a field: its members, times, periods and places."""
+
+import re
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_emos.arrays import Floats
+from bayes_emos.data.intervals import HOUR
+from bayes_emos.errors import InputError
+from bayes_emos.readers.names import hours_per_unit, role_of
+from bayes_emos.readers.options import Reading
+
+type Axes = dict[str, xr.DataArray]
+
+_STANDARD_NAMES = {
+    "realization": "member",
+    "forecast_reference_time": "issue",
+    "forecast_period": "lead",
+    "time": "date",
+    "platform_name": "station",
+    "platform_id": "station",
+}
+_ROLES = {*_STANDARD_NAMES.values(), "valid", "obs", "latitude", "longitude", "elevation", "code"}
+_TIME_SPAN = r"(?i)(s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|d|days?|weeks?)( since \D.*)?"
+_HOURS = {"s": 1 / 3600, "m": 1 / 60, "h": 1.0, "d": 24.0, "w": 168.0}
+_MEMBER_DIMS = r"m|ens|ensembles?|(ens(emble)?_?)?mem(ber)?s?\d?|perturbation|ne"
+QUANTILE_DIMS = r"(percentile|quantile)s?"
+
+
+def _is_time_span(own: xr.DataArray) -> bool:
+    return own.dtype.kind == "m" or bool(re.fullmatch(_TIME_SPAN, str(own.attrs.get("units"))))
+
+
+def in_hours(span: xr.DataArray, like: xr.DataArray | None = None) -> Floats:
+    """Lead times in any unit. Bounds have the unit of the axis that they are ``like``."""
+    if span.dtype.kind == "m":
+        return span.to_numpy() / HOUR
+    like = span if like is None or "units" in span.attrs else like
+    if "units" not in like.attrs:
+        if not (named := hours_per_unit(str(like.name))) and like.max() < 24 and like.min() < 3:
+            raise InputError(
+                f"{like.name!r} could be in hours or days. Give it the attribute units."
+            )
+        return span.to_numpy() * (named or 1.0)
+    if not re.fullmatch(_TIME_SPAN, unit := str(like.attrs["units"]).strip().lower()):
+        raise InputError(f"The lead times are in {unit!r}. Give them the units hours or days.")
+    return span.to_numpy().astype(float) * _HOURS[unit[0]]
+
+
+def _usual_role(name: str, dataset: xr.Dataset, array: xr.DataArray) -> str | None:
+    if name in array.dims and re.fullmatch(f"{_MEMBER_DIMS}|{QUANTILE_DIMS}", name.lower()):
+        return "member"
+    role = "obs" if re.fullmatch(r"(?i)gauges?|obs_\w+|\w+_obs", name) else role_of(name)
+    if role == "obs" and (name in dataset.dims or dataset[name].dtype.kind not in "fiu"):
+        return None  # CF's own examples call the dimension of the samples obs
+    if role is None and name in dataset.coords and _is_time_span(dataset[name]):
+        return "lead"
+    return role if role in _ROLES else None
+
+
+def _by_role(dataset: xr.Dataset, array: xr.DataArray, reading: Reading) -> Axes:
+    """By the user's word, then by the CF conventions, then by name or type."""
+    import cf_xarray  # noqa: F401
+
+    by_units = {
+        name: role
+        for role in ("latitude", "longitude")
+        for name in dataset.cf.coordinates.get(role, [])
+    }
+    given = {name: role for role, name in reading.columns.items() if name in dataset.variables}
+    ranked: list[tuple[int, str, Any]] = []
+    for name in dict.fromkeys(map(str, [*dataset.variables, *array.dims])):
+        own, usual = dataset[name], _usual_role(name, dataset, array)
+        declared = "station" if own.attrs.get("cf_role") == "timeseries_id" else by_units.get(name)
+        declared = declared or _STANDARD_NAMES.get(str(own.attrs.get("standard_name")))
+        role = given.get(name) or ("valid" if usual == "valid" else declared or usual)
+        if role and name != array.name and set(own.dims) <= set(array.dims):
+            rank = 8 * (name in given) + 2 * bool(declared) + 2 * (name in dataset.variables)
+            ranked.append((rank + bool(role_of(name)), role, name))
+    axes = {role: dataset[name] for _, role, name in sorted(ranked, key=lambda entry: entry[0])}
+    if (code := axes.pop("code", None)) is not None and code.name in dataset.variables:
+        axes.setdefault("station", code)
+    return axes
+
+
+def _date_is_of_the_runs(axes: Axes, reading: Reading) -> bool:
+    """A time beside a valid time, or beside steps, is the issue time as in GRIB."""
+    date, lead = axes["date"], axes.get("lead")
+    if "valid" in axes or lead is None or "issue" in axes:
+        return "valid" in axes
+    if " since " in str(lead.attrs.get("units")):  # as in "hours since time of forecast"
+        return True
+    if date.attrs.get("standard_name") == "time":
+        return False
+    if lead.dims:
+        return not set(lead.dims) <= set(date.dims)
+    # Selecting one step leaves a scalar, and changes no meaning. A forecast_period is CF's own.
+    is_typed = lead.dtype.kind == "m" or "timedelta" in str(lead.attrs.get("dtype"))
+    is_step = (
+        is_typed or lead.name in ("step", "prediction_timedelta")
+    ) and lead.name != "forecast_period"
+    if is_step := is_step and date.name != reading.columns.get("date"):
+        reading.note(
+            f"Beside the step {lead.name!r}, {date.name!r} is taken as the issue time. If it is "
+            "the valid time, name it with --date-column."
+        )
+    return is_step
+
+
+def _bounds(own: xr.DataArray | None, dataset: xr.Dataset) -> xr.DataArray | None:
+    """Those of an axis, with the two ends along the last dimension."""
+    name = None if own is None else own.attrs.get("bounds", own.encoding.get("bounds"))
+    return (
+        dataset[name].transpose(*own.dims, ...)
+        if own is not None and name in dataset.variables
+        else None
+    )
+
+
+def _like(axis: xr.DataArray, values: np.ndarray) -> xr.DataArray:
+    return xr.DataArray(values, dims=axis.dims, name=axis.name)
+
+
+def _with_periods(axes: Axes, dataset: xr.Dataset, array: xr.DataArray) -> Axes:
+    """With the lead in hours, and any ``duration``. Whichever end a time marked, it is the last."""
+    date, lead = axes.get("date"), axes.get("lead")
+    if lead is not None:
+        axes["lead"] = _like(lead, in_hours(lead))
+    if named := re.search(r"_(\d+)_?(hr?|hours?)$", str(array.name)):
+        axes["duration"] = xr.DataArray(float(named[1]))
+    if lead is not None and (bounds := _bounds(lead, dataset)) is not None:
+        hours = in_hours(bounds, lead)
+        axes["lead"] = _like(lead, np.nanmax(hours, axis=-1))
+        axes["duration"] = _like(lead, np.ptp(hours, axis=-1))
+        if date is not None and date.dtype.kind == "M" and _bounds(date, dataset) is None:
+            later = (axes["lead"].variable - _like(lead, in_hours(lead)).variable) * HOUR
+            axes["date"] = xr.DataArray(date.variable + later, name=date.name)
+    if (
+        date is not None
+        and (bounds := _bounds(date, dataset)) is not None
+        and bounds.dtype.kind == "M"
+    ):
+        times = bounds.to_numpy()
+        axes["date"], hours = _like(date, times.max(axis=-1)), np.ptp(times, axis=-1) / HOUR
+        if lead is not None and _bounds(lead, dataset) is None:
+            axes["lead"] = axes["lead"] + _like(date, (times.max(axis=-1) - date.to_numpy()) / HOUR)
+        if hours.any():
+            axes["duration"] = _like(date, hours)
+    return axes
+
+
+def axes_of(dataset: xr.Dataset, array: xr.DataArray, reading: Reading) -> Axes:
+    """The variable in each role."""
+    axes = _by_role(dataset, array, reading)
+    if "date" in axes and _date_is_of_the_runs(axes, reading):
+        axes.setdefault("issue", axes.pop("date"))
+    if "valid" in axes:
+        axes["date"] = axes.pop("valid")
+    return _with_periods(axes, dataset, array)

@@ -1,0 +1,272 @@
+"""The precipitation in any number of GRIB files, as datasets that decode a message on demand."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from xarray.core import indexing
+
+from bayes_emos.data.intervals import PACKING_ERROR
+from bayes_emos.errors import InputError, listed
+from bayes_emos.readers.formats.files import naming
+from bayes_emos.readers.formats.grib_messages import Keys, Message, messages_of
+from bayes_emos.readers.formats.opening import GribFile
+from bayes_emos.readers.options import Reading
+from bayes_emos.readers.units import parse_unit
+
+_TOTALS = ("tp", "tprate", "prate")  # ecCodes' names, the most direct first
+_WMO_TOTALS = {8: ("tp", "kg m-2"), 52: ("tprate", "kg m-2 s-1"), 7: ("prate", "kg m-2 s-1")}
+_SUMMARY_KEYS = ("derivedForecast", "probabilityType", "percentileValue")
+_SUMMARY_TYPES = ("em", "es", "ep", "cm", "cs")
+
+
+class Step(NamedTuple):
+    """A run's issue, and the hours of it that a message covers. ``start`` is None if not stated."""
+
+    issue: np.datetime64
+    start: float | None
+    end: float
+
+
+@dataclass(frozen=True)
+class Record:
+    """What a message's keys say."""
+
+    file: str
+    message: Message
+    name: str
+    unit: str
+    grid: str
+    step: Step
+    centre: str
+    number: int | None
+    perturbation: int | None
+    is_summary: bool
+
+    def __str__(self) -> str:
+        return f"message {self.message.number} of {self.file}"
+
+
+def _name_and_unit(keys: Keys, message: Message) -> tuple[str, str]:
+    """By ecCodes' tables, or by the WMO's numbers where those do not know the centre's usage."""
+    name, unit = keys.get("cfVarName", str), keys.get("units", str)
+    if message.parameter[0] == 2 and message.parameter[2:4] == (0, 1) and name == "unknown":
+        name, unit = _WMO_TOTALS.get(message.parameter[4], (name, unit))
+    rate = parse_unit(unit)
+    if keys.get("stepType", str) == "accum" and rate and rate.is_rate:  # summed over the time
+        return "tp" if name in _TOTALS else name, "kg m-2"
+    return name, unit
+
+
+def _record(file: str, message: Message, keys: Keys) -> Record:
+    day, time = str(keys.get("dataDate")), f"{keys.get('dataTime'):04}"
+    issue = np.datetime64(f"{day[:4]}-{day[4:6]}-{day[6:]}T{time[:2]}:{time[2:]}", "s")
+    keys.set("stepUnits", "m")
+    start, end = (keys.get(key) / 60 for key in ("startStep", "endStep"))
+    is_summary = any(keys.get(key) is not None for key in _SUMMARY_KEYS)
+    return Record(
+        file,
+        message,
+        *_name_and_unit(keys, message),
+        keys.get("md5GridSection", str),
+        Step(issue, start if start < end or not end else None, end),
+        keys.get("centre", str),
+        keys.get("number"),
+        keys.get("typeOfEnsembleForecast"),
+        is_summary or keys.get("marsType", str) in _SUMMARY_TYPES,
+    )
+
+
+def _catalogue(
+    files: Sequence[GribFile], names: Sequence[str], reading: Reading
+) -> tuple[list[Record], list[str]]:
+    """The messages of the named parameters, and the names of the others that were looked at."""
+    records: list[Record] = []
+    name_of: dict[tuple[int, ...], str] = {}
+    only_rain = set(names) <= set(_TOTALS)
+    for file in files:
+        with naming(file.name):
+            messages, before = messages_of(file.path), len(records)
+            for message in messages:
+                # The name of another parameter may depend on its level, as that of t2m does.
+                is_known = only_rain and name_of.get(message.parameter, names[0]) not in names
+                if is_known or (only_rain and not message.may_be_precipitation):
+                    continue
+                with message.opened() as keys:
+                    name_of[message.parameter] = _name_and_unit(keys, message)[0]
+                    if name_of[message.parameter] in names:
+                        records.append(_record(file.name, message, keys))
+        reading.count(
+            "GRIB messages of other parameters, not read", len(messages) - len(records) + before
+        )
+    return records, sorted(set(name_of.values()))
+
+
+def _numbered_in_order(records: list[Record], reading: Reading) -> list[Record]:
+    """Messages that share all their keys, as many for each step, are the members."""
+    counts = Counter((own.file, own.grid, own.centre, own.step) for own in records)
+    numbers = {(own.number, own.perturbation) for own in records}
+    if len(numbers) > 1 or len(set(counts.values())) > 1 or (size := max(counts.values())) == 1:
+        return records
+    reading.warn(
+        f"Every {size} messages share all their keys, so they are taken as members, in the order "
+        "in which they stand."
+    )
+    seen: Counter[tuple] = Counter()
+    numbered = []
+    for own in records:
+        seen[key := (own.file, own.grid, own.centre, own.step)] += 1
+        numbered.append(replace(own, number=seen[key]))
+    return numbered
+
+
+def _member_names(records: list[Record]) -> list[str]:
+    """Their numbers; with the centre, or the sign of the perturbation, where numbers repeat."""
+    several_centres = len({own.centre for own in records}) > 1
+    kinds = {(own.centre, own.number, own.perturbation) for own in records}
+    signs = {2: "n", 3: "p"} if any((c, n, 3) in kinds for c, n, p in kinds if p == 2) else {}
+    return [
+        f"{own.centre}_" * several_centres
+        + (
+            own.name
+            if own.number is None
+            else f"{signs.get(own.perturbation or 0, '')}{own.number}"
+        )
+        for own in records
+    ]
+
+
+def _require_alike(first: Record, second: Record, reading: Reading) -> None:
+    """Two messages for one member and period may differ by their packing."""
+    unit = parse_unit(first.unit)
+    slack = PACKING_ERROR / unit.factor if unit else 0
+    if not np.allclose(first.message.values(), second.message.values(), 0, slack, equal_nan=True):
+        raise InputError(
+            f"Two records give other amounts for one member and period: {first} and {second}. "
+            "Leave one out, or give the members their numbers."
+        )
+    reading.count("Repeated GRIB messages, merged", 1)
+
+
+class _Fields(xr.backends.BackendArray):
+    """An array of steps, members and the grid, whose messages are decoded as they are indexed."""
+
+    def __init__(self, messages: np.ndarray, grid: tuple[int, ...]) -> None:
+        self.messages, self.shape, self.dtype = messages, messages.shape + grid, np.dtype(float)
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
+        support = indexing.IndexingSupport.OUTER
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> np.ndarray:
+        chosen = [np.arange(size)[own] for size, own in zip(self.shape, key, strict=True)]
+        along = [np.atleast_1d(own) for own in chosen]
+        values = np.full([own.size for own in along], np.nan)
+        for where, message in np.ndenumerate(self.messages[np.ix_(*along[:2])]):
+            if message is not None:
+                values[where] = message.values()[np.ix_(*along[2:])]
+        return values.reshape([own.size for own in chosen if np.ndim(own)])
+
+
+def _grid(message: Message) -> tuple[dict[str, int], dict[str, xr.Variable]]:
+    """The dimensions and any coordinates of a message's grid."""
+    with message.opened() as keys:
+        shape, kind = keys.shape, keys.get("gridType", str)
+        dims = ("y", "x") if len(shape) == 2 else ("values",)
+        if kind == "unstructured_grid":  # its coordinates are in a file of their own
+            return dict(zip(dims, shape, strict=True)), {}
+        for key in ("jPointsAreConsecutive", "alternativeRowScanning"):  # as Keys.in_rows leaves it
+            if len(shape) == 2 and keys.get(key):
+                keys.set(key, 0)
+        north, east = (keys.array(key).reshape(shape) for key in ("latitudes", "longitudes"))
+    coords = {"latitude": (dims, north), "longitude": (dims, east)}
+    if kind in ("regular_ll", "regular_gg"):
+        dims = ("latitude", "longitude")
+        coords = {
+            "latitude": (dims[:1], north[:, 0]),
+            "longitude": (dims[1:], np.unwrap(east[0], period=360)),
+        }
+    units = {"latitude": "degrees_north", "longitude": "degrees_east"}
+    return dict(zip(dims, shape, strict=True)), {
+        name: xr.Variable(*own, {"standard_name": name, "units": units[name]})
+        for name, own in coords.items()
+    }
+
+
+def _array(messages: np.ndarray, sizes: dict[str, int], attrs: dict[str, str]) -> xr.Variable:
+    lazy = indexing.LazilyIndexedArray(_Fields(messages, tuple(sizes.values())))
+    return xr.Variable(("record", "member", *sizes), lazy, attrs)
+
+
+def _dataset(
+    members: list[tuple[str, Record]], others: list[Record], reading: Reading
+) -> xr.Dataset:
+    """The messages of one grid and unit, and any predictors for the same times."""
+    first = members[0][1]
+    steps = sorted({own.step for _, own in members}, key=lambda s: (s.issue, s.end, s.start or 0))
+    ranked = sorted(members, key=lambda entry: (entry[1].centre, entry[1].number or 0, entry[0]))
+    names = list(dict.fromkeys(name for name, _ in ranked))
+    reading.limits.check(cases=len(steps), members=len(names))
+    row, column = ({key: i for i, key in enumerate(keys)} for keys in (steps, names))
+    chosen: dict[tuple[int, int], Record] = {}
+    messages = np.full((len(steps), len(names)), None)
+    for name, own in members:
+        if chosen.setdefault(where := (row[own.step], column[name]), own) is not own:
+            _require_alike(chosen[where], own, reading)
+        messages[where] = chosen[where].message
+    sizes, coords = _grid(first.message)
+    table = pd.DataFrame(steps).astype({"start": float})
+    hours = {"units": "hours"}
+    dataset = xr.Dataset(
+        {first.name: _array(messages, sizes, {"units": first.unit, "GRIB_name": first.name})},
+        coords
+        | {
+            "member": np.array(names, object),
+            "issue_time": ("record", table.issue),
+            "step": ("record", table.end, hours | {"bounds": "step_bounds"}),
+            "step_bounds": (("record", "bound"), table[["start", "end"]].to_numpy(), hours),
+        },
+    )
+    for name in dict.fromkeys(own.name for own in others if own.grid == first.grid):
+        at = {
+            (own.step.issue, own.step.end): own.message
+            for own in sorted(others, key=lambda own: -(own.number or 0))  # the control's is kept
+            if (own.name, own.grid) == (name, first.grid)
+        }
+        there = np.array([[at.get((step.issue, step.end))] for step in steps], object)
+        dataset[name] = _array(there, sizes, {}).isel(member=0)
+    return dataset
+
+
+def grib_datasets(
+    files: Sequence[GribFile], variable: str | None, reading: Reading, option: str
+) -> list[xr.Dataset]:
+    """A dataset for each grid and unit, with the ``variable`` or else the total precipitation."""
+    names = [variable] if variable else _TOTALS
+    records, seen = _catalogue(files, [*names, *reading.predictors], reading)
+    name = next((name for name in names if any(own.name == name for own in records)), None)
+    if name is None:
+        raise InputError(
+            f"{files[0].name}: No {variable or 'total precipitation'} was found"
+            f"{f' among {listed(seen)}' * bool(seen)}. Name the parameter with {option}."
+        )
+    others = [own for own in records if own.name in reading.predictors]
+    amounts = [own for own in records if own.name == name]
+    reading.count(
+        "GRIB messages of other parameters, not read", len(records) - len(amounts) - len(others)
+    )
+    members = [own for own in amounts if not own.is_summary] or amounts
+    reading.count(
+        "GRIB messages of the members' mean, spread or probabilities, left out",
+        len(amounts) - len(members),
+    )
+    reading.count("GRIB messages read", len(members))
+    members = _numbered_in_order(members, reading)
+    alike: dict[tuple[str, str], list[tuple[str, Record]]] = {}
+    for label, own in zip(_member_names(members), members, strict=True):
+        alike.setdefault((own.grid, own.unit), []).append((label, own))
+    return [_dataset(own, others, reading) for own in alike.values()]

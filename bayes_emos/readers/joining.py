@@ -1,0 +1,212 @@
+"""Observations from a source of their own, joined to the forecasts on time and place."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_emos.arrays import Floats, Integers, Mask, codes_of
+from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.intervals import (
+    PACKING_ERROR,
+    SLACK,
+    Intervals,
+    clock,
+    least_step,
+    period_ends,
+    snapped,
+    time_text,
+    totals,
+)
+from bayes_emos.data.stations import listed_pairs, near_matches
+from bayes_emos.errors import InputError, listed
+from bayes_emos.readers.blocks import Block, place_names
+from bayes_emos.readers.gauges import places_of, timed_readings
+from bayes_emos.readers.options import Reading
+from bayes_emos.readers.plausibility import better_shift
+
+_ON_TIME = 2 / 60  # hours
+
+
+def _by_coordinates(cases: EnsembleData, gauges: EnsembleData) -> dict[str, str]:
+    """For each station of the cases, any gauge at the same place."""
+    names = []
+    for data in (cases, gauges):
+        if (places := places_of(data)) is None:
+            return {}
+        where = place_names(places.latitude.to_numpy(), places.longitude.to_numpy())
+        names.append(pd.Series(places.index, where))
+    own, theirs = names[0], names[1][~names[1].index.duplicated()]
+    return {name: theirs[place] for place, name in own.items() if place in theirs.index}
+
+
+def _gauge_of_each_station(
+    cases: EnsembleData, gauges: EnsembleData, reading: Reading
+) -> dict[str, str]:
+    """By its name, or else by another spelling of that, or else by its coordinates."""
+    own, theirs = pd.unique(cases.stations).tolist(), pd.unique(gauges.stations).tolist()
+    if len(own) == len(theirs) == 1 and any(not name or "," in name for name in own + theirs):
+        return {own[0]: theirs[0]}
+    found = {name: name for name in set(own) & set(theirs)}
+    free = [name for name in theirs if name not in found]
+    if near := near_matches([name for name in own if name not in found], free):
+        reading.warn(f"Stations that are spelt differently are taken as one: {listed_pairs(near)}.")
+    found = (found | near) or _by_coordinates(cases, gauges)
+    if not found:
+        raise InputError(
+            f"The forecasts are for {listed(own, 3) or 'no named place'}, and the observations "
+            f"for {listed(theirs, 3) or 'no named place'}. Give both the same station names, or "
+            "choose them with --station-column; for a grid give --point, or add latitude and "
+            "longitude to the observations."
+        )
+    if alone := [name for name in own if name not in found]:
+        reading.warn(f"Stations with forecasts and no gauge: {listed(alone)}.")
+    used = set(found.values())
+    reading.name("Gauges with no forecasts", [name for name in theirs if name not in used])
+    return found
+
+
+def _places(
+    cases: EnsembleData, gauges: EnsembleData, reading: Reading
+) -> tuple[Integers, Integers]:
+    """A number for the gauge of each case, and of each reading."""
+    gauge_of = _gauge_of_each_station(cases, gauges, reading)
+    theirs, names = pd.factorize(gauges.stations)
+    codes, own = pd.factorize(cases.stations)
+    index = pd.Index(names).get_indexer([gauge_of.get(name) for name in own])
+    return index[codes] % (names.size + 1), theirs
+
+
+def _forecast_durations(cases: EnsembleData, step: float) -> float:
+    """The hours that a forecast covers, beside gauges that are read every ``step`` hours."""
+    period = cases.duration
+    own_step = least_step(cases.leads) if len(cases.lead_times) > 1 else least_step(clock(cases))
+    if period is not None and np.isnan(period):
+        raise InputError("The forecasts' steps differ in length. Give --period, such as 24h.")
+    if (period or own_step or step) < step * (1 - SLACK):
+        raise InputError(
+            f"The forecasts come in steps of {period or own_step:g} h, and the observations of "
+            f"{step:g} h. Give --period {step:g}h."
+        )
+    return period or max(step, min(own_step or 24.0, 24.0))
+
+
+def _used(readings: Intervals, periods: Intervals) -> Mask:
+    """The readings that end within one of the periods."""
+    starts, ends = np.sort(periods.boundaries())
+    times = np.nan_to_num(readings.end)
+    stamps = Intervals(readings.series, times, times).boundaries()[1]
+    return np.searchsorted(starts, stamps) > np.searchsorted(ends, stamps)
+
+
+def _hours_of_day(times: Floats) -> str:
+    """The commonest few, for a message."""
+    hours = pd.Series(np.round(times % 24, 2)).value_counts().index
+    return listed([time_text(hour)[-5:] for hour in hours], 3)
+
+
+def _account(
+    cases: EnsembleData,
+    gauges: EnsembleData,
+    readings: Intervals,
+    paired: Intervals,
+    reading: Reading,
+) -> None:
+    """Count the readings that serve no forecast, and name the stations that got none."""
+    observed, period = ~np.isnan(cases.obs), np.nanmedian(paired.end - paired.start)
+    unused = ~_used(readings, paired.take(observed)) & ~np.isnan(gauges.obs)
+    is_long = gauges.durations > period * (1 + SLACK)
+    reading.count("Readings of more than one day or period, not used", (unused & is_long).sum())
+    reading.count("Readings that no forecast's period takes", (unused & ~is_long).sum())
+    served = np.isin(paired.series, paired.series[observed])
+    if (idle := np.isin(paired.series, readings.series) & ~served).any():
+        stations = pd.unique(cases.stations[idle]).tolist()
+        theirs = readings.end[np.isin(readings.series, paired.series[idle])]
+        reading.warn(
+            f"No reading fits the forecasts' periods at {listed(stations)}. "
+            f"The periods end at {_hours_of_day(paired.end[idle])}, and the gauges are read at "
+            f"{_hours_of_day(theirs)}; check that, and the dates."
+        )
+
+
+def _tell_pairing(
+    cases: EnsembleData,
+    gauges: EnsembleData,
+    wanted: Intervals,
+    paired: Intervals,
+    shift: float,
+    reading: Reading,
+) -> None:
+    observed = ~np.isnan(cases.obs)
+    first = int(observed.argmax())
+    start, end = paired.start[first] - shift, paired.end[first] - shift
+    if gauges.names_days:
+        days = dict.fromkeys(time_text(hours)[:10] for hours in (start, end - 24))
+        span = " to ".join(days)
+        rule = "The gauges' dates name the day of the rain"
+    else:
+        span, rule = (
+            f"{time_text(start)} to {time_text(end)}",
+            "The gauges' times end their readings",
+        )
+    day = cases[first : first + 1].period[0]
+    own = "dates name their days" if cases.names_days else "times end their periods"
+    reading.note(
+        f"{rule}, and the forecasts' {own}: the forecast for {day} gets the "
+        f"observation of {span}. --obs-shift moves that."
+    )
+    moved = np.abs(paired.end - wanted.end)[observed]
+    if not (cases.names_days or gauges.names_days) and moved.max() > _ON_TIME:
+        reading.warn(
+            f"In {(moved > _ON_TIME).sum():,} cases the gauge was read up to {moved.max():.2g} h "
+            "before or after the forecast's period ended. They are paired all the same."
+        )
+
+
+def joined(cases: EnsembleData, block: Block, shift: float, reading: Reading) -> EnsembleData:
+    """The cases with the observations of their periods. ``shift`` moves the gauges' times."""
+    if not cases.period or not block.data.period:
+        raise InputError(
+            f"Forecasts and observations are joined by date, and the "
+            f"{'observations' if cases.period else 'forecasts'} have none. Add a column 'date', "
+            "or name it with --date-column."
+        )
+    gauges = timed_readings(block, cases, reading)
+    own, theirs = _places(cases, gauges, reading)
+    ends = period_ends(gauges) + shift
+    readings = Intervals(theirs, ends - gauges.durations, ends)
+    if pd.Series(codes_of(*readings))[readings.is_known].duplicated().any():
+        raise InputError(
+            f"{block.sources[0] or 'The observations'}: a time and place has several "
+            "observations. Name the stations' column with --station-column, or add the time of day."
+        )
+    step = round(pd.Series(gauges.durations).groupby(theirs).median().min(), 2)
+    period, ends = _forecast_durations(cases, step), period_ends(cases)
+    # A named day begins at some unknown hour, so it goes with the day that holds most of it.
+    slack = 0.5 if cases.names_days or gauges.names_days else SLACK
+
+    def at(offset: float) -> tuple[Floats, Intervals, Intervals]:
+        wanted = Intervals(own, ends - offset - period, ends - offset)
+        paired = snapped(readings, wanted, slack)
+        obs = totals(readings, gauges.obs[:, None], paired).values[:, 0]
+        return np.where(obs < -PACKING_ERROR, np.nan, np.maximum(obs, 0)), wanted, paired
+
+    obs, wanted, paired = at(0)
+    if np.isnan(obs).all():
+        raise InputError(
+            f"No forecast has an observation. Their periods of {period:g} h end at "
+            f"{_hours_of_day(ends)}, from {' to '.join(cases.period)}; the gauges are read at "
+            f"{_hours_of_day(readings.end)}, from {' to '.join(gauges.period)}. Check the dates "
+            "and stations, choose --leads that end then, or give --obs-shift."
+        )
+    # Readings a month apart are paired as days too, but do not show that the forecasts are daily.
+    is_shown = (least_step(readings.end) or np.inf) <= period * (1 + SLACK)
+    cases = replace(cases, obs=obs, duration=cases.duration or (period if is_shown else None))
+    _tell_pairing(cases, gauges, wanted, paired, shift, reading)
+    _account(cases, gauges, readings, paired, reading)
+    if found := better_shift(cases, {0: obs, -period: at(-period)[0], period: at(period)[0]}):
+        reading.warn(
+            f"The observations fit clearly better with --obs-shift {shift + found[0]:+g}h "
+            f"({found[1]})."
+        )
+    return cases

@@ -1,0 +1,83 @@
+"""What the name of a column or a variable usually says that it holds."""
+
+import re
+from functools import lru_cache
+
+_TIME = r"(_?(time|date|date_?time))?"
+_ROLES = {
+    "obs": r"obs|observations?|observed|rain(fall)?|precip(itation)?",
+    "valid": r"valid_?(time|date)|vdate",
+    "date": r"dates?|time|date_?time|timestamp",
+    "issue": r"idate|issued?|init"
+    r"|(issue|init\w*|ref|base|analysis|forecast_reference)_?(time|date)",
+    "lead": r"(lead(_?time)?|step(_?range)?|forecast_?(hour|period)|f(hour|hr|xx))"
+    r"(_?(h(ou)?rs?|h|d|days?))?|prediction_timedelta",
+    "start": rf"(period_?|time_?)?(start|begin|from){_TIME}|från_datum\w*|mess_datum_beginn",
+    "end": rf"(period_?|time_?)?(end|to|until){_TIME}|till_datum\w*|mess_datum_ende",
+    "duration": r"(accumulation_?)?(period|duration)(_?(h(ou)?rs?|h|d|days?))?|period_over_\w+",
+    "utc_offset": r"utc_offset_seconds",
+    "station": r"(station|site)(_?(id|name))?",
+    "code": r"(\w+_)?(station|site|stn|gauge)s?_?(id|code|no|nr|number|nummer|abbr)|stn|staid"
+    r"|wmo(_?id)?|location(_?(id|name))?|gauge_name|num_poste|climate_id(entifier)?",
+    "latitude": r"(station_?)?lat(itude?)?(_deg)?",
+    "longitude": r"(station_?)?lon(g|gitude?)?(_deg)?",
+    "elevation": r"(station_?)?(elev(ation)?|alt(itude)?|height)(_m|_ft)?",
+    "member": r"member|number|reali[sz]ation|ensemble_member",
+    "year": "year",
+    "month": "month",
+    "day": "day",
+    "hour": "hour|hh|tid",
+    "index": r"id|index|row|unnamed:_\d+|_1",
+}
+_PRECIPITATION = r"tp|pr|prate|prcp|apcp|pcp|rr|(total_)?precip\w*|rain\w*|forecasts?|fcst|value"
+# As the Dutch, German, French, Swiss and Nordic services head their gauges' readings.
+_GAUGE_READING = r"rd|rsk?|r1|rr1|rre\d{3}[a-z]0|(niederschlag|neerslag|nederb|nedb)\w*|gauge"
+_OTHER_QUANTITY = (
+    r"(\w+_)?(temp(erature)?|wind(speed)?|pressure|humidity|cloud(cover)?|snow(fall)?|evap\w*)(_\w+)?"
+    r"|t2m|2t|tas|tm(ax|in|ean)|[uv]10|mslp?|rh|cape|et0\w*|weights?"
+    r"|\w+_(ind|attributes|probability|hours|duration)|(\w+_)?(flags?|quality|qc)(_\w+)?|q_\w+"
+)
+_OTHER_UNIT = r"°\w*|deg\w*|k|h?pa|mbar|%|km/h|m/s|kn|mp/?h|w/m.*|j/kg|s|h|wmo code"
+_UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$|_(mm|in|inch|inches)$", re.IGNORECASE)
+
+
+def plain(name: str) -> str:
+    """In lower case, with underscores, and without any unit."""
+    return re.sub(r"[\s.-]+", "_", _UNIT.sub("", name).strip().lower())
+
+
+def unit_in(name: str) -> str | None:
+    """The unit in a header such as ``obs (mm)``."""
+    found = _UNIT.search(name)
+    return (found[1] or found[2]) if found else None
+
+
+@lru_cache(maxsize=4096)
+def role_of(name: str) -> str | None:
+    """The role that a name usually has."""
+    return next((role for role, names in _ROLES.items() if re.fullmatch(names, plain(name))), None)
+
+
+def is_other_quantity(name: str) -> bool:
+    """Whether the name or its unit is that of something else than an amount of precipitation."""
+    unit = (unit_in(name) or "").lower()
+    return bool(re.fullmatch(_OTHER_QUANTITY, plain(name)) or re.fullmatch(_OTHER_UNIT, unit))
+
+
+def is_precipitation(name: str) -> bool:
+    """Whether forecasts of precipitation often go by this name."""
+    return bool(re.fullmatch(_PRECIPITATION, plain(name))) and not is_other_quantity(name)
+
+
+def is_gauge_reading(name: str) -> bool:
+    """Whether observed precipitation often goes by this name."""
+    is_known = re.fullmatch(_GAUGE_READING, plain(name)) and not is_other_quantity(name)
+    return bool(is_known) or is_precipitation(name)
+
+
+def hours_per_unit(name: str) -> float | None:
+    """The hours in one unit of a column of lead times or durations, if its name tells."""
+    label = (unit_in(name) or name).lower()
+    if re.search(r"(^|_|lead|time)(d|days?)$", label):
+        return 24.0
+    return 1.0 if re.search(r"(^|_|lead|time)(h|hrs?)$|hours?$|^f(hr|xx)$", label) else None

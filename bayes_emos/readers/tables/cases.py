@@ -1,0 +1,173 @@
+"""Wide and long tables into cases."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_emos.arrays import codes_of, first_rows
+from bayes_emos.data.ensemble import DURATION, EnsembleData
+from bayes_emos.data.groups import matches
+from bayes_emos.data.stations import tidy_name
+from bayes_emos.errors import InputError, listed
+from bayes_emos.readers.amounts import to_mm
+from bayes_emos.readers.blocks import ROW, Block, differ, place_names
+from bayes_emos.readers.names import role_of, unit_in
+from bayes_emos.readers.options import Reading
+from bayes_emos.readers.tables.cells import Cells, read_cells, rows_within_limits
+from bayes_emos.readers.tables.columns import Columns, forecast_columns, gauge_columns
+from bayes_emos.readers.tables.members import CASES_TO_LOOK_AT, strays
+from bayes_emos.readers.tables.table import Table
+from bayes_emos.readers.tables.times import times_of
+from bayes_emos.readers.units import parse_unit
+
+
+def _stations(cells: Cells, reading: Reading) -> NDArray[np.object_]:
+    if "station" in cells.labels:
+        labels = cells.labels["station"]
+        names = labels.categories.str.replace(r'^=?"(.*)"$', r"\1", regex=True)  # Excel's ="007"
+        return np.array(list(map(tidy_name, names)), object)[labels.codes]
+    if {"latitude", "longitude"} <= cells.numbers.keys():
+        reading.note("Latitude and longitude name the places.")
+        return place_names(cells.numbers["latitude"], cells.numbers["longitude"])
+    return np.full(cells.rows.size, "", dtype=object)
+
+
+def _widened(data: EnsembleData, members: pd.Categorical, reading: Reading) -> EnsembleData:
+    """A long table's rows as a row per case."""
+    cases = codes_of(data.dates, data.stations, data.leads, data.durations)
+    rows = data.extras[ROW]
+    values = data.forecasts[:, 0]
+    wide, names = data[first_rows(cases)], members.categories.tolist()
+    reading.limits.check(cases=len(wide), members=len(names))
+    forecasts = np.full((len(wide), len(names)), np.nan)
+    known = ~np.isnan(data.obs)
+    forecasts[cases, members.codes], wide.obs[cases[known]] = values, data.obs[known]
+    clashes = {
+        "forecast": differ(forecasts[cases, members.codes], values),
+        "observation": known & differ(wide.obs[cases], data.obs),
+    }
+    for what, clash in clashes.items():
+        if clash.any():
+            raise InputError(
+                f"Row {rows[clash.argmax()]:.0f} and a later one give different values for one "
+                f"{what}. Remove one, or add the column of stations or lead times that tells them "
+                "apart."
+            )
+    reading.count("Repeated rows, merged", len(data) - codes_of(cases, members.codes).max() - 1)
+    observed = [i for i, name in enumerate(names) if role_of(name) == "obs"]
+    kept = [
+        i
+        for i, name in enumerate(names)
+        if i not in observed and matches(name, reading.members or "*")
+    ]
+    if not kept or "" in names:
+        raise InputError(
+            f"The members are: {listed(names)}. Each row needs one, and --members must match some."
+        )
+    obs = forecasts[:, observed[0]].copy() if observed else wide.obs
+    return replace(
+        wide,
+        forecasts=np.ascontiguousarray(forecasts[:, kept]),
+        obs=obs,
+        members=tuple(names[i] for i in kept),
+    )
+
+
+def _stated_unit(table: Table, names: list[str]) -> str | None:
+    """That in the columns' headers, or else in the lines above them."""
+    units = {unit for name in names if (unit := unit_in(name)) and parse_unit(unit)}
+    if len(set(map(parse_unit, units))) > 1:
+        raise InputError(
+            f"The headers give different units: {listed(sorted(units))}. Convert to one."
+        )
+    return min(units, default=None) or table.preamble.unit_of(names[0])
+
+
+def _without_strays(data: EnsembleData, reading: Reading) -> EnsembleData:
+    some = data[:CASES_TO_LOOK_AT]
+    if not (found := strays(data.members, some.forecasts, codes_of(some.stations))):
+        return data
+    reasons = listed([f"{name!r} {reason}" for name, reason in found.items()])
+    reading.warn(f"Left out, as no forecast of rain: {reasons}. --members chooses otherwise.")
+    kept = [i for i, name in enumerate(data.members) if name not in found]
+    members = tuple(data.members[i] for i in kept)
+    return replace(data, forecasts=data.forecasts[:, kept], members=members)
+
+
+def _cases(
+    table: Table, columns: Columns, reading: Reading, what: str
+) -> tuple[EnsembleData, Cells]:
+    """The rows with their numbers as stored."""
+    cells = read_cells(table, columns, rows_within_limits(table, columns, reading.limits), reading)
+    times, roles = times_of(cells, reading, columns.lead_unit), columns.roles
+    extras = cells.numbers | {ROW: cells.rows.astype(float)}
+    extras |= {
+        k: v for k, v in (("lead", times.leads), (DURATION, times.durations)) if v is not None
+    }
+    extras.pop("utc_offset", None)
+    obs = np.array(extras.pop("obs", np.full(cells.rows.size, np.nan)))
+    named = {"observation": roles.get("obs"), "date": times.column, "station": roles.get("station")}
+    told = ", ".join(f"{role} {name!r}" for role, name in named.items() if name)
+    reading.note(f"Columns{what}: {told or 'amounts only'}.")
+    used = {*roles.values(), *columns.amounts, *reading.predictors}
+    said = reading.lists.get("Columns of other quantities, not used", ())
+    unused = [name for name in table.names if name not in used and name not in said]
+    reading.name(f"Columns{what} not used", unused)
+    data = EnsembleData(
+        cells.amounts,
+        obs,
+        times.valid,
+        _stations(cells, reading),
+        tuple(columns.amounts),
+        (),
+        extras=extras,
+        names_days=times.names_days,
+    )
+    return data, cells
+
+
+def forecast_block(table: Table, reading: Reading) -> Block:
+    """The cases of a table of forecasts, in mm."""
+    table = table.with_facts(station=False)
+    columns = forecast_columns(table, reading)
+    data, cells = _cases(table, columns, reading, "")
+    if not reading.members:
+        data = _without_strays(data, reading)
+    is_rate = to_mm(data.forecasts, _stated_unit(table, list(data.members)), reading)
+    obs_name = columns.roles.get("obs")
+    obs_is_rate = bool(obs_name) and to_mm(
+        data.obs, _stated_unit(table, columns.observed), reading, is_obs=True
+    )
+    if "member" in columns.roles:
+        data = _widened(data, cells.labels["member"], reading)
+    return Block(data, is_rate, obs_is_rate, obs_name=obs_name or "obs")
+
+
+def gauge_block(table: Table, reading: Reading) -> Block:
+    """The observations of a table, in mm; or just its stations, if it has none."""
+    table = table.with_facts(station=True)
+    columns = gauge_columns(table, reading)
+    data, _ = _cases(table, columns, reading, " of the gauges")
+    if count := len(columns.amounts):  # a column for each station
+        rows = data[np.repeat(np.arange(len(data)), count)]
+        stations = np.tile(np.array(list(map(tidy_name, data.members)), object), len(data))
+        data = replace(
+            rows,
+            forecasts=rows.forecasts[:, :0],
+            members=(),
+            obs=data.forecasts.ravel(),
+            stations=stations,
+        )
+    if not columns.observed:
+        return Block(data)
+    name = columns.observed[0]
+    is_rate = to_mm(data.obs, _stated_unit(table, columns.observed), reading, is_obs=True)
+    block = Block(data, obs_is_rate=is_rate, obs_name=name)
+    if data.names_days and (hour := table.preamble.reading_hour(name)) is not None:
+        reading.note(f"The file says that a reading ends at {hour:02.0f}:00 on its date.")
+        ends = data.dates + np.timedelta64(int(hour), "h")
+        block = replace(block, data=replace(data, dates=ends, names_days=False))
+        return block.with_extra(DURATION, np.full(len(data), 24.0))
+    return block

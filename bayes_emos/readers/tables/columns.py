@@ -1,0 +1,253 @@
+"""What each column of a table is: by the user's word, its name, its type and its first cells."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from bayes_emos.data.groups import matches
+from bayes_emos.errors import InputError, listed
+from bayes_emos.readers import names as usual
+from bayes_emos.readers.names import plain, role_of
+from bayes_emos.readers.options import Reading
+from bayes_emos.readers.tables.table import Table
+
+type Candidates = dict[str, list[str]]  # the columns that could have each role; "" for none
+
+_NO_MEMBER = r"(ens(emble)?_?)?(mean|median|sd|std|spread|var|min|max)|gauge"
+_MONTH_AND_DAY = r"(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
+_DATE = (
+    rf"(1[89]|20)\d\d{_MONTH_AND_DAY}(\d\d){{0,2}}|\d{{4}}[-/.]\d\d?[-/.]\d\d?([ T].*)?"
+    r"|\d\d?[-/. ](\d\d?|[A-Za-z]{3,9})[-/. ]\d{4}([ T].*)?"
+)
+_TIME_OF_DAY = r"\d\d?:\d\d(:\d\d)?"
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The column in each role, and those that hold forecasts or observations."""
+
+    roles: dict[str, str]
+    amounts: list[str]
+    observed: list[str]
+    lead_unit: float | None = None  # in hours, where the layout fixes it
+
+
+def _move(found: Candidates, names: Sequence[str], role: str) -> None:
+    for own in found.values():
+        own[:] = [name for name in own if name not in names]
+    found.setdefault(role, []).extend(names)
+
+
+def _settle_times(found: Candidates, table: Table) -> None:
+    """Find the columns of times by what they hold, where their names do not tell."""
+
+    def having(*roles: str) -> list[str]:
+        return [name for role in roles for name in found.get(role, [])]
+
+    if not (
+        having("start")
+        and having("end")
+        and all(table.all_match(n, _DATE) for n in having("start", "end"))
+    ):
+        _move(found, having("start", "end"), "")
+    unclear = [
+        n
+        for n in having("duration")
+        if not (usual.hours_per_unit(n) or table.is_a(n, pa.types.is_duration))
+    ]
+    _move(found, unclear, "unused")
+    if len(having("date")) > 1:
+        _move(found, [n for n in having("date") if table.all_match(n, _TIME_OF_DAY)], "hour")
+    if not having("lead"):
+        _move(found, [n for n in having("") if table.is_a(n, pa.types.is_duration)][:1], "lead")
+    if not having("date", "valid", "day") and not (having("issue") and having("lead")):
+        dated = [n for n in having("") if table.all_match(n, _DATE) or plain(n) == "unixtime"]
+        is_start = [n for n in dated if role_of(n) == "start"]  # which would pass for an end
+        _move(found, [n for n in dated if n not in is_start and not having("end")], "date")
+
+
+def _candidates(table: Table, reading: Reading) -> Candidates:
+    names = table.names
+    given = {role: name for role, name in reading.columns.items() if name in names}
+    taken = (*given.values(), *reading.predictors)
+    found: Candidates = {"": []}
+    for name in names:
+        if name not in taken:
+            found.setdefault("" if name == reading.variable else role_of(name) or "", []).append(
+                name
+            )
+    if names[0] == "X" and "X" in found[""] and "Y" not in names:  # R's name for its row numbers
+        _move(found, ["X"], "index")
+    stations = [*found.get("station", []), *found.get("code", [])]
+    if identifiers := [name for name in found.get("station", []) if "name" not in name.lower()]:
+        found["station"] = identifiers
+    elif stations:
+        found["station"] = stations[:1]
+    if "valid" in found:  # beside a valid time, a plain time is that of the run
+        if "lead" in found and "date" in found:
+            found.setdefault("issue", found["date"])
+        found["date"] = found.pop("valid")
+    _settle_times(found, table)
+    return found | {role: [str(name)] for role, name in given.items()}
+
+
+def _one_each(found: Candidates) -> dict[str, str]:
+    for role in ("obs", "date", "station"):
+        if len(own := found.get(role, [])) > 1:
+            raise InputError(
+                f"Both {own[0]!r} and {own[1]!r} could be the {role} column. Choose with "
+                f"--{role}-column."
+            )
+    return {
+        role: own[0] for role, own in found.items() if own and role not in ("", "code", "unused")
+    }
+
+
+def _verif_columns(table: Table, reading: Reading) -> Columns | None:
+    """The text format of the package verif, in which a date is that of the run."""
+    names = table.names
+
+    def first(*choices: str | None) -> str | None:
+        return next((name for name in choices if name in names), None)
+
+    roles = {
+        "issue": first("date", "unixtime"),
+        "lead": first("leadtime", "offset"),
+        "obs": first(reading.columns.get("obs"), "obs"),
+    }
+    is_marked = first("location", "id") or "variable" in table.preamble.definitions
+    if not (all(roles.values()) and "fcst" in names and is_marked) or first(
+        reading.columns.get("date")
+    ):
+        return None
+    roles |= {
+        "hour": first("hour", "time"),
+        "station": first(reading.columns.get("station"), "location", "id"),
+        "latitude": first("lat"),
+        "longitude": first("lon"),
+        "elevation": first("altitude", "elev"),
+    }
+    reading.note("The layout is that of the package verif, whose dates are those of the runs.")
+    members = [name for name in names if re.fullmatch(r"e\d+", name)] or ["fcst"]
+    if reading.members:
+        members = [name for name in names if matches(name, reading.members)] or members
+    found = {role: name for role, name in roles.items() if name}
+    return Columns(found, members, [found["obs"]], lead_unit=1.0)
+
+
+def _suffixed_obs(found: Candidates, reading: Reading) -> None:
+    """Observations named like ``PCP24.obs``, of which there may be one for each variable."""
+    suffixed = [name for name in found[""] if plain(name).endswith(("_obs", "_observed"))]
+    chosen = [name for name in suffixed if matches(name, reading.members or "*")]
+    if not reading.members and len(suffixed) + len(found.get("obs", [])) > 1 and suffixed:
+        example = next((name for name in suffixed if re.match(r"(?i)p|tp|r", name)), suffixed[0])
+        raise InputError(
+            f"The table seems to hold several variables, observed in {listed(suffixed)}. Name one, "
+            f'as in --members "{example[: example.lower().rindex("obs")]}*" '
+            f'--obs-column "{example}".'
+        )
+    if chosen and not found.get("obs"):
+        _move(found, chosen, "obs")
+
+
+def _members_by_variable(found: Candidates, names: Sequence[str], reading: Reading) -> None:
+    """Columns such as ``rain`` and ``rain_member01`` are a control run and its members."""
+    variable_of = {name: re.sub(r"_member_?\d+", "", plain(name)) for name in names}
+    variables = [own for name, own in variable_of.items() if own != plain(name)]
+    if not variables:
+        return
+    wanted = reading.variable or next(
+        (v[:13] for v in variables if v.startswith("precipitation")), ""
+    )
+    for name in [*found[""], *found.get("obs", [])]:
+        if variable_of[name] in variables and name != reading.columns.get("obs"):
+            is_wanted = variable_of[name].startswith(plain(wanted)) or bool(reading.members)
+            _move(found, [name], "" if is_wanted else "unused")
+    found[""].sort(key=names.index)
+
+
+def _long_values(found: Candidates, reading: Reading) -> str:
+    candidates = found[""] or list(filter(usual.is_precipitation, found.get("obs", [])))
+    named = [
+        name
+        for name in candidates
+        if name == reading.variable or (not reading.variable and usual.is_precipitation(name))
+    ]
+    if len(chosen := named or ([] if reading.variable else candidates)) != 1:
+        raise InputError(
+            f"The column {found['member'][0]!r} suggests a row per member. Name the column of "
+            f"forecasts with --variable, out of: {listed(candidates) or 'none'}; or, if there is a "
+            "column per member, those with --members."
+        )
+    _move(found, chosen, "")
+    return chosen[0]
+
+
+def _unless_all(found: Candidates, names: list[str]) -> list[str]:
+    """Take these columns from the members, if some others are left."""
+    if len(names) == len(found[""]):
+        return []
+    _move(found, names, "unused")
+    return names
+
+
+def _drop_other_columns(found: Candidates, table: Table, reading: Reading) -> None:
+    """Remarks, and what is named or measured like something else than rain, are no members."""
+    prose = _unless_all(found, list(filter(table.is_prose, found[""])))
+    if prose and not (found.get("station") and found.get("date")):
+        reading.warn(
+            f"Left out, as text: {listed(prose)}. If that is the station or the date, give "
+            "--station-column or --date-column."
+        )
+    others = [n for n in found[""] if usual.is_other_quantity(n) and n != reading.variable]
+    reading.name("Columns of other quantities, not used", _unless_all(found, others))
+
+
+def forecast_columns(table: Table, reading: Reading) -> Columns:
+    """The roles in a table of forecasts."""
+    if verif := _verif_columns(table, reading):
+        return verif
+    names, found = table.names, _candidates(table, reading)
+    _suffixed_obs(found, reading)
+    _members_by_variable(found, names, reading)
+    if not reading.members:
+        _drop_other_columns(found, table, reading)
+    if not found[""] and "member" not in found:  # a lone forecast may be named like an observation
+        alike = [n for n in names if role_of(n) == "obs" and n != reading.columns.get("obs")]
+        others = list(filter(usual.is_precipitation, alike))
+        if reading.columns.get("obs") or len(others) < len(alike):
+            _move(found, others, "")
+    taken = {found[role][0] for role in ("obs", "date", "station", "lead") if found.get(role)}
+    free = [name for name in names if name not in (*taken, *reading.predictors)]
+    amounts = [n for n in free if matches(n, reading.members)] if reading.members else found[""][:]
+    if "member" in found and not (reading.members and amounts):
+        amounts = [_long_values(found, reading)]
+    else:
+        found.pop("member", None)
+        _move(found, amounts, "")
+    if not amounts:
+        raise InputError(
+            f"No member column was found among: {listed(names)}. The table needs a header line and "
+            "a column per member; --members picks them by pattern."
+        )
+    if suspects := [name for name in amounts if re.fullmatch(_NO_MEMBER, plain(name))]:
+        reading.warn(f"Read as members: {listed(suspects)}. If they are none, use --members.")
+    return Columns(_one_each(found), amounts, found.get("obs", []))
+
+
+def gauge_columns(table: Table, reading: Reading) -> Columns:
+    """A table of observations: one column of them or, failing that, one for each station."""
+    if verif := _verif_columns(table, reading):
+        return Columns(verif.roles, [], verif.observed, verif.lead_unit)
+    found = _candidates(table, reading)
+    defined = list(filter(table.preamble.is_precipitation, found[""]))
+    _unless_all(found, list(filter(table.is_prose, found[""])))
+    if not found.get("obs"):
+        likely = defined or list(filter(usual.is_gauge_reading, found[""]))
+        totals = [name for name in likely if "precip" in name.lower()]
+        if len(only := totals or likely or found[""]) == 1:
+            found["obs"] = only
+    per_station = [] if found.get("obs") or found.get("station") else found[""]
+    return Columns(_one_each(found), per_station, found.get("obs") or per_station)

@@ -1,0 +1,191 @@
+"""The valid times, lead times and periods of a table's rows."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_emos.arrays import Floats
+from bayes_emos.data.ensemble import is_midnight
+from bayes_emos.data.intervals import HOUR
+from bayes_emos.data.windows import Dates
+from bayes_emos.errors import InputError
+from bayes_emos.readers.names import hours_per_unit, role_of
+from bayes_emos.readers.options import Reading
+from bayes_emos.readers.tables import dates
+from bayes_emos.readers.tables.cells import Cells, dispensable
+
+_RANGE = r"^(\d+)\s*-\s*(\d+)(?: ?h)?$"
+_LIKE_A_DATE = r"(19|20)\d{6}(\d\d)?|\w+\W+\w+\W+\d+.*"
+_NO_DATE = np.datetime64("NaT", "s")
+
+
+class Times(NamedTuple):
+    """Those of each row. ``column`` says what gave the valid times."""
+
+    valid: Dates
+    leads: Floats | None
+    durations: Floats | None
+    names_days: bool
+    column: str | None
+
+
+def _plus(times: Dates, hours: Floats) -> Dates:
+    return times + (3600 * hours).round().astype("timedelta64[s]")
+
+
+def _dates_in(role: str, cells: Cells, reading: Reading, *, add_hour: bool = False) -> Dates:
+    """A column of dates in UTC, with any hours of the day that stand apart."""
+    days = cells.parsed(role, partial(dates.parse_dates, reading=reading), _NO_DATE)
+    if add_hour and "hour" in cells.labels and is_midnight(days):
+        days = _plus(days, cells.parsed("hour", dates.parse_hours_of_day, np.nan))
+    offsets = cells.numbers.get("utc_offset", np.zeros(1))
+    if offsets.any():
+        text = pd.Series(cells.labels[role].categories)
+        if dates.is_unix_time(text):  # the start of a local day stands for that day
+            local = _plus(days, offsets / 3600)
+            return local if is_midnight(local) else days
+        if not (is_midnight(days) or text.str.contains(r"(?i)z$|:\d\d ?[+-]\d\d").any()):
+            reading.note("Local times are converted to UTC, by the offset that the file gives.")
+            return _plus(days, -offsets / 3600)
+    return days
+
+
+def _valid_dates(cells: Cells, reading: Reading) -> tuple[Dates, str | None]:
+    """The dates, and the name of what gave them."""
+    parse = partial(dates.parse_dates, reading=reading)
+    labels = cells.labels
+    if "date" in labels:
+        return _dates_in("date", cells, reading, add_hour=True), cells.roles["date"]
+    if "day" in labels and labels["day"].categories[:50].str.fullmatch(_LIKE_A_DATE).all():
+        return cells.parsed("day", parse, _NO_DATE), cells.roles["day"]
+    if {"year", "month", "day"} <= labels.keys():
+        year, month, day = (
+            np.asarray(labels[role], dtype=object) for role in ("year", "month", "day")
+        )
+        text = (
+            year
+            + "-"
+            + month
+            + "-"
+            + day
+            + (" " + np.asarray(labels["hour"], object) if "hour" in labels else "")
+        )
+        joined = replace(cells, labels={"day": pd.Categorical.from_codes(*pd.factorize(text))})
+        return joined.parsed(
+            "day", partial(dates.parse_dates, reading=replace(reading, date_order="ymd")), _NO_DATE
+        ), "year, month, day"
+    # Row names are dates if they look like them; five digits would be a row's number.
+    unnamed = cells.roles.get("index", "").startswith("Unnamed") and "issue" not in labels
+    if unnamed and labels["index"].categories[:50].str.fullmatch(_LIKE_A_DATE).all():
+        return cells.parsed("index", parse, _NO_DATE), "the row names"
+    return np.full(cells.rows.size, _NO_DATE), None
+
+
+def _step_range(cells: Cells) -> Floats:
+    """The two ends of lead times such as ``6-12``."""
+    labels = cells.labels["lead"]
+    return labels.categories.str.extract(_RANGE).to_numpy(float)[labels.codes].T
+
+
+def _stated_leads(cells: Cells, valid: Dates, unit: float | None, reading: Reading) -> Floats:
+    """The lead column in hours. Small bare numbers beside daily dates might be days."""
+    name, dated = cells.roles["lead"], not np.isnat(valid).all()
+    unit = unit or hours_per_unit(name)
+    if cells.labels["lead"].categories.str.fullmatch(_RANGE).all():
+        return _step_range(cells)[1] * (unit or 1.0)
+    leads = cells.parsed("lead", partial(dates.parse_leads, unit=unit or 1.0), np.nan)
+    bare = unit is None and cells.labels["lead"].categories.str.fullmatch(r"[\d.,]*").all()
+    small = np.nanmax(leads, initial=0) < 24 and np.nanmin(leads, initial=24) < 3
+    daily = not dated or (valid == valid.astype("datetime64[D]")).all()
+    if bare and small and daily and not (dated and "issue" in cells.roles):
+        text = f"The column {name!r} could be in hours or days. Rename it lead_hours or lead_days."
+        if np.unique(leads).size > 1 or "issue" in cells.roles:
+            raise InputError(text)
+        reading.warn(f"{text} It is taken as hours.")
+    return leads
+
+
+def _valid_and_lead(
+    cells: Cells, valid: Dates, name: str | None, lead_unit: float | None, reading: Reading
+) -> tuple[Dates, Floats | None]:
+    """From any two of valid time, issue time and lead."""
+    roles, leads, issued = cells.roles, None, None
+    if "lead" in roles:
+        with dispensable(name is not None and len(cells.labels["lead"].categories) == 1, reading):
+            leads = _stated_leads(cells, valid, lead_unit, reading)
+    if "issue" in roles:
+        with dispensable(name is not None, reading):
+            issued = _dates_in("issue", cells, reading, add_hour=name is None)
+    if issued is None:
+        return valid, leads
+    if name is None and leads is None:
+        reading.warn(
+            f"{roles['issue']!r} holds issue times. For dates, add a column 'lead' in hours."
+        )
+    elif name is None and leads is not None:
+        reading.note("The valid time is the issue time plus the lead time.")
+        valid = _plus(issued, leads)
+    elif (early := (elapsed := (valid - issued) / HOUR) <= -24).any():
+        raise InputError(
+            f"Row {cells.rows[early.argmax()]} is valid before it was issued. Correct "
+            f"{roles['issue']!r} or {name!r}."
+        )
+    elif (elapsed < 0).any():
+        reading.note("Some dates name the very day of issue, so they give no lead time.")
+    # Dates may lack the hour of day, so a lead that is within a day of theirs is the finer.
+    elif leads is None or (np.abs(elapsed - leads) >= 24).any() or np.allclose(elapsed, 24 * leads):
+        reading.note("The lead time is the valid time less the issue time.")
+        leads = elapsed
+    return valid, leads
+
+
+def _periods(cells: Cells, reading: Reading) -> tuple[Dates, Floats]:
+    """The end and the hours of each period, from columns of its start and end."""
+    start, end = (_dates_in(role, cells, reading) for role in ("start", "end"))
+    if is_midnight(np.r_[start, end]):
+        day_after = end + np.timedelta64(1, "D")
+        if (start == end).any() or np.isin(start, day_after).sum() > np.isin(start, end).sum():
+            reading.note(f"The day in {cells.roles['end']!r} is counted as part of its period.")
+            end = day_after
+    # Some services begin a period a second after the last, or end it a second before the next.
+    start, end = (
+        (own + 30).astype("datetime64[m]").astype("datetime64[s]") for own in (start, end)
+    )
+    if (backwards := end < start).any():
+        raise InputError(
+            f"The period in row {cells.rows[backwards.argmax()]} ends before it starts. Correct "
+            f"{cells.roles['start']!r} or {cells.roles['end']!r}."
+        )
+    return end, (end - start) / HOUR
+
+
+def times_of(cells: Cells, reading: Reading, lead_unit: float | None = None) -> Times:
+    """What the columns say of each row's time."""
+    roles, durations = cells.roles, None
+    valid, name = _valid_dates(cells, reading)
+    if is_by_period := "end" in roles and roles.get("date", "") != reading.columns.get("date"):
+        (valid, durations), name = _periods(cells, reading), roles["end"]
+    elif "end" in roles:
+        durations = _periods(cells, reading)[1]
+    elif "duration" in roles:
+        unit = hours_per_unit(roles["duration"]) or 1.0
+        durations = cells.parsed("duration", partial(dates.parse_leads, unit=unit), np.nan)
+    elif "lead" in roles and cells.labels["lead"].categories.str.fullmatch(_RANGE).all():
+        durations = np.diff(_step_range(cells), axis=0)[0] * (hours_per_unit(roles["lead"]) or 1.0)
+    valid, leads = _valid_and_lead(cells, valid, name, lead_unit, reading)
+    if (
+        leads is not None
+        and name == roles.get("date")
+        and name
+        and not role_of(name)
+        and name != reading.columns.get("date")
+    ):
+        reading.warn(
+            f"{name!r} is taken as the valid time. If it is the run's, rename it issue_time."
+        )
+    are_ends = is_by_period or "issue" in roles or role_of(name or "") == "valid"
+    is_short = durations is not None and (durations < 24).any()
+    return Times(valid, leads, durations, is_midnight(valid) and not (are_ends or is_short), name)
