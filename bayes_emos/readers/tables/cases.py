@@ -86,7 +86,7 @@ def _stated_unit(table: Table, names: list[str]) -> str | None:
 
 
 def _without_strays(data: EnsembleData, reading: Reading) -> EnsembleData:
-    some = data[:CASES_TO_LOOK_AT]
+    some = data[:: 1 + len(data) // CASES_TO_LOOK_AT]
     if not (found := strays(data.members, some.forecasts, codes_of(some.stations))):
         return data
     reasons = listed([f"{name!r} {reason}" for name, reason in found.items()])

@@ -9,7 +9,7 @@ from bayes_emos.arrays import Floats, Integers, first_rows
 from bayes_emos.data.groups import stem
 from bayes_emos.data.intervals import PACKING_ERROR
 
-CASES_TO_LOOK_AT = 20_000
+CASES_TO_LOOK_AT = 3000
 _CASES_TO_TELL = 10
 
 
@@ -20,7 +20,7 @@ def _why_no_rain(values: Floats, stations: Integers, is_dry: np.ndarray) -> str 
         return None
     if (known < -PACKING_ERROR).mean() > 0.1:
         return "is often negative"
-    if (np.diff(known) == 1).all():
+    if np.ptp(np.diff(known)) == 0 and known[1] - known[0] >= 1:
         return "counts the rows"
     firsts = first_rows(stations)
     if (
