@@ -2,6 +2,8 @@ from . import scoring as scoring
 from . import uncertainty as uncertainty
 from .backtest.comparison import Comparison as Comparison
 from .backtest.comparison import compare as compare
+from .backtest.paper import PaperStudy as PaperStudy
+from .backtest.paper import paper_study as paper_study
 from .backtest.window_study import WindowStudy as WindowStudy
 from .backtest.window_study import window_study as window_study
 from .data.ensemble import EnsembleData as EnsembleData
@@ -22,6 +24,8 @@ from .presets.csg import CSG as CSG
 from .presets.csg import CSGPlus as CSGPlus
 from .presets.csg_joint import CSGJoint as CSGJoint
 from .presets.gev import GEV as GEV
+from .presets.idr import IDR as IDR
+from .presets.logistic import Logistic as Logistic
 from .products.grids import predict_grid as predict_grid
 from .products.scenarios import scenarios as scenarios
 from .products.table import forecast_table as forecast_table
@@ -34,5 +38,6 @@ from .pymc_bridge import to_pymc as to_pymc
 from .readers.options import Limits as Limits
 from .readers.reader import read as read
 from .report import figures as figures
+from .report.forecast_page import write_forecast_page as write_forecast_page
 from .report.page import write_report as write_report
 from .terms import priors as priors

@@ -2,15 +2,16 @@
 
 import re
 import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
+from difflib import get_close_matches
 from importlib import import_module
 from typing import Any
 
 WARNING = "Warning: "  # marks a note that must not be missed
 
-IN_COMMAND = ContextVar("in_command", default=False)
-
+_KEEPS_FLAGS = ContextVar("keeps_flags", default=False)
 _SWITCHES = ("accumulated", "trust-units", "pool-leads", "calendar", "warm-start")
 _OPTIONS = (
     "members groups obs-column date-column station-column variable units obs-units obs-shift obs "
@@ -37,7 +38,17 @@ def _as_argument(flag: re.Match[str]) -> str:
 
 def in_callers_terms(message: str) -> str:
     """Messages name an option by its flag. Outside the command, that becomes the argument."""
-    return message if IN_COMMAND.get() else _FLAG.sub(_as_argument, message)
+    return message if _KEEPS_FLAGS.get() else _FLAG.sub(_as_argument, message)
+
+
+@contextmanager
+def speaking_of_flags() -> Iterator[None]:
+    """Leave messages as they are written: in the command, or until they reach their reader."""
+    outside = _KEEPS_FLAGS.set(True)
+    try:
+        yield
+    finally:
+        _KEEPS_FLAGS.reset(outside)
 
 
 def warn(message: str, category: type[Warning], stacklevel: int) -> None:
@@ -80,10 +91,18 @@ def require_whole(name: str, value: Any, least: int) -> None:
         raise InputError(f"{name} is {value!r}. Give a whole number from {least} up.")
 
 
+def did_you_mean(value: object, choices: Collection[str]) -> str:
+    """A question that names the nearest choice, behind a space; empty if none is near."""
+    by_letters = {choice.lower(): choice for choice in choices}
+    near = get_close_matches(str(value).lower(), by_letters, 1, 0.65)
+    return f" Did you mean {by_letters[near[0]]}?" if near else ""
+
+
 def require_one_of(option: str, value: str, choices: Collection[str]) -> None:
     """Refuse an unknown choice, and list the known ones."""
     if value not in choices:
-        error = UnknownChoice(f"Unknown {option} {value!r}. Use one of: {', '.join(choices)}")
+        text = f"Unknown {option} {value!r}.{did_you_mean(value, choices)}"
+        error = UnknownChoice(f"{text} Use one of: {listed(list(choices), 40)}")
         error.option, error.value = option, value
         raise error
 

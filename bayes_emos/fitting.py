@@ -6,17 +6,18 @@ from typing import Any
 
 import msgspec
 
-from bayes_emos.data.ensemble import EnsembleData, usable_cases
+from bayes_emos.data.ensemble import usable_cases
 from bayes_emos.engines.engine import Settings
 from bayes_emos.estimators.by_lead import ByLead
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.estimators.plan import run_plans
 from bayes_emos.execution.runner import Runner
 from bayes_emos.presets.catalogue import ModelSpec, resolve_model
+from bayes_emos.readers.arguments import Data, as_data
 
 
 def fit(
-    train: EnsembleData,
+    train: Data,
     model: ModelSpec = "csg:bayes",
     *,
     pooling: str | None = None,
@@ -38,7 +39,7 @@ def fit(
     Parameters
     ----------
     train
-        The training cases.
+        The training cases, or a path, DataFrame or Dataset that :func:`read` needs no option for.
     model
         ``NAME[:METHOD]`` such as ``"csg:crps"``, the path of a TOML file, or a model object.
     pooling
@@ -79,6 +80,7 @@ def fit(
     settings = Settings(seed, draws, tune, chains, target_accept, sampler)
     runner = Runner.of(jobs, quiet, scheduler, resume)
     chosen = resolve_model(model, pooling=pooling, dependence=dependence)
+    train = as_data(train, chosen.extra_columns)
     estimator = chosen if pool_leads or chosen.pools_leads else ByLead(chosen)
     (fitted,) = run_plans([estimator.plan(usable_cases(train), settings)], runner)
     if left_out := len(train) - fitted.record.training_cases:

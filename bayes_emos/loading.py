@@ -2,9 +2,9 @@
 
 import json
 from os import PathLike
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 
 from bayes_emos.errors import InputError, UnknownChoice, require_one_of
 from bayes_emos.estimators.by_lead import ByLeadFit
@@ -12,7 +12,9 @@ from bayes_emos.estimators.by_station import ByStationFit
 from bayes_emos.estimators.fit import Fit, StoredFit
 from bayes_emos.estimators.stack import StackFit
 from bayes_emos.presets.catalogue import model_from
-from bayes_emos.storage.netcdf import damaged, read_tree
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _PLAIN_TEXT = ("units", "package_version", "kind")
 _COMPOSITES = {kind.kind: kind for kind in (ByLeadFit, ByStationFit, StackFit)}
@@ -30,6 +32,12 @@ def load(path: str | PathLike[str]) -> Fit:
     -------
     Fit
     """
+    return as_fit(path)
+
+
+def _from_file(path: str | PathLike[str]) -> Fit:
+    from bayes_emos.storage.netcdf import damaged, read_tree
+
     tree = read_tree(path)
     try:
         return _from_tree(tree)
@@ -43,7 +51,19 @@ def load(path: str | PathLike[str]) -> Fit:
         raise damaged(path) from None
 
 
-def _from_tree(tree: xr.DataTree) -> Fit:
+def as_fit(fit: Fit | str | PathLike[str]) -> Fit:
+    """A fit as it is, or from its file."""
+    if isinstance(fit, Fit):
+        return fit
+    if not isinstance(fit, str | PathLike):
+        raise InputError(
+            f"A {type(fit).__name__} stands where the fit belongs. Give what bayes_emos.fit "
+            "returned, or the path of a fit file."
+        )
+    return _from_file(fit)
+
+
+def _from_tree(tree: "xr.DataTree") -> Fit:
     attrs = {
         str(name): json.loads(v)
         if isinstance(v, str) and name not in _PLAIN_TEXT

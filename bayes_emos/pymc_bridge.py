@@ -1,6 +1,5 @@
 """From a model to PyMC, and from PyMC's draws back to a fit."""
 
-import warnings
 import zlib
 from itertools import product
 from typing import Any, get_args
@@ -12,7 +11,7 @@ import xarray as xr
 
 from bayes_emos.data.ensemble import EnsembleData, usable_cases
 from bayes_emos.engines.convergence import diagnosed, sample_stats_of
-from bayes_emos.errors import DataWarning, InputError
+from bayes_emos.errors import DataWarning, InputError, warn
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.estimators.model import Model
 from bayes_emos.model.coefficients import Coefficients
@@ -21,6 +20,7 @@ from bayes_emos.model.objective import Objective
 from bayes_emos.presets.catalogue import ModelSpec, resolve_model
 from bayes_emos.pymc.builder import build_model, set_cases
 from bayes_emos.pymc.scalar_model import build_scalar_model
+from bayes_emos.readers.arguments import Data, as_data
 from bayes_emos.terms.priors import AnyPrior
 
 _DIGEST = "model_digest"
@@ -28,9 +28,9 @@ _FREE_FORMS = ("", "_ratio", "_raw")
 _KINDS = ("", *(f"_{kind.__name__}" for kind in get_args(AnyPrior)))
 
 
-def _set_up(train: EnsembleData, spec: ModelSpec) -> tuple[Model, Objective]:
+def _set_up(train: Data, spec: ModelSpec) -> tuple[Model, Objective]:
     model = resolve_model(spec)
-    cases = model.grouped(usable_cases(train))
+    cases = model.grouped(usable_cases(as_data(train, model.extra_columns)))
     model = model.adapted(cases)
     return model, model.bayesian_objective(cases)
 
@@ -51,7 +51,7 @@ def _require_same(found: Any, model: Model, objective: Objective) -> None:
         )
 
 
-def to_pymc(train: EnsembleData, model: ModelSpec = "csg") -> pm.Model:
+def to_pymc(train: Data, model: ModelSpec = "csg") -> pm.Model:
     """Build an ordinary PyMC model: the one that :func:`fit` samples with ``pool_leads=True``.
 
     Its likelihood takes the cases as independent, whatever the model's ``dependence``:
@@ -81,7 +81,7 @@ def to_pymc(train: EnsembleData, model: ModelSpec = "csg") -> pm.Model:
     return built
 
 
-def set_pymc_data(data: EnsembleData, train: EnsembleData, model: ModelSpec = "csg") -> None:
+def set_pymc_data(data: EnsembleData, train: Data, model: ModelSpec = "csg") -> None:
     """Put new cases into the PyMC model of the enclosing ``with`` block, by ``pm.set_data``.
 
     Parameters
@@ -138,7 +138,7 @@ def _draws(idata: Any, coefficients: Coefficients) -> np.ndarray:
             )
     own = set(map("".join, product(coefficients.variables, _FREE_FORMS, _KINDS)))
     if others := [str(name) for name in posterior if name not in own]:
-        warnings.warn(
+        warn(
             f"The fit keeps the model's own coefficients, and ignores {', '.join(others)}. "
             "If those enter the likelihood, forecast with pm.sample_posterior_predictive.",
             DataWarning,
@@ -147,7 +147,7 @@ def _draws(idata: Any, coefficients: Coefficients) -> np.ndarray:
     return draws
 
 
-def from_pymc(idata: xr.DataTree, train: EnsembleData, model: ModelSpec = "csg") -> Fit:
+def from_pymc(idata: xr.DataTree, train: Data, model: ModelSpec = "csg") -> Fit:
     """Make a fit from your own sampling of the model from :func:`to_pymc`.
 
     Priors may have been replaced, and variables fixed with ``pm.do``. The forecast is still the
@@ -185,7 +185,7 @@ def from_pymc(idata: xr.DataTree, train: EnsembleData, model: ModelSpec = "csg")
     return fitted
 
 
-def pymc_model(train: EnsembleData, model: ModelSpec = "csg") -> pm.Model:
+def pymc_model(train: Data, model: ModelSpec = "csg") -> pm.Model:
     """Build the same posterior as :func:`to_pymc`, with a scalar variable for each coefficient.
 
     Parameters

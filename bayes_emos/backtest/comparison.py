@@ -2,7 +2,7 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from os import PathLike
@@ -13,20 +13,24 @@ import numpy as np
 import pandas as pd
 
 from bayes_emos import console
+from bayes_emos.backtest.climatology import Observations, climatology_scores
 from bayes_emos.backtest.forecasting import Backtest, Outcome, forecast_rows, run_keeping_last_fit
 from bayes_emos.backtest.protocol import Protocol, Series, series_of
 from bayes_emos.data.ensemble import Date, EnsembleData, date_text, timestamp
+from bayes_emos.data.places import station_places
 from bayes_emos.data.windows import Window
 from bayes_emos.diagnostics.loo import compare_loo, supports_loo
+from bayes_emos.display import Overview
 from bayes_emos.distributions.raw import RawEnsemble
 from bayes_emos.engines.engine import Settings
-from bayes_emos.errors import WARNING, InputError
+from bayes_emos.errors import WARNING, InputError, in_callers_terms
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.estimators.model import Model
 from bayes_emos.execution.runner import Runner
 from bayes_emos.presets.catalogue import ModelSpec, resolve_model
+from bayes_emos.readers.arguments import Data, as_data
 from bayes_emos.scoring.cases import Criteria, score_cases
-from bayes_emos.scoring.verification import Verification, on_common_cases
+from bayes_emos.scoring.verification import CLIMATOLOGY, Verification, on_common_cases
 
 DEFAULT_MODELS = ("csg:bayes", "csg:crps", "gev:crps", "bma:em", "csg-joint")
 RAW = "raw"
@@ -47,6 +51,7 @@ def named_models(
         pairs = list(models.items())
     else:
         specs = models.split(",") if isinstance(models, str) else models
+        specs = [specs] if isinstance(specs, Model | PathLike) else specs
         pairs = [(spec.name if isinstance(spec, Model) else str(spec), spec) for spec in specs]
     named = {name: resolve_model(spec) for name, spec in pairs}
     if not named or RAW in named or len(named) < len(pairs):
@@ -81,11 +86,19 @@ class Comparison(Verification):
         All that is needed to repeat the run, as plain data.
     notes
         What was assumed, left out or warned of.
+    places
+        The ``latitude`` and ``longitude`` of each station that has them.
     """
 
     settings: dict[str, Any]
     notes: tuple[str, ...]
     runs: list[Run]
+    places: pd.DataFrame
+
+    def _overview(self) -> Overview:
+        from bayes_emos.report.verdict import verdict
+
+        return super()._overview()._replace(remarks=verdict(self))
 
     @property
     def fits(self) -> dict[str, Fit]:
@@ -104,17 +117,20 @@ class Comparison(Verification):
     def windows(self) -> pd.DataFrame:
         """A row per model and window: its ``status``, any ``message``, and the diagnostics."""
         return pd.DataFrame(
-            key | {"status": o.status, "message": o.message} | o.diagnostics
+            key | {"status": o.status, "message": in_callers_terms(o.message)} | o.diagnostics
             for key, o in self._outcomes()
         )
 
     @cached_property
     def coefficients(self) -> pd.DataFrame:
         """A row per model, window and coefficient; of a large model, the first 40."""
-        return pd.DataFrame(
+        rows = [
             key | {"coefficient": label, "value": value}
             for key, outcome in self._outcomes()
             for label, value in outcome.parameters.items()
+        ]
+        return pd.DataFrame(
+            rows, columns=None if rows else ["forecast", "date", "coefficient", "value"]
         )
 
     @cached_property
@@ -202,14 +218,14 @@ def _schedule(
 
 
 def compare(
-    data: EnsembleData,
+    data: Data,
     models: Models = DEFAULT_MODELS,
     *,
     test_from: Date | None = None,
     window: int | None = None,
     lag: int | None = None,
     calendar: bool = False,
-    warm_start: bool = False,
+    warm_start: bool | Collection[str] = False,
     pooling: str | None = None,
     pool_leads: bool = False,
     dependence: str | None = None,
@@ -225,12 +241,12 @@ def compare(
     resume: str | PathLike[str] | None = None,
     quiet: bool = False,
 ) -> Comparison:
-    """Verify models and the raw ensemble on the same cases, none of which trained them.
+    """Verify models, the raw ensemble and climatology on the same cases, unseen in training.
 
     Parameters
     ----------
     data
-        The archive.
+        The archive, or a path, DataFrame or Dataset that :func:`read` needs no option for.
     models
         Names, model files or model objects; a dict gives them names of your own.
     test_from
@@ -244,7 +260,7 @@ def compare(
         Count the window in calendar days, as the paper does.
     warm_start
         Begin each point fit at the estimate of the day before, as the paper does for the GEV.
-        The windows then run one after the other.
+        The windows then run one after the other. A list of names chooses the models.
     pooling, dependence
         For all the models that allow it. By default each one's own.
     pool_leads
@@ -260,6 +276,7 @@ def compare(
     Comparison
     """
     named = named_models(models, pooling, dependence)
+    data = as_data(data, [name for model in named.values() for name in model.extra_columns])
     series = series_of(data, named.values(), lag, pool_leads)
     notes: list[str] = []
     if others := [name for name, model in named.items() if pooling not in (None, model.pooling)]:
@@ -304,7 +321,7 @@ def compare(
             tuple(windows),
             sampling,
             criteria,
-            warm_start,
+            warm_start if isinstance(warm_start, bool | int) else name in warm_start,
         )
         scored, fit = run_keeping_last_fit(task, runner, label)
         notes += window_notes(label, scored.outcomes)
@@ -319,9 +336,16 @@ def compare(
     columns = {name: {key: v[rows] for key, v in own.items()} for name, own in scores.items()}
     raw = RawEnsemble.of(data.forecasts[rows])
     columns[RAW] = score_cases(data.obs[rows], raw, criteria, uniform[rows])
+    if CLIMATOLOGY not in columns:
+        observed = Observations(data)
+        parts = [climatology_scores(observed, p, w, criteria, uniform[p.rows]) for p, w in plans]
+        columns[CLIMATOLOGY] = {
+            key: np.concatenate([own[key] for own in parts]) for key in parts[0]
+        }
     if unusable := int((~data.is_verifiable).sum()):
         notes.append(f"Left out for want of an observation or forecast: {unusable:,}.")
     settings = {
+        "archive": data.name,
         "models": msgspec.to_builtins(named),
         "reading": data.notes,
         "groups": data.groups,
@@ -334,4 +358,15 @@ def compare(
         **asdict(sampling),
     }
     common = on_common_cases(labels, columns)
-    return Comparison(*common, criteria, RAW, seed, settings, tuple(notes), runs)
+    lead = 0.0 if data.lead_times else 24.0 * (lag or 0)
+    return Comparison(
+        *common,
+        criteria,
+        RAW,
+        seed,
+        settings,
+        tuple(map(in_callers_terms, notes)),
+        runs,
+        station_places(data),
+        lead_hours=lead,
+    )

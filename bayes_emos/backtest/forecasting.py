@@ -12,6 +12,7 @@ from bayes_emos.data.windows import Window
 from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.distributions.patchwork import join
 from bayes_emos.engines.engine import Settings
+from bayes_emos.errors import speaking_of_flags
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.estimators.model import Model
 from bayes_emos.estimators.plan import run_plans
@@ -94,6 +95,7 @@ def _attempts(
         yield Outcome(date, status, message, fit.diagnostics, parameters), fit, forecast
 
 
+@speaking_of_flags()  # a worker cannot know who asked
 def _run_keeping_fit(task: Backtest, runner: Runner) -> tuple[Scored, Fit | None]:
     outcomes, forecasts, done, last = [], [], [], None
     for window, (outcome, fit, forecast) in zip(task.windows, _attempts(task, runner), strict=True):

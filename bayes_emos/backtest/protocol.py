@@ -26,8 +26,6 @@ def series_of(
     data: EnsembleData, models: Iterable[Model], lag: int | None, pool_leads: bool
 ) -> list[Series]:
     """The verifiable cases by lead time. Each takes the longer of ``lag`` and its lead's."""
-    if not isinstance(data, EnsembleData):
-        raise InputError("Pass the data through bayes_emos.read or EnsembleData.from_arrays.")
     if lag is not None:
         require_whole("lag", lag, 1)
     for model in models:

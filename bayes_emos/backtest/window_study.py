@@ -13,11 +13,13 @@ from bayes_emos.arrays import Floats
 from bayes_emos.backtest.comparison import Models, lag_notes, named_models, window_notes
 from bayes_emos.backtest.forecasting import Backtest, forecast_rows, run_all
 from bayes_emos.backtest.protocol import Protocol, Series, series_of
-from bayes_emos.data.ensemble import Date, EnsembleData, timestamp
+from bayes_emos.data.ensemble import Date, timestamp
 from bayes_emos.data.windows import Window
+from bayes_emos.display import Displayed, Overview
 from bayes_emos.engines.engine import Settings
-from bayes_emos.errors import InputError, require_whole
+from bayes_emos.errors import InputError, in_callers_terms, require_whole
 from bayes_emos.execution.runner import Runner
+from bayes_emos.readers.arguments import Data, as_data
 from bayes_emos.scoring.cases import Criteria
 
 _ENOUGH_DATES = 30  # to verify on; of a short archive, a quarter of its dates
@@ -32,7 +34,7 @@ def elbow(lengths: Floats, scores: Floats) -> int:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class WindowStudy:
+class WindowStudy(Displayed):
     """What :func:`bayes_emos.window_study` returns.
 
     Attributes
@@ -45,6 +47,11 @@ class WindowStudy:
 
     scores: pd.DataFrame
     notes: tuple[str, ...]
+
+    def _overview(self) -> Overview:
+        lengths = self.scores["window"]
+        title = f"WindowStudy of {lengths.nunique()} lengths, up to {lengths.max()} days"
+        return Overview(title, {}, self.best, self.notes)
 
     @cached_property
     def best(self) -> pd.DataFrame:
@@ -91,7 +98,7 @@ def _common_windows(
 
 
 def window_study(
-    data: EnsembleData,
+    data: Data,
     models: Models = ("csg:crps",),
     *,
     lengths: Sequence[int] = range(20, 101, 5),
@@ -127,6 +134,7 @@ def window_study(
     if not len(lengths):
         raise InputError("Give at least one length, such as 20:100:5.")
     named = named_models(models, pooling, dependence)
+    data = as_data(data, [name for model in named.values() for name in model.extra_columns])
     series = series_of(data, named.values(), lag, pool_leads=False)
     sampling = Settings(seed, draws, tune, chains, target_accept, sampler)
     runner = Runner.of(jobs, quiet, scheduler, resume)
@@ -161,4 +169,4 @@ def window_study(
             f"The data have {np.unique(series[0].data.dates).size} dates, too few for these "
             "windows. Give shorter --lengths, or an earlier --test-from."
         )
-    return WindowStudy(pd.DataFrame(rows), tuple(dict.fromkeys(notes)))
+    return WindowStudy(pd.DataFrame(rows), tuple(dict.fromkeys(map(in_callers_terms, notes))))

@@ -1,8 +1,10 @@
 """One function for each command."""
 
 import shlex
+import sys
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 from warnings import catch_warnings
@@ -19,13 +21,15 @@ from bayes_emos.errors import WARNING, DataWarning, InputError
 from bayes_emos.estimators.model import Model
 from bayes_emos.execution import checkpoints
 from bayes_emos.presets.catalogue import resolve_model
-from bayes_emos.products.grids import is_grid
-from bayes_emos.products.writing import ARRAYS, ending_of, write_forecast
+from bayes_emos.products.grids import is_grid, thinned_grid
+from bayes_emos.products.table import table_of
+from bayes_emos.products.writing import ARRAYS, TABLES, ending_of, write_forecast
 from bayes_emos.readers.formats.files import paths_of
 from bayes_emos.readers.plausibility import misdated
 from bayes_emos.readers.reader import columns_of, read_history
 from bayes_emos.storage.atomic import check_destination, check_folder, make_folder
-from bayes_emos.storage.tables import write_csv
+from bayes_emos.storage.netcdf import is_fit_file
+from bayes_emos.storage.tables import csv_bytes, write_csv
 
 _READING = (
     *("members", "groups", "obs_column", "date_column", "station_column", "variable", "units"),
@@ -57,6 +61,7 @@ _FOR_GRIDS = (
     "predictors",
     "limits",
 )
+_GRID_CASES, _GRID_HEAD = 40_000, 200  # for a page, and for a few rows to print
 _DATES_TO_COMPARE = 9
 _TABLES = ("cases", "scores", "coefficients", "fits", "windows")
 
@@ -81,6 +86,10 @@ def _reading(args: Namespace, *models: Model) -> dict[str, Any]:
 
 
 def _read(args: Namespace, *models: Model) -> be.EnsembleData:
+    if stored := next(filter(is_fit_file, args.data), None):
+        raise InputError(
+            f"{stored} is a fit, and no data. It goes first in `bayes-emos predict {stored} DATA`."
+        )
     return be.read(args.data, quiet=args.quiet, **_reading(args, *models))
 
 
@@ -91,10 +100,10 @@ def _inputs(args: Namespace) -> list[Path]:
     return [path.resolve() for path in paths]
 
 
-def _check_output(args: Namespace) -> None:
-    check_destination(args.out, store=args.out.lower().rstrip("/").endswith(".zarr"))
-    if Path(args.out).resolve() in _inputs(args):
-        raise InputError(f"--out {args.out} would overwrite an input. Choose another name.")
+def _check_output(args: Namespace, path: str) -> None:
+    check_destination(path, store=path.lower().rstrip("/").endswith(".zarr"))
+    if Path(path).resolve() in _inputs(args):
+        raise InputError(f"Writing {path} would overwrite an input. Choose another name.")
 
 
 def _require_cases(chosen: be.EnsembleData, data: be.EnsembleData, option: str) -> None:
@@ -131,21 +140,42 @@ def check(args: Namespace) -> None:
 
 def fit(args: Namespace) -> None:
     """Fit a model, store it and print it."""
-    _check_output(args)
+    _check_output(args, args.out)
+    if Path(args.out).suffix.lower() in (*TABLES, ".html"):
+        _warn(
+            args,
+            f"A fit is stored as NetCDF, also as {args.out}. Name it like fit.nc; for a "
+            "table of forecasts, run `bayes-emos predict` on it.",
+        )
     model = resolve_model(args.model, groups=args.groups)
     args.groups = model.groups
     train = data = _read(args, model)
     if args.before is not None:
-        train, _ = data.split(args.before)
+        train, later = data.split(args.before)
         _require_cases(train, data, f"--before {args.before}")
+        if not len(later):
+            _warn(
+                args,
+                f"The data end on {data.period[1]}, so --before {args.before} holds none back.",
+            )
     _tell(args, *data.notes)
     resume = Path(args.out).with_name(f".{Path(args.out).name}.resume")
     fitted = be.fit(train, model, resume=resume, **given(args, *_FITTING))
     fitted.save(args.out)
     checkpoints.discard(resume)
-    (printing.show_json if args.json else printing.show_fit)(fitted.summary())
+    if args.json:
+        printing.show_json(fitted.summary())
+    else:
+        printing.show_fit(fitted.summary(), fitted.to_dataframe())
     _tell(args, *fitted.record.notes, f"Wrote {args.out}.")
     _warn(args, *fitted.warnings)
+
+
+def _write_page(args: Namespace, fitted: be.Fit, cases: be.EnsembleData, *remarks: str) -> None:
+    if args.page:
+        options = given(args, "thresholds", "credible", "draws")
+        be.write_forecast_page(fitted, cases, args.page, remarks=remarks, **options)
+        _tell(args, f"Wrote {args.page}.")
 
 
 def _predict_grid(args: Namespace, fitted: be.Fit) -> bool:
@@ -153,7 +183,7 @@ def _predict_grid(args: Namespace, fitted: be.Fit) -> bool:
     options = {k: v for k, v in _reading(args, fitted.model).items() if k in _FOR_GRIDS}
     as_cases = given(args, "point", "stations", "obs") or args.coupling == "schaake"
     as_cases = as_cases or fitted.model.reads_other_places
-    if as_cases or ending_of(args.out) not in ARRAYS or not is_grid(args.data, **options):
+    if as_cases or Path(args.out).suffix.lower() not in ARRAYS or not is_grid(args.data, **options):
         return False
     chosen = given(args, "start", *_FORECASTING) | {
         "scenarios": bool(args.scenarios or args.coupling)
@@ -162,6 +192,16 @@ def _predict_grid(args: Namespace, fitted: be.Fit) -> bool:
         fitted, args.data, args.out, args.quantiles, args.thresholds, **chosen, **options
     )
     _tell(args, *notes, f"Wrote {args.out}.")
+    if args.page or not args.quiet:
+        cases, step = thinned_grid(args.data, _GRID_CASES if args.page else _GRID_HEAD, **options)
+        cases = cases if args.start is None else cases.split(args.start)[1]
+        _write_page(args, fitted, cases, *[f"One row and column in {step} is shown."] * (step > 1))
+        if not args.quiet:
+            some = cases[:: -(-len(cases) // 10)]
+            printing.show("At some points of the grid:")
+            printing.show_forecast(
+                table_of(fitted.predict(some, draws=args.draws), args.quantiles, args.thresholds)
+            )
     return True
 
 
@@ -191,15 +231,29 @@ def _predict_cases(args: Namespace, fitted: be.Fit) -> None:
             history=history,
             **given(args, *_FORECASTING),
         )
-    write_forecast(table, args.out)
-    _tell(args, *data.notes, f"Wrote {table['mean'].count():,} forecasts to {args.out}.")
+    _tell(args, *data.notes)
+    if args.out == "-":
+        sys.stdout.write(csv_bytes(table).decode())
+    else:
+        write_forecast(table, args.out)
+        if not args.quiet:
+            printing.show_forecast(table)
+        _tell(args, f"Wrote {table['mean'].count():,} forecasts to {args.out}.")
+    _write_page(args, fitted, cases)
     _warn(args, *(str(warning.message) for warning in caught))
 
 
 def predict(args: Namespace) -> None:
     """Write a forecast for each case."""
-    _check_output(args)
-    ending_of(args.out)
+    if not is_fit_file(args.fit) and (stored := next(filter(is_fit_file, args.data), None)):
+        raise InputError(f"The fit goes first. Run `bayes-emos predict {stored} {args.fit}`.")
+    if args.out != "-":
+        _check_output(args, args.out)
+        ending_of(args.out)
+    if args.page:
+        _check_output(args, args.page)
+        if Path(args.page).suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"--page {args.page} is a web page. End its name in .html.")
     fitted = be.load(args.fit)
     if not _predict_grid(args, fitted):
         _predict_cases(args, fitted)
@@ -207,38 +261,57 @@ def predict(args: Namespace) -> None:
         _warn(args, f"The fit in {args.fit} had not converged. Refit, and heed its warnings.")
 
 
+def _study(
+    args: Namespace, study: Callable[..., Any], options: Sequence[str], *models: Model
+) -> Any:
+    """Read the archive, run ``study`` with those options, and write its report."""
+    data, folder = _read(args, *models), check_folder(args.out)
+    if {folder.resolve() / f"{name}.csv" for name in _TABLES} & set(_inputs(args)):
+        raise InputError(f"--out {args.out} would overwrite an input. Choose another folder.")
+    _tell(args, *data.notes)
+    resume = folder / f".bayes-emos-{args.command}.resume"
+    result = study(data, resume=resume, **given(args, "test_from", "lag", *options))
+    _tell(args, "Writing the report.")
+    be.write_report(result, folder, command=args.line)
+    checkpoints.discard(resume)
+    return result
+
+
 def _backtest(args: Namespace, study: Callable[..., Any], *options: str) -> Any:
     from bayes_emos.backtest.comparison import named_models
 
     models = named_models(args.models)
     models = {name: resolve_model(model, groups=args.groups) for name, model in models.items()}
-    data = _read(args, *models.values())
-    folder = check_folder(args.out)
-    if {folder.resolve() / f"{name}.csv" for name in _TABLES} & set(_inputs(args)):
-        raise InputError(f"--out {args.out} would overwrite an input. Choose another folder.")
-    _tell(args, *data.notes)
-    chosen = given(args, "test_from", "lag", "calendar", *_FITTING, *options)
-    resume = folder / f".bayes-emos-{args.command}.resume"
-    result = study(data, models, resume=resume, **chosen)
-    be.write_report(result, folder, command=args.line)
-    checkpoints.discard(resume)
+    return _study(
+        args, partial(study, models=models), ("calendar", *_FITTING, *options), *models.values()
+    )
+
+
+def _show_comparison(args: Namespace, result: "be.Comparison") -> None:
+    from bayes_emos.report.verdict import verdict
+
     for note in result.notes:
         console.note(note)
-    return result
+    printing.show_scores(result.scores)
+    _tell(args, *verdict(result), f"Wrote {Path(args.out, 'report.html')}.")
 
 
 def compare(args: Namespace) -> None:
     """Verify models, write the report and print the scores."""
-    from bayes_emos.report.verdict import verdict
+    _show_comparison(args, _backtest(args, be.compare, "window", "warm_start", "thresholds"))
 
-    result = _backtest(args, be.compare, "window", "warm_start", "thresholds")
-    printing.show_scores(result.scores)
-    _tell(args, *verdict(result), f"Wrote {Path(args.out, 'report.html')}.")
+
+def paper(args: Namespace) -> None:
+    """Repeat the paper's study, and write its tables and figures."""
+    options = ("window", "lengths", "thresholds", "seed", "jobs", "scheduler", "quiet")
+    _show_comparison(args, _study(args, be.paper_study, options).comparison)
 
 
 def windows(args: Namespace) -> None:
     """Score training lengths, and print the best."""
     result = _backtest(args, be.window_study, "lengths", "most_dates")
+    for note in result.notes:
+        console.note(note)
     printing.show_table(result.scores)
     printing.show("")
     printing.show_table(result.best)
@@ -252,6 +325,7 @@ def demo(args: Namespace) -> None:
     archive, stored, forecast = (
         str(folder / f"synthetic_{name}") for name in ("archive.csv", "fit.nc", "forecast.csv")
     )
+    page = str(folder / "forecast.html")
     members = pd.DataFrame(data.forecasts, columns=list(data.members))
     write_csv(data.labels().assign(obs=data.obs).join(members), archive)
     printing.show(f"Wrote a synthetic archive to {archive}.")
@@ -264,7 +338,20 @@ def demo(args: Namespace) -> None:
 
     cut = str(np.datetime64(data.dates[0], "D") + np.timedelta64(366, "D"))
     run("fit", archive, "--before", cut, "--seed", str(args.seed), "--out", stored)
-    run("predict", stored, archive, "--from", cut, "--thresholds", "0,5,25", "--out", forecast)
-    printing.show("", "The first synthetic forecasts (amounts in mm):")
-    printing.show_table(pd.read_csv(forecast, nrows=6))
+    run(
+        "predict",
+        stored,
+        archive,
+        "--from",
+        cut,
+        "--thresholds",
+        "0,5,25",
+        "--out",
+        forecast,
+        "--page",
+        page,
+    )
     run("compare", archive, "--test-from", cut, "--seed", str(args.seed), "--out", str(folder))
+    printing.show(
+        "", f"Open {page} for the forecast, and {folder / 'report.html'} for the comparison."
+    )

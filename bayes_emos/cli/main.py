@@ -1,6 +1,7 @@
 """The entry point: it runs a command, and turns bad input into one message."""
 
 import io
+import os
 import signal
 import sys
 import warnings
@@ -8,7 +9,7 @@ from collections.abc import Sequence
 
 from bayes_emos import console
 from bayes_emos.cli.options import parse
-from bayes_emos.errors import IN_COMMAND, ConvergenceWarning, DataWarning, InputError
+from bayes_emos.errors import ConvergenceWarning, DataWarning, InputError, speaking_of_flags
 
 
 def run() -> None:
@@ -17,11 +18,11 @@ def run() -> None:
     sys.exit(main())
 
 
+@speaking_of_flags()
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``bayes-emos``. The exit code is 2 for bad input or usage, and 130 for an interrupt."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may lie outside the terminal's alphabet
         sys.stdout.reconfigure(errors="backslashreplace")
-    outside = IN_COMMAND.set(True)
     try:
         args = parse(sys.argv[1:] if argv is None else argv)
         from bayes_emos.cli import commands
@@ -33,12 +34,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         console.note(f"Error: {error}")
         return 2
+    except BrokenPipeError:  # as behind `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except MemoryError:
         console.note("Error: The memory ran out. Use fewer --jobs, or a part of the data.")
         return 2
     except KeyboardInterrupt:
         console.note("Interrupted. No file was left half written, and finished fits are kept.")
         return 130
-    finally:
-        IN_COMMAND.reset(outside)
     return 0

@@ -2,19 +2,59 @@
 
 import argparse
 import math
+import re
 import shlex
 from collections.abc import Sequence
-from importlib.metadata import version
+from itertools import takewhile
 from typing import Any, NoReturn
 
-from bayes_emos.errors import InputError
+from bayes_emos.errors import InputError, did_you_mean
 
 _LONGEST_WINDOW = 100_000
 
 
+MODELS = """\
+models, as NAME or NAME:METHOD (the first method is the default), or a TOML file:
+  csg-joint  all stations, lead times and seasons at once; the one to forecast with
+             laplace, bayes
+  csg        the paper's censored shifted gamma: bayes, crps, ml, laplace, gibbs
+  csg-plus   with a richer link, seasons and station effects: the same methods
+  gev        censored generalised extreme value: the same methods
+  bma        gamma Bayesian model averaging: bayes, em
+  logistic   censored logistic regression: bayes, laplace, ml
+  idr        isotonic distributional regression
+  stack      a mixture of models, weighted by cross-validation"""
+
+
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        if wrong := re.search(r"invalid choice: '(.*)' \(choose from (.*)\)", message):
+            hint = did_you_mean(wrong[1], re.findall(r"[\w-]+", wrong[2]))
+            raise InputError(f"{message}.{hint} See `{self.prog} --help`.")
         raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+class _CommandParser(_Parser):
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """Refuse here what is left over, so that the message can name this command's options."""
+        options = [flag for action in self._actions for flag in action.option_strings]
+        for word in takewhile("--".__ne__, args or ()):
+            if re.match(r"--?[A-Za-z]", word) and (flag := word.partition("=")[0]) not in options:
+                begun = [own for own in options if own.startswith(flag)]
+                hint = f" Did you mean {begun[0]}?" if begun else did_you_mean(flag, options)
+                raise InputError(f"There is no option {flag}.{hint} See `{self.prog} --help`.")
+        found, others = super().parse_known_args(args, namespace)
+        if others:
+            self.error(f"unrecognized arguments: {' '.join(others)}")
+        return found, others
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(version("bayes-emos"))
+        parser.exit()
 
 
 def _numbers(text: str, most: float, example: str) -> list[float]:
@@ -53,8 +93,13 @@ def _add_backtest(command: argparse.ArgumentParser, models: str, out: str) -> No
     _add_reading(command)
     add = command.add_argument
     add("--models", type=_names, default=models, metavar="M,M", help="default %(default)s")
-    add("--test-from", metavar="DATE", help="the first date to verify")
-    add("--lag", type=int, metavar="DAYS", help="from training's end to the date forecast")
+    add("--test-from", metavar="DATE", help="the first date to verify (default from the data)")
+    add(
+        "--lag",
+        type=int,
+        metavar="DAYS",
+        help="from training's end to the date forecast (default the lead's, or 1)",
+    )
     add("--calendar", action="store_true", help="count the window in calendar days")
     add("--out", default=out, metavar="DIR", help="the folder (default %(default)s)")
     _add_running(command)
@@ -64,23 +109,72 @@ def _add_backtest(command: argparse.ArgumentParser, models: str, out: str) -> No
 def _add_reading(command: argparse.ArgumentParser, *, groups: bool = True) -> None:
     command.add_argument("data", nargs="+", metavar="DATA", help="tables, NetCDF, Zarr or GRIB")
     add = command.add_argument_group("reading (an ordinary file needs none of these)").add_argument
-    add("--members", metavar="GLOB", help="the member columns, such as 'P*'")
+    add(
+        "--members",
+        metavar="GLOB",
+        help="the member columns, such as 'P*' (default all that hold rain)",
+    )
     if groups:
-        add("--groups", metavar="PATTERNS", help="exchangeable members: 'HRES;CTR;P*' or distinct")
+        add(
+            "--groups",
+            metavar="PATTERNS",
+            help="exchangeable members: 'HRES;CTR;P*' or distinct (default by prefix)",
+        )
     for role, content in {"obs": "observations", "date": "dates", "station": "stations"}.items():
-        add(f"--{role}-column", metavar="NAME", help=f"the column of {content}")
-    add("--variable", metavar="NAME", help="the variable, long table's column, sheet or R object")
+        add(
+            f"--{role}-column",
+            metavar="NAME",
+            help=f"the column of {content} (default by its name)",
+        )
+    add(
+        "--variable",
+        metavar="NAME",
+        help="the variable, column, sheet or R object (default the rain)",
+    )
     add("--units", help="such as m, 0.01inch or mm/h (default the file's, or mm)")
-    add("--accumulated", action=argparse.BooleanOptionalAction, help="totals since the run began")
-    add("--period", metavar="24h", help="sum the steps to totals of this length")
-    add("--leads", type=_names, metavar="24,48", help="the lead times to keep, in hours or as 3d")
-    add("--obs", metavar="FILE", help="observations to join on time and place")
-    add("--obs-units", metavar="UNITS", help="those of the observations")
-    add("--obs-shift", metavar="24h", help="move the times in --obs by this much")
-    add("--point", metavar="LAT,LON", help="read a grid at the point nearest to this")
-    add("--stations", metavar="FILE", help="read a grid at this table's latitudes and longitudes")
-    add("--date-order", choices=("dmy", "mdy", "ymd"), help="where the dates do not tell")
-    add("--encoding", metavar="NAME", help="of text that is not Unicode, such as cp1250")
+    add(
+        "--accumulated",
+        action=argparse.BooleanOptionalAction,
+        help="totals since the run began (default as the file says)",
+    )
+    add(
+        "--period", metavar="24h", help="make totals of this length (default the steps as they are)"
+    )
+    add(
+        "--leads",
+        type=_names,
+        metavar="24,48",
+        help="the lead times to keep, in hours or as 3d (default all)",
+    )
+    add(
+        "--obs",
+        metavar="FILE",
+        help="observations to join on time and place (default those in DATA)",
+    )
+    add(
+        "--obs-units", metavar="UNITS", help="those of the observations (default the file's, or mm)"
+    )
+    add("--obs-shift", metavar="24h", help="move the times in --obs by this much (default 0h)")
+    add(
+        "--point",
+        metavar="LAT,LON",
+        help="read a grid at the point nearest to this (default everywhere)",
+    )
+    add(
+        "--stations",
+        metavar="FILE",
+        help="read a grid at this table's places (default those of --obs)",
+    )
+    add(
+        "--date-order",
+        choices=("dmy", "mdy", "ymd"),
+        help="where the dates do not tell (default ask)",
+    )
+    add(
+        "--encoding",
+        metavar="NAME",
+        help="of text that is not Unicode, such as cp1250 (default a guess)",
+    )
     add("--trust-units", action="store_true", help="accept means that differ over tenfold")
     add("--max-cases", type=int, metavar="N", help="the most to read (default 50 million)")
     add("--max-members", type=int, metavar="N", help="the most to read (default 1000)")
@@ -91,7 +185,11 @@ def _add_running(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--seed", type=int, default=0, metavar="N", help="of all randomness (default 0)")
     add("--jobs", type=int, metavar="N", help="cores to use (default all)")
-    add("--scheduler", metavar="ADDRESS", help="work on the Dask cluster there")
+    add(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="work on the Dask cluster there (default this machine)",
+    )
 
 
 def _add_fitting(command: argparse.ArgumentParser) -> None:
@@ -119,14 +217,20 @@ def _parser() -> argparse.ArgumentParser:
     top = _Parser(
         prog="bayes-emos",
         description="Turn ensemble precipitation forecasts into calibrated probabilities.",
-        epilog="Start with `bayes-emos demo`, or with `bayes-emos check` on your own archive.",
+        epilog=f"{MODELS}\n\nStart with `bayes-emos demo`, or `bayes-emos check ARCHIVE`.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
-    top.add_argument("--version", action="version", version=version("bayes-emos"))
-    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = top.add_subparsers(
+        dest="command", required=True, metavar="COMMAND", parser_class=_CommandParser
+    )
 
-    def command(name: str, summary: str) -> argparse.ArgumentParser:
-        made = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+    def command(name: str, summary: str, epilog: str | None = None) -> argparse.ArgumentParser:
+        layout: dict[str, Any] = {"formatter_class": argparse.RawDescriptionHelpFormatter}
+        made = commands.add_parser(
+            name, help=summary, description=summary, epilog=epilog, allow_abbrev=False, **layout
+        )
         made.add_argument("--quiet", action="store_true", help="no progress or notes")
         return made
 
@@ -138,12 +242,12 @@ def _parser() -> argparse.ArgumentParser:
     _add_reading(check)
     check.add_argument("--json", action="store_true", help="print JSON")
 
-    fit = command("fit", "Fit a model to an archive, and store it.")
+    fit = command("fit", "Fit a model to an archive, and store it.", MODELS)
     _add_reading(fit)
     add = fit.add_argument
     add("--model", default="csg:bayes", help="NAME[:METHOD] or a TOML file (default csg:bayes)")
     add("--pool-leads", action="store_true", help="one fit for all lead times")
-    add("--before", metavar="DATE", help="train on the dates before this one")
+    add("--before", metavar="DATE", help="train on the dates before this one (default all)")
     add("--out", default="fit.nc", metavar="FILE", help="the fit file (default fit.nc)")
     add("--json", action="store_true", help="print JSON")
     _add_running(fit)
@@ -153,11 +257,21 @@ def _parser() -> argparse.ArgumentParser:
     add = predict.add_argument
     add("fit", metavar="FIT", help="a file written by `bayes-emos fit`")
     _add_reading(predict, groups=False)
-    add("--from", dest="start", metavar="DATE", help="forecast the dates from this one on")
+    add(
+        "--from",
+        dest="start",
+        metavar="DATE",
+        help="forecast the dates from this one on (default all)",
+    )
     add("--quantiles", type=_levels, default="0.1,0.5,0.9", help="levels (default %(default)s)")
     add("--thresholds", type=_amounts, default="0,5", help="amounts in mm (default %(default)s)")
     add("--draws", type=int, metavar="N", help="posterior draws to mix (default 200; BMA 25)")
-    add("--credible", type=float, metavar="LEVEL", help="add bands such as 0.9, from a posterior")
+    add(
+        "--credible",
+        type=float,
+        metavar="LEVEL",
+        help="add bands such as 0.9, from a posterior (default none)",
+    )
     add("--scenarios", action="store_true", help="add calibrated members")
     add("--coupling", choices=("ecc", "schaake"), help="what orders them (default ecc)")
     add("--history", metavar="FILE", help="past observations for schaake (default in DATA)")
@@ -165,19 +279,41 @@ def _parser() -> argparse.ArgumentParser:
         "--out",
         default="forecast.csv",
         metavar="FILE",
-        help=".csv, .parquet, .nc or .zarr (default forecast.csv)",
+        help=".csv, .parquet, .nc or .zarr; - for standard output (default forecast.csv)",
     )
+    add("--page", metavar="FILE", help="also write an HTML page to look at (default none)")
     _add_running(predict)
 
-    compare = command("compare", "Verify models against each other, and write a report.")
+    compare = command("compare", "Verify models against each other, and write a report.", MODELS)
     _add_backtest(compare, "csg:bayes,csg:crps,gev:crps,bma:em,csg-joint", "study")
     add = compare.add_argument
-    add("--window", type=int, metavar="N", help="refit for each date, on N earlier dates")
+    add(
+        "--window",
+        type=int,
+        metavar="N",
+        help="refit for each date, on N earlier dates (default one fit, tested on the last third)",
+    )
     add("--pool-leads", action="store_true", help="one fit for all lead times")
     add("--warm-start", action="store_true", help="begin each point fit at the one before")
     add("--thresholds", type=_amounts, help="of the Brier scores, in mm (default from the data)")
 
-    windows = command("windows", "Find how long the training window should be.")
+    paper = command("paper", "Repeat the study of Baran and Nemoda on an archive.")
+    _add_reading(paper)
+    add = paper.add_argument
+    add("--window", type=int, metavar="N", help="calendar days to train on (default the best)")
+    add("--lengths", type=_lengths, metavar="FROM:TO:STEP", help="to try (default 20:100:5)")
+    add("--test-from", metavar="DATE", help="the first date to verify (default the first possible)")
+    add(
+        "--lag",
+        type=int,
+        metavar="DAYS",
+        help="from training's end to the date forecast (default the lead's, or 1)",
+    )
+    add("--thresholds", type=_amounts, help="of the Brier scores, in mm (default from the data)")
+    add("--out", default="paper", metavar="DIR", help="the folder (default %(default)s)")
+    _add_running(paper)
+
+    windows = command("windows", "Find how long the training window should be.", MODELS)
     _add_backtest(windows, "csg:crps", "windows")
     add = windows.add_argument
     add("--lengths", type=_lengths, metavar="FROM:TO:STEP", help="in days (default 20:100:5)")

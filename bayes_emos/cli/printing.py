@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayes_emos.console import printable
 
+_MOST_ROWS, _HEAD = 50, 10
 _EVIDENCE = {
     "max_rhat": "R-hat {:.3f}",
     "min_ess_bulk": "bulk ESS {:.0f}",
@@ -61,21 +62,20 @@ def show_archive(summary: dict[str, Any]) -> None:
     show("", f"Next: {summary['next']}")
 
 
-def show_fit(summary: dict[str, Any]) -> None:
+def show_fit(summary: dict[str, Any], coefficients: pd.DataFrame) -> None:
     """Print the coefficients, the training score and the verdict on convergence."""
-    if "parameter_sd" in summary:
-        columns = {"mean": summary["parameters"], "sd": summary["parameter_sd"]}
-    else:
-        columns = {"estimate": summary["parameters"]}
     evidence = ", ".join(
         text.format(summary[key]) for key, text in _EVIDENCE.items() if key in summary
+    )
+    table = coefficients.rename_axis(None).to_string(
+        float_format="{:.4f}".format, na_rep="fixed", max_rows=70
     )
     show(
         f"{summary['model']} on {summary['training_cases']:,} cases"
         + _period(summary["training_period"]),
-        pd.DataFrame(columns).to_string(float_format="{:.4f}".format, na_rep="fixed", max_rows=70),
+        *[table] * len(coefficients[:1]),
         f"Training CRPS: {summary['train_crps']:.4f} mm",
-        f"{'Converged' if summary['converged'] else 'Not converged'}: {evidence}",
+        f"{'Converged' if summary['converged'] else 'Not converged'}: {evidence}".rstrip(": "),
     )
 
 
@@ -86,6 +86,18 @@ def show_table(table: pd.DataFrame) -> None:
             index=False, float_format="{:.3f}".format, formatters={"lead": "{:g}".format}
         )
     )
+
+
+def show_forecast(table: pd.DataFrame) -> None:
+    """Print a small forecast whole, and the head of a large one."""
+    labels = [
+        name for name in ("date", "station", "lead") if name in table and (table[name] != "").any()
+    ]
+    values = table.filter(regex=r"^(mean|q[\d.]+|p_dry|p_gt_[\d.]+)$")
+    rows = len(table) if len(table) <= _MOST_ROWS else _HEAD
+    show_table(table[[*labels, *values]][:rows])
+    if rows < len(table):
+        show(f"… and {len(table) - rows:,} more rows.")
 
 
 def show_scores(scores: pd.DataFrame) -> None:

@@ -1,18 +1,23 @@
 """The cases that a model is trained on or forecasts."""
 
 import operator
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from datetime import date
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from bayes_emos.arrays import Floats, Mask, Rows
-from bayes_emos.data.groups import Groups, GroupSpec, resolve_groups
-from bayes_emos.errors import InputError
+from bayes_emos.data.groups import Groups, GroupSpec, group_labels, resolve_groups
+from bayes_emos.display import Displayed, Overview
+from bayes_emos.errors import InputError, listed, require_one_of
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 type Date = str | date | np.datetime64
 type Derivation = Callable[[EnsembleData], dict[str, Floats]]
@@ -85,7 +90,7 @@ class PickedFrom:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class EnsembleData:
+class EnsembleData(Displayed):
     """Ensemble forecasts and observations in mm, a row per case.
 
     Make one with :func:`bayes_emos.read` or :meth:`from_arrays`.
@@ -107,6 +112,8 @@ class EnsembleData:
         The hours that each amount covers, if reading showed that; NaN if they differ.
     names_days
         Whether a date names the (last) day of the rain. Otherwise it is the end of the period.
+    name
+        That of the files read, for the titles of pages.
     """
 
     forecasts: Floats
@@ -119,6 +126,7 @@ class EnsembleData:
     extras: dict[str, Floats] = field(default_factory=dict)
     duration: float | None = None
     names_days: bool = False
+    name: str = ""
     _source: PickedFrom | None = None
 
     @classmethod
@@ -183,11 +191,143 @@ class EnsembleData:
     def __len__(self) -> int:
         return len(self.obs)
 
-    def __repr__(self) -> str:
-        return f"<EnsembleData of {len(self):,} cases and {len(self.members)} members>"
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return np.array(self.forecasts, dtype, copy=copy)
 
-    def __getitem__(self, rows: Rows) -> Self:
-        """The cases picked by a slice, a mask or an array of indices."""
+    def _facts(self) -> dict[str, str]:
+        stations = [name for name in pd.unique(self.stations) if name]
+        return {
+            "dates": " to ".join(dict.fromkeys(self.period)),
+            "stations": listed(stations, 4),
+            "leads (h)": listed([f"{lead:g}" for lead in self.lead_times], 8),
+            "totals": f"over {self.duration:g} h" if (self.duration or 0) > 0 else "",
+        }
+
+    def _overview(self) -> Overview:
+        facts = self._facts() | {
+            "groups": listed(group_labels(self.groups)),
+            "observed": f"{(~np.isnan(self.obs)).sum():,} cases",
+        }
+        title = f"EnsembleData of {len(self):,} cases and {len(self.members)} members"
+        return Overview(title, facts, self[:5].to_dataframe())
+
+    def _between(self, first: Date | None, last: Date | None) -> Mask:
+        """As in pandas, text such as ``"2020-03"`` stands for all of that month."""
+        chosen = ~np.isnat(self.dates)
+        for end, is_last in ((first, False), (last, True)):
+            if end is not None:
+                stamp = timestamp(end)
+                unit = {4: "Y", 7: "M", 8: "D", 10: "D"}.get(len(str(end)), "s")
+                own = self.dates.astype(f"datetime64[{unit}]")
+                chosen &= own <= stamp if is_last else self.dates >= stamp
+        return chosen
+
+    def _rows(self, key: Any) -> Rows:
+        """What any index stands for."""
+        dates = (str, date, np.datetime64)
+        if isinstance(key, slice):
+            is_by_date = isinstance(key.start, dates) or isinstance(key.stop, dates)
+            return self._between(key.start, key.stop) if is_by_date else key
+        if isinstance(key, str) and not re.match(r"\d{4}($|-|\d{4})", key):
+            raise InputError(
+                f"{key!r} is no date. For a station use sel(station=…), and for columns "
+                "to_dataframe()."
+            )
+        if isinstance(key, dates):
+            if not (rows := self._between(key, key)).any():
+                span = (
+                    f"They run from {' to '.join(self.period)}"
+                    if self.period
+                    else "None has a date"
+                )
+                raise InputError(f"No case is of {key}. {span}.")
+            return rows
+        return np.atleast_1d(np.asarray(key, None if np.size(key) else int))
+
+    def _matching(self, station: Any, lead: Any, date: Any) -> Mask:
+        chosen = np.zeros(len(self), bool)
+        chosen[slice(None) if date is None else self._rows(date)] = True
+        if station is not None:
+            for name in (names := [str(own) for own in np.atleast_1d(station)]):
+                require_one_of("station", name, pd.unique(self.stations).tolist())
+            chosen &= pd.Index(self.stations).isin(names)
+        if lead is not None:
+            for hours in np.atleast_1d(lead):
+                known = [f"{own:g}" for own in self.lead_times]
+                require_one_of(
+                    "lead time", hours if isinstance(hours, str) else f"{hours:g}", known
+                )
+            chosen &= np.isin(self.leads, np.asarray(lead, float))
+        return chosen
+
+    def sel(self, *, station: Any = None, lead: Any = None, date: Any = None) -> Self:
+        """Pick cases by their labels.
+
+        Parameters
+        ----------
+        station, lead
+            One or several names, and lead times in hours.
+        date
+            A day, a month such as ``"2020-03"``, a year, or a slice of those with both ends.
+
+        Returns
+        -------
+        EnsembleData
+
+        Examples
+        --------
+        >>> len(be.simulate().sel(station="synthetic-1", date="2020-03"))
+        31
+        """
+        return self[self._matching(station, lead, date)]
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """Give the cases as a wide table, which :func:`bayes_emos.read` takes back.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``date``, ``station``, any lead, place and predictors, ``obs``, and the members.
+
+        Examples
+        --------
+        >>> list(be.simulate(members=2).to_dataframe())
+        ['date', 'station', 'obs', 'CTR', 'P1']
+        """
+        extras = {k: v for k, v in self.extras.items() if not re.search(r"^_|\.|^grid_point$", k)}
+        labels = pd.DataFrame({"date": self.dates, "station": self.stations, **extras})
+        members = pd.DataFrame(self.forecasts, columns=list(self.members))
+        return pd.concat([labels.assign(obs=self.obs), members], axis=1)
+
+    def to_xarray(self) -> "xr.Dataset":
+        """Give the cases as a dataset along ``case`` and ``member``.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``precipitation`` and ``obs`` in mm, with the labels as coordinates.
+
+        Examples
+        --------
+        >>> dict(be.simulate(days=10).to_xarray().sizes)
+        {'case': 60, 'member': 11}
+        """
+        import xarray as xr
+
+        labels, mm = self.to_dataframe().iloc[:, : -1 - len(self.members)], {"units": "mm"}
+        coords: dict[Any, Any] = {
+            name: ("case", own.to_numpy(), {"units": "hours"} if name == "lead" else {})
+            for name, own in labels.items()
+        }
+        amounts = {
+            "precipitation": (("case", "member"), self.forecasts, mm),
+            "obs": ("case", self.obs, mm),
+        }
+        return xr.Dataset(amounts, coords | {"member": list(self.members)})
+
+    def __getitem__(self, key: Any) -> Self:
+        """The cases picked by position, by a mask, or by a date or a slice of dates."""
+        rows = self._rows(key)
         picked = replace(
             self,
             forecasts=self.forecasts[rows],
@@ -280,8 +420,6 @@ class EnsembleData:
 
 def usable_cases(data: EnsembleData) -> EnsembleData:
     """The cases that have an observation and a forecast."""
-    if not isinstance(data, EnsembleData):
-        raise InputError("Pass the data through bayes_emos.read or EnsembleData.from_arrays.")
     if not len(data):
         raise InputError("The training set is empty. Choose a period that holds some cases.")
     usable = data if (kept := data.is_verifiable).all() else data[kept]

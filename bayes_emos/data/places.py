@@ -1,6 +1,7 @@
 """Where the cases are."""
 
 import numpy as np
+import pandas as pd
 
 from bayes_emos.arrays import Floats, Mask
 from bayes_emos.data.ensemble import EnsembleData
@@ -29,3 +30,10 @@ def points_on_sphere(latitude: Floats, longitude: Floats) -> Floats:
 def on_sphere(data: EnsembleData) -> Floats:
     """Those of the cases."""
     return points_on_sphere(coordinate(data, "latitude"), coordinate(data, "longitude"))
+
+
+def station_places(data: EnsembleData) -> pd.DataFrame:
+    """The ``latitude`` and ``longitude`` of each station that has them."""
+    columns = {name: coordinate(data, name) for name in ("latitude", "longitude")}
+    places = pd.DataFrame(columns, data.stations).dropna()
+    return places[~places.index.duplicated()]

@@ -21,7 +21,7 @@ def root_mean(forecasts: Floats) -> Floats:
     return ensemble_mean(np.sqrt(forecasts)) ** 2
 
 
-def _issue_times(data: EnsembleData) -> Floats:
+def issue_times(data: EnsembleData) -> Floats:
     """A number for each run; NaN if that is not known. An archive with no dates is one run."""
     if np.isnat(data.dates).all():
         return 0 * data.leads
@@ -43,7 +43,7 @@ def _places(data: EnsembleData) -> Integers:
 
 def neighbouring_leads(data: EnsembleData) -> dict[str, Floats]:
     """The lead time and the root mean of the rows before and after each in its run, or NaN."""
-    issued, amounts = _issue_times(data), root_mean(data.forecasts)
+    issued, amounts = issue_times(data), root_mean(data.forecasts)
     runs = codes_of(_places(data), issued)
     # Where two rows claim one run, place and lead time, there is no telling which is whose.
     slots = codes_of(runs, data.leads)

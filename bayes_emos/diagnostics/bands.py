@@ -7,16 +7,17 @@ import pandas as pd
 
 from bayes_emos.arrays import Floats, Integers
 from bayes_emos.distributions.forecast import Forecast
-from bayes_emos.distributions.mixture import integral_over
 from bayes_emos.errors import InputError
 from bayes_emos.scoring.cases import forecast_columns
 
 
 def _draws_of(forecast: Forecast) -> list[Forecast]:
+    if not isinstance(forecast, Forecast):
+        raise InputError("Give a forecast: what Fit.predict returns.")
     if len(draws := forecast.by_draw()) < 2:
         raise InputError(
-            "A point fit says nothing of its own uncertainty. Fit with the method bayes or gibbs; "
-            "in Python there is also uncertainty.bootstrap."
+            "A point fit says nothing of its own uncertainty. Fit with the method bayes or "
+            "laplace; in Python there is also uncertainty.bootstrap."
         )
     return draws
 
@@ -59,5 +60,5 @@ def variance_share(forecast: Forecast) -> Floats:
     def tail(x: Floats, cases: Integers) -> Floats:
         return 2 * x / unit[cases] * forecast._take(cases).exceedance(x)
 
-    variance = unit * integral_over(forecast, tail) - means.mean(axis=0) ** 2
+    variance = unit * forecast._integral(tail) - means.mean(axis=0) ** 2
     return np.minimum(means.var(axis=0) / np.maximum(variance, 1e-300), 1.0)

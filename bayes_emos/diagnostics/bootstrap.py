@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayes_emos.data.ensemble import EnsembleData, usable_cases
+from bayes_emos.data.ensemble import usable_cases
+from bayes_emos.display import Displayed, Overview
 from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.distributions.weighted import Resampled
 from bayes_emos.engines.engine import Settings
@@ -16,27 +17,35 @@ from bayes_emos.estimators.fit import Fit
 from bayes_emos.estimators.plan import run_plans
 from bayes_emos.execution.runner import Runner
 from bayes_emos.presets.catalogue import ModelSpec, resolve_model
+from bayes_emos.readers.arguments import Data, as_data
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Bootstrap:
+class Bootstrap(Displayed):
     """Point fits to resamples of the training dates."""
 
     fits: list[Fit]
+
+    def _overview(self) -> Overview:
+        table = self.parameters.agg(["mean", "std"]).T.reset_index(names="coefficient")
+        return Overview(
+            f"Bootstrap of {self.fits[0].model.name}, {len(self.fits)} resamples", {}, table
+        )
 
     @property
     def parameters(self) -> pd.DataFrame:
         """A row per resample and a column per coefficient."""
         return pd.DataFrame([fit.parameters for fit in self.fits])
 
-    def predict(self, data: EnsembleData) -> Forecast:
+    def predict(self, data: Data) -> Forecast:
         """The mixture of the fits' forecasts, for :func:`credible_bands` or any other use."""
         weights = np.full(len(self.fits), 1 / len(self.fits))
-        return Resampled(tuple(fit.predict(data) for fit in self.fits), weights)
+        cases = self.fits[0]._accepted(data)
+        return Resampled(tuple(fit.predict(cases) for fit in self.fits), weights)._for(cases)
 
 
 def bootstrap(
-    train: EnsembleData,
+    train: Data,
     model: ModelSpec = "csg:crps",
     *,
     resamples: int = 200,
@@ -49,7 +58,7 @@ def bootstrap(
     chosen, settings = resolve_model(model), Settings(seed)
     if chosen.is_sampled:
         raise InputError(f"{chosen.name} has its own draws. Use the method crps, ml or em here.")
-    usable = usable_cases(train)
+    usable = usable_cases(as_data(train, chosen.extra_columns))
     estimator = ByLead(chosen.adapted(usable))
     plans = [estimator.plan(data, settings) for data in resampled(usable, resamples, seed)]
     return Bootstrap(run_plans(plans, Runner.of(jobs, quiet)))

@@ -9,6 +9,7 @@ from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.diagnostics.loo import likelihood_posterior, with_log_likelihood
 from bayes_emos.errors import InputError, require_whole
 from bayes_emos.estimators.fit import Fit
+from bayes_emos.loading import as_fit
 
 
 def predictive_check(
@@ -22,6 +23,7 @@ def predictive_check(
         A row per statistic: the ``observed`` value, the 5%, 50% and 95% points of the simulated
         ones as ``low``, ``median`` and ``high``, and the share ``p`` of them that is as large.
     """
+    train = (fit := as_fit(fit))._accepted(train)
     if not fit.is_posterior or (prior and fit._posterior is None):
         raise InputError("This check needs a posterior; for the priors, one of the fit's parts.")
     require_whole("draws", draws, 2)
@@ -65,7 +67,7 @@ def prior_sensitivity(fit: Fit, train: EnsembleData) -> pd.DataFrame:
 
     from bayes_emos.estimators.arviz_groups import log_prior_group
 
-    posterior, _ = likelihood_posterior(fit, train)
+    posterior, _ = likelihood_posterior(as_fit(fit), train)
     coefficients, tree = posterior.design.coefficients, with_log_likelihood(fit, train)
     tree["log_prior"] = log_prior_group(coefficients, posterior.values)
     shared = [variable.name for variable in coefficients if not variable.is_random_effect]

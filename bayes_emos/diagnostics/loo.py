@@ -10,7 +10,9 @@ from bayes_emos.arrays import rows_by_label
 from bayes_emos.data.ensemble import EnsembleData, date_text
 from bayes_emos.errors import InputError, require_one_of
 from bayes_emos.estimators.fit import Fit
+from bayes_emos.loading import as_fit
 from bayes_emos.model.posterior import Posterior
+from bayes_emos.readers.arguments import as_data
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,6 +30,7 @@ def likelihood_posterior(fit: Fit, train: EnsembleData) -> tuple[Posterior, Ense
             f"This fit of {fit.model.name} is not one posterior from a likelihood. Use the method "
             "bayes, with regional or partial pooling and one lead time."
         )
+    train = as_data(train, fit.model.extra_columns)
     if not fit.record.describes(usable := train[train.is_verifiable]):
         raise InputError(
             f"These are not the {fit.record.training_cases:,} cases that the fit was trained on. "
@@ -51,7 +54,7 @@ def with_log_likelihood(fit: Fit, train: EnsembleData, *, by: str = "case") -> "
     from bayes_emos.estimators.arviz_groups import by_case
 
     require_one_of("by", by, ["case", "date"])
-    posterior, usable = likelihood_posterior(fit, train)
+    posterior, usable = likelihood_posterior(fit := as_fit(fit), train)
     design, draws, labels = posterior.design, posterior.draws, None
     if by == "case":
         values = design.log_likelihood(usable, draws)
@@ -88,7 +91,7 @@ def compare_loo(fits: Mapping[str, Fit], train: EnsembleData, *, by: str = "case
     """
     import arviz_stats
 
-    if len(fits) < 2:
+    if not isinstance(fits, Mapping) or len(fits) < 2:
         raise InputError("Give two or more fits by name. For one, use bayes_emos.loo.")
     results = {name: loo(fit, train, by=by) for name, fit in fits.items()}
     return arviz_stats.compare(results, round_to="none").assign(

@@ -1,21 +1,49 @@
 """What every kind of forecast can do."""
 
+import copy
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_emos.arrays import Floats, Integers, Seed
+from bayes_emos.display import Displayed, Overview
+from bayes_emos.distributions.numerics import CaseFunction, integrate
 from bayes_emos.errors import InputError
 
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
 
-class Forecast(ABC):
+    from bayes_emos.data.ensemble import EnsembleData
+
+_TOLERANCE = 1e-6
+
+
+class Forecast(Displayed, ABC):
     """A predictive distribution of precipitation, in mm, for each of several cases.
 
-    An argument is one number for all cases, or an array whose last axis runs over the cases:
-    ``forecast.quantile([[0.1], [0.9]])`` has a row per level. A missing argument, or a case with
-    no forecast, gives NaN.
+    An argument is one number for all cases, or an array whose last axis runs over the cases. For
+    several levels or thresholds, use :meth:`quantiles` and :meth:`exceedances`. A missing argument,
+    or a case with no forecast, gives NaN. A forecast is indexed like its :class:`EnsembleData`.
+
+    Attributes
+    ----------
+    cases
+        The :class:`EnsembleData` that was forecast, with its dates, stations and lead times.
+
+    Examples
+    --------
+    >>> train, test = be.simulate().split("2021-01-01")
+    >>> forecast = be.fit(train, "csg:crps").predict(test)
+    >>> forecast["2021-01-05"].exceedance(5).shape
+    (6,)
     """
+
+    cases: "EnsembleData | None" = None
 
     @abstractmethod
     def __len__(self) -> int:
@@ -45,6 +73,29 @@ class Forecast(ABC):
     def _take(self, cases: Integers) -> "Forecast":
         """The forecasts of some cases, in that order."""
 
+    def _cdf_limits(self, y: Floats) -> Floats:
+        """``P(Y < y)`` and ``P(Y ≤ y)``. As a rule they differ only at 0."""
+        cdf = self.cdf(y)
+        return np.array([cdf * (y > 0), cdf])
+
+    def _crps_above(self, obs: Floats, threshold: float) -> Floats:
+        """The CRPS's integral from ``threshold`` up."""
+
+        def brier(x: Floats, cases: Integers) -> Floats:
+            cdf, exceedance, _ = self._take(cases)._probabilities(x)
+            return np.where(x < obs[cases], cdf, exceedance) ** 2
+
+        return self._integral(brier, np.nan_to_num(obs), start=threshold) + 0 * obs
+
+    def _integral(self, function: CaseFunction, *kinks: Floats, start: float = 0.0) -> Floats:
+        """``∫ function(x, case) dx`` from ``start`` up, on panels placed where there is mass."""
+        outline = self._outline()
+        p_dry = np.minimum(outline.p_dry(), 1 - 1e-9)
+        ends = outline.quantile(p_dry + (1 - p_dry) * np.array([[0.02], [0.98]]))
+        scale = np.maximum(ends.mean(axis=0), outline.mean() + 1e-12)
+        breaks = np.maximum(np.sort(np.vstack([ends, *kinks]), axis=0) - start, 0.0)
+        return integrate(lambda x, cases: function(x + start, cases), breaks, scale, _TOLERANCE)
+
     def _outline(self) -> "Forecast":
         """A forecast near this one whose quantiles are cheap, to start searches from."""
         return self
@@ -53,8 +104,186 @@ class Forecast(ABC):
         """The forecast that each posterior draw makes alone; of a point fit, the one forecast."""
         return [self]
 
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} of {len(self):,} cases>"
+    def _for(self, cases: "EnsembleData | None") -> Self:
+        """The same forecast, with the cases that it is for."""
+        object.__setattr__(labelled := copy.copy(self), "cases", cases)
+        return labelled
+
+    def _labelled_cases(self) -> "EnsembleData":
+        """Those that it is for, or else blank ones."""
+        from bayes_emos.data.ensemble import EnsembleData
+
+        blank = np.zeros((len(self), 1))
+        return EnsembleData.from_arrays(blank) if self.cases is None else self.cases
+
+    def __getitem__(self, key: Any) -> "Forecast":
+        """The forecasts picked by position, by a mask, or by a date or a slice of dates."""
+        rows = np.arange(len(self))[self._labelled_cases()._rows(key)]
+        return self._take(rows)._for(None if self.cases is None else self.cases[rows])
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NoReturn:
+        raise InputError("A forecast is no array. Ask for its mean(), quantiles(…) or sample().")
+
+    def _overview(self) -> Overview:
+        title = f"{type(self).__name__} of {len(self):,} cases"
+        if self.cases is None:
+            return Overview(title)
+        table = self[:5].to_dataframe().filter(regex="^(date|station|lead|mean|q|p_)")
+        return Overview(title.replace(type(self).__name__, "Forecast"), self.cases._facts(), table)
+
+    def sel(self, *, station: Any = None, lead: Any = None, date: Any = None) -> "Forecast":
+        """Pick forecasts by their labels.
+
+        Parameters
+        ----------
+        station, lead, date
+            As for :meth:`EnsembleData.sel`.
+
+        Returns
+        -------
+        Forecast
+
+        Examples
+        --------
+        >>> data = be.simulate(days=60, leads=[24, 48])
+        >>> len(be.fit(data, "csg:crps").predict(data).sel(station="synthetic-1", lead=48))
+        60
+        """
+        return self[self._labelled_cases()._matching(station, lead, date)]
+
+    def to_dataframe(
+        self, quantiles: Sequence[float] = (0.1, 0.5, 0.9), thresholds: Sequence[float] = (0, 5)
+    ) -> pd.DataFrame:
+        """Give a row for each case, with its labels.
+
+        Parameters
+        ----------
+        quantiles, thresholds
+            Levels for the columns ``q0.1`` …, and amounts in mm for ``p_gt_5`` …
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of ``bayes-emos predict``, with the dates as timestamps.
+
+        Examples
+        --------
+        >>> data = be.simulate(days=60)
+        >>> list(be.fit(data, "csg:crps").predict(data).to_dataframe([0.5], [25]))
+        ['date', 'station', 'p_dry', 'mean', 'q0.5', 'p_gt_25']
+        """
+        from bayes_emos.products.table import table_of
+
+        table = table_of(self, quantiles, thresholds)
+        times = table.filter(["date", "period_start", "period_end"])
+        return table.assign(**{str(n): np.array(own, "datetime64[s]") for n, own in times.items()})
+
+    def to_xarray(
+        self, quantiles: Sequence[float] = (0.1, 0.5, 0.9), thresholds: Sequence[float] = (0, 5)
+    ) -> "xr.Dataset":
+        """Give the same columns as a CF dataset by ``time``, ``station`` and any ``lead``.
+
+        Parameters
+        ----------
+        quantiles, thresholds
+            As for :meth:`to_dataframe`.
+
+        Returns
+        -------
+        xarray.Dataset
+            Cases that do not fit such axes lie along ``case`` instead.
+
+        Examples
+        --------
+        >>> data = be.simulate(days=60)
+        >>> be.fit(data, "csg:crps").predict(data).to_xarray()["p_gt_5"].dims
+        ('time', 'station')
+        """
+        from bayes_emos.products.labelled import at_stations
+        from bayes_emos.products.table import table_of
+
+        return at_stations(table_of(self, quantiles, thresholds))
+
+    def plot(self, station: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw a station's fan chart, as :func:`bayes_emos.figures.fan_chart` does.
+
+        Parameters
+        ----------
+        station
+            By default the first.
+        ax
+            The axes to draw on. By default new ones.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> data = be.simulate(days=60)
+        >>> ax = be.fit(data, "csg:crps").predict(data).plot("synthetic-2")
+        """
+        from bayes_emos.report.figures import fan_chart
+
+        return fan_chart(self, station, ax=ax)
+
+    def quantiles(self, levels: Sequence[float]) -> Floats:
+        """Give several quantiles of every case.
+
+        Parameters
+        ----------
+        levels
+            Numbers from 0 to 1.
+
+        Returns
+        -------
+        numpy.ndarray
+            Amounts in mm, of shape ``(levels, cases)``.
+
+        Examples
+        --------
+        >>> data = be.simulate(days=60)
+        >>> low, median, high = be.fit(data, "csg:crps").predict(data).quantiles([0.1, 0.5, 0.9])
+        """
+        return self.quantile(np.reshape(levels, (-1, 1)))
+
+    def exceedances(self, thresholds: Sequence[float]) -> Floats:
+        """Give the chances of more than several amounts, for every case.
+
+        Parameters
+        ----------
+        thresholds
+            Amounts in mm.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape ``(thresholds, cases)``.
+
+        Examples
+        --------
+        >>> data = be.simulate(days=60)
+        >>> be.fit(data, "csg:crps").predict(data).exceedances([0, 5, 25]).shape
+        (3, 360)
+        """
+        column = np.reshape(thresholds, (-1, 1))
+        return self.exceedance(column) if column.size else np.empty((0, len(self)))
+
+    def median(self) -> Floats:
+        """Give the amount that is as likely to be passed as not.
+
+        Returns
+        -------
+        numpy.ndarray
+            In mm, for each case.
+
+        Examples
+        --------
+        >>> data = be.simulate(days=60)
+        >>> be.fit(data, "csg:crps").predict(data).median().shape
+        (360,)
+        """
+        return self.quantile(0.5)
 
     def cdf(self, amount: ArrayLike) -> Floats:
         """``P(Y ≤ amount)``."""
@@ -91,8 +320,8 @@ class Forecast(ABC):
         array = np.asarray(values, dtype=float)
         if array.ndim and array.shape[-1] not in (1, len(self)):
             raise InputError(
-                f"Got {array.shape[-1]} values for {len(self)} cases. Give one value, one for "
-                "each case, or a column such as [[0.1], [0.9]] for several per case."
+                f"Got {array.shape[-1]} values for {len(self)} cases. Give one value, or one for "
+                "each case; for several per case, use quantiles or exceedances."
             )
         return np.broadcast_to(array, (*array.shape[:-1], len(self)))
 
@@ -102,7 +331,7 @@ class Forecast(ABC):
         return np.where((y < 0) & ~np.isnan(value), below_zero, value)
 
     def _observations(self, obs: ArrayLike) -> Floats:
-        amounts = self._per_case(obs)
+        amounts = self._per_case(getattr(obs, "obs", obs))  # the cases stand for their observations
         if np.any((amounts < 0) | np.isinf(amounts)):
             raise InputError("An observation is negative or infinite. Mark missing ones as NaN.")
         return amounts

@@ -10,19 +10,9 @@ import numpy as np
 
 from bayes_emos.arrays import Floats, Integers
 from bayes_emos.distributions.forecast import Forecast
-from bayes_emos.distributions.numerics import CaseFunction, integrate, invert_cdf
+from bayes_emos.distributions.numerics import invert_cdf
 
 _VALUES_AT_ONCE = 50_000  # components times cases
-_TOLERANCE = 1e-6
-
-
-def integral_over(forecast: Forecast, function: CaseFunction, *kinks: Floats) -> Floats:
-    """``∫ function(x, case) dx`` over ``x ≥ 0``, on panels placed where ``forecast`` has mass."""
-    outline = forecast._outline()
-    p_dry = np.minimum(outline.p_dry(), 1 - 1e-9)
-    breaks = outline.quantile(p_dry + (1 - p_dry) * np.array([[0.02], [0.98]]))
-    scale = np.maximum(breaks.mean(axis=0), forecast.mean() + 1e-12)
-    return integrate(function, np.sort(np.vstack([breaks, *kinks]), axis=0), scale, _TOLERANCE)
 
 
 class Mixture(Forecast):
@@ -72,11 +62,7 @@ class Mixture(Forecast):
         return self._by_chunk(invert, level)
 
     def _crps(self, obs: Floats) -> Floats:
-        def score(chunk: Mixture, obs: Floats) -> Floats:
-            def brier(x: Floats, i: Integers) -> Floats:
-                cdf, exceedance, _ = chunk._take(i)._probabilities(x)
-                return np.where(x < obs[i], cdf, exceedance) ** 2
+        return self._crps_above(obs, 0.0)
 
-            return np.where(np.isnan(obs), np.nan, integral_over(chunk, brier, np.nan_to_num(obs)))
-
-        return self._by_chunk(score, obs)
+    def _crps_above(self, obs: Floats, threshold: float) -> Floats:
+        return self._by_chunk(lambda chunk, y: Forecast._crps_above(chunk, y, threshold), obs)

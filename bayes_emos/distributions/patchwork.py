@@ -65,6 +65,12 @@ class Patchwork(Forecast):
     def _crps(self, obs: Floats) -> Floats:
         return self._each(lambda part, obs: part._crps(obs), obs)
 
+    def _crps_above(self, obs: Floats, threshold: float) -> Floats:
+        return self._each(lambda part, obs: part._crps_above(obs, threshold), obs)
+
+    def _cdf_limits(self, y: Floats) -> Floats:
+        return self._each(lambda part, y: part._cdf_limits(y), y)
+
     def _log_score(self, obs: Floats) -> Floats:
         return self._each(lambda part, obs: part._log_score(obs), obs)
 

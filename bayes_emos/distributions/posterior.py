@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 
 from bayes_emos.arrays import Floats, Integers
 from bayes_emos.distributions.forecast import Forecast
-from bayes_emos.distributions.mixture import Mixture, integral_over
+from bayes_emos.distributions.mixture import Mixture
 
 type Distribution = Callable[[Floats, Floats], Forecast]
 
@@ -80,7 +80,7 @@ class PosteriorMixture(Mixture):
                 return chunk._components._take(i)._probabilities(x[:, None])[1].var(axis=1)
 
             mean_crps = chunk._components._crps(obs).mean(axis=0)
-            return np.maximum(mean_crps - integral_over(chunk, disagreement), 0.0)
+            return np.maximum(mean_crps - chunk._integral(disagreement), 0.0)
 
         return self._by_chunk(score, obs)
 

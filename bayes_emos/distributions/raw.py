@@ -69,6 +69,13 @@ class RawEnsemble(Forecast):
         score = distance / count_present(self.members) - mean_difference(self.members) / 2
         return np.where(np.isnan(obs), np.nan, score)
 
+    def _crps_above(self, obs: Floats, threshold: float) -> Floats:
+        return RawEnsemble(np.maximum(self.members, threshold))._crps(np.maximum(obs, threshold))
+
+    def _cdf_limits(self, y: Floats) -> Floats:
+        counts = [test(self.members, y[..., None]).sum(-1) for test in (np.less, np.less_equal)]
+        return np.array(counts) / count_present(self.members) + 0 * y
+
     def _log_score(self, obs: Floats) -> Floats:
         """Members have no density."""
         return np.full(obs.shape, np.nan)

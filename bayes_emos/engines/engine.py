@@ -51,11 +51,14 @@ class Engine:
         What the objective sums: ``"log"`` or ``"crps"``.
     gives_draws
         Whether the estimate is a posterior.
+    description
+        How it fits, for a report and the help.
     """
 
     run: Callable[[Objective, Settings, Runner], Estimate]
     score: str
     gives_draws: bool
+    description: str = ""
 
     @property
     def is_bayesian(self) -> bool:

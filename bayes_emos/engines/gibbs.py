@@ -72,4 +72,6 @@ def _run(objective: Objective, settings: Settings, runner: Runner) -> Estimate:
     return replace(estimate, warnings=warnings, diagnostics=diagnostics)
 
 
-GENERALISED_POSTERIOR = Engine(_run, score="crps", gives_draws=True)
+GENERALISED_POSTERIOR = Engine(
+    _run, score="crps", gives_draws=True, description="as a generalised posterior of the CRPS"
+)

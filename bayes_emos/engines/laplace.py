@@ -144,4 +144,4 @@ def _run(objective: Objective, settings: Settings, runner: Runner) -> Estimate:
     return Estimate(values.reshape(settings.chains, draws, size), tuple(warnings), diagnostics)
 
 
-LAPLACE = Engine(_run, score="log", gives_draws=True)
+LAPLACE = Engine(_run, score="log", gives_draws=True, description="as an approximate posterior")

@@ -65,4 +65,4 @@ def _run(objective: Objective, settings: Settings, runner: Runner) -> Estimate:
     )
 
 
-NUTS = Engine(_run, score="log", gives_draws=True)
+NUTS = Engine(_run, score="log", gives_draws=True, description="as a sampled posterior")

@@ -124,5 +124,7 @@ def _run(objective: Objective, _settings: Settings, runner: Runner) -> Estimate:
     return minimise(objective, runner.jobs)
 
 
-MINIMUM_CRPS = Engine(_run, score="crps", gives_draws=False)
-MAXIMUM_LIKELIHOOD = Engine(_run, score="log", gives_draws=False)
+MINIMUM_CRPS = Engine(_run, score="crps", gives_draws=False, description="fitted by minimum CRPS")
+MAXIMUM_LIKELIHOOD = Engine(
+    _run, score="log", gives_draws=False, description="fitted by maximum likelihood"
+)

@@ -3,22 +3,26 @@
 import json
 from abc import ABC, abstractmethod
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import msgspec
 import numpy as np
+import pandas as pd
 
 from bayes_emos.arrays import Floats
-from bayes_emos.data.ensemble import EnsembleData, usable_cases
+from bayes_emos.data.ensemble import DURATION, EnsembleData, usable_cases
+from bayes_emos.display import Displayed, Overview
 from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.errors import (
     WARNING,
     ConvergenceWarning,
     DataWarning,
     InputError,
+    in_callers_terms,
+    listed,
     require_whole,
     warn,
 )
@@ -30,6 +34,7 @@ from bayes_emos.estimators.compatibility import (
 )
 from bayes_emos.estimators.record import Record
 from bayes_emos.model.posterior import Posterior
+from bayes_emos.readers.arguments import Data, as_data
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -54,7 +59,7 @@ class StoredFit(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Fit(ABC):
+class Fit(Displayed, ABC):
     """What :func:`bayes_emos.fit` and :func:`bayes_emos.load` return.
 
     Attributes
@@ -71,9 +76,33 @@ class Fit(ABC):
     record: Record
     _trained_on: EnsembleData | float  # the cases, or once stored only their mean CRPS
 
-    def __repr__(self) -> str:
-        state = "converged" if self.converged else "not converged"
-        return f"<Fit of {self.model.name} to {self.record.training_cases:,} cases, {state}>"
+    def _overview(self) -> Overview:
+        record, state = self.record, "converged" if self.converged else "not converged"
+        facts = {
+            "model": self.model.explanation,
+            "training": " to ".join(record.training_period),
+            "leads (h)": listed([f"{lead:g}" for lead in record.leads], 8),
+            "parts": listed(list(self.parts), 6),
+        }
+        title = f"Fit of {self.model.name} to {record.training_cases:,} cases, {state}"
+        return Overview(title, facts, self.to_dataframe().reset_index(), self.warnings)
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """Give the coefficients as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each, with its ``estimate``; for a posterior, its ``mean`` and ``sd``.
+
+        Examples
+        --------
+        >>> list(be.fit(be.simulate(days=60), "csg:crps").to_dataframe().index)
+        ['a0', 'a[CTR]', 'a[P*]', 'b0', 'b1', 'delta']
+        """
+        columns = {"mean": self.parameters, "sd": self.parameter_sd}
+        table = pd.DataFrame(columns if self.is_posterior else {"estimate": self.parameters})
+        return table.rename_axis("coefficient")
 
     @property
     @abstractmethod
@@ -172,28 +201,43 @@ class Fit(ABC):
             "warnings": self.warnings,
         }
 
-    def predict(self, data: EnsembleData, *, draws: int | None = None) -> Forecast:
+    def predict(self, data: Data, *, draws: int | None = None) -> Forecast:
         """Forecast each case of ``data``, whose members are matched to the fit's by name.
 
         Parameters
         ----------
         data
-            The cases. They need no observations.
+            The cases, or a path, DataFrame or Dataset to read. They need no observations.
         draws
             How many draws of a posterior the mixture is made of: by default 200, and 25 for BMA.
         """
         if draws is not None:
             require_whole("draws", draws, 1)
-        require_duration(data, self.record)
-        data = self.model.with_context(data)
-        for caution in self.cautions(data):
+        cases = self._accepted(data)
+        for caution in self.cautions(cases):
             warn(caution, DataWarning, stacklevel=2)
-        return self._predict(data, draws)
+        return self._predict(cases, draws)._for(self._with_periods(cases))
 
-    def cautions(self, data: EnsembleData) -> list[str]:
+    def _accepted(self, data: Data) -> EnsembleData:
+        """The cases with what the model reads of other rows, if their periods are the fit's."""
+        require_duration(cases := as_data(data, self.model.extra_columns), self.record)
+        return self.model.with_context(cases)
+
+    def _with_periods(self, cases: EnsembleData) -> EnsembleData:
+        """Periods that are not known are taken to be like those of training."""
+        if cases.duration is not None or not (self.record.duration or self.record.durations):
+            return cases
+        return replace(
+            cases, extras=cases.extras | {DURATION: self.record.durations_at(cases.leads)}
+        )
+
+    def cautions(self, data: Data) -> list[str]:
         """Signs that ``data`` differ from training in scale, lead or place, or lack some rows."""
-        new_stations = new_station_warnings(data, self._stations_known(data))
-        return mismatches(data, self.record) + new_stations + gap_warnings(self._gaps(data))
+        data = as_data(data, self.model.extra_columns)
+        found = mismatches(data, self.record) + new_station_warnings(
+            data, self._stations_known(data)
+        )
+        return list(map(in_callers_terms, found + gap_warnings(self._gaps(data))))
 
     def _stations_known(self, data: EnsembleData) -> set[str]:
         """Those of training, if the forecast for these cases depends on their names."""
@@ -211,9 +255,7 @@ class Fit(ABC):
         for warning in self.warnings:
             warn(warning, ConvergenceWarning, stacklevel=3)
 
-    def to_arviz(
-        self, data: EnsembleData, *, draws: int | None = None, seed: int = 0
-    ) -> "xr.DataTree":
+    def to_arviz(self, data: Data, *, draws: int | None = None, seed: int = 0) -> "xr.DataTree":
         """The posterior with every group that ArviZ asks for.
 
         Parameters
@@ -246,8 +288,7 @@ class Fit(ABC):
             raise InputError(
                 f"This fit of {self.model.name} has no draws. Fit csg:bayes, or the like."
             )
-        cases = self.model.with_context(usable_cases(data))
-        require_duration(cases, self.record)
+        cases = usable_cases(self._accepted(data))
         if (own := np.isin(cases.leads, self.record.leads)).any():
             cases = cases[own | np.isnan(cases.leads)]
         if not self.record.describes(cases):

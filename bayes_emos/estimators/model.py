@@ -28,6 +28,8 @@ class Model(
 
     poolings: ClassVar[tuple[str, ...]] = ("regional", "local", "clustered")
     fit_class: ClassVar[type[Fit]]
+    description: ClassVar[str] = "A model of your own"  # for a report and the help
+    has_density: ClassVar[bool] = True  # of its forecast, above 0
 
     method: str = "bayes"
     groups: str | None = None
@@ -60,6 +62,11 @@ class Model(
     def name(self) -> str:
         """The family and the method, such as ``csg:bayes``."""
         return f"{self.__struct_config__.tag}:{self.method}"
+
+    @property
+    def explanation(self) -> str:
+        """A sentence on what it is."""
+        return f"{self.description}."
 
     @property
     def is_sampled(self) -> bool:

@@ -55,6 +55,11 @@ class ParametricModel(Model, frozen=True, kw_only=True):
         return self.engines[self.method]
 
     @property
+    def explanation(self) -> str:
+        how = [self.engine.description, f"with {self.pooling} pooling" * self.is_by_station]
+        return ", ".join(filter(None, [self.description, *how])) + "."
+
+    @property
     def is_sampled(self) -> bool:
         return self.engine.gives_draws
 

@@ -16,6 +16,7 @@ from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.distributions.mixture import Mixture
 from bayes_emos.distributions.posterior import PosteriorMixture
 from bayes_emos.engines.engine import Estimate
+from bayes_emos.errors import in_callers_terms
 from bayes_emos.estimators.fit import Fit, StoredFit
 from bayes_emos.estimators.thinning import representative
 from bayes_emos.model.design import Design
@@ -61,7 +62,7 @@ class ParametricFit(Fit):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self.estimate.warnings
+        return tuple(map(in_callers_terms, self.estimate.warnings))
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -142,7 +143,7 @@ class ParametricFit(Fit):
     def attributes(self) -> dict[str, Any]:
         """What is stored beside the record and the arrays."""
         state = self.training_summary.state
-        return {"state": state, "diagnostics": self.diagnostics, "warnings": self.warnings}
+        return {"state": state, "diagnostics": self.diagnostics, "warnings": self.estimate.warnings}
 
     def _tree(self) -> "xr.DataTree":
         tree = self.idata.copy()

@@ -82,6 +82,7 @@ class Stack(Model, frozen=True, kw_only=True, tag="stack"):
         If given, they are passed on to each component that can take them.
     """
 
+    description: ClassVar[str] = "A mixture of models, weighted by cross-validation"
     poolings: ClassVar[tuple[str, ...]] = (*Model.poolings, "partial", "auto")
     fit_class: ClassVar[type[Fit]] = StackFit
 

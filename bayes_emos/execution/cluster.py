@@ -1,7 +1,10 @@
 """A Dask cluster as the workers."""
 
+import time
+from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import ExitStack
+from functools import lru_cache
 from typing import Any
 
 from bayes_emos.errors import InputError, require_extra
@@ -10,8 +13,8 @@ _SECONDS_TO_CONNECT = 10
 _SECONDS_FOR_A_WORKER = 300
 
 
-def cluster_workers(scheduler: Any, cleanup: ExitStack) -> tuple[Executor, int]:
-    """An executor on the cluster at an address or behind a client, and its number of threads."""
+def cluster_workers(scheduler: Any, cleanup: ExitStack) -> tuple[Executor, Callable[[], int]]:
+    """An executor on the cluster at an address or behind a client, and a count of its threads."""
     distributed = require_extra("distributed", "dask", "A cluster")
     client = scheduler
     try:
@@ -28,4 +31,9 @@ def cluster_workers(scheduler: Any, cleanup: ExitStack) -> tuple[Executor, int]:
         ) from None
     workers = client.get_executor(pure=False)
     cleanup.callback(workers.shutdown, wait=False)
-    return workers, sum(client.nthreads().values())
+
+    @lru_cache(maxsize=1)
+    def threads_in(_second: int) -> int:
+        return max(sum(client.nthreads().values()), 1)
+
+    return workers, lambda: threads_in(int(time.monotonic()))

@@ -1,14 +1,14 @@
 """The one seam through which independent tasks run."""
 
-import os
+import multiprocessing
 import signal
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, wait
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, Self, get_type_hints
 
@@ -20,9 +20,17 @@ from bayes_emos.errors import InputError, require_whole
 from bayes_emos.execution.checkpoints import Checkpoint
 
 _SECONDS_WORTH_WORKERS = 6.0  # a worker process takes about two to start
+_SECONDS_BETWEEN_LOOKS = 0.5  # for workers that have joined
 _TASKS_AHEAD = 3  # for each worker; it bounds the memory that waiting tasks hold
 
 _thread_pools = cache(ThreadpoolController)
+
+
+def usable_cores() -> int:
+    """Those that the process may use, within a container's CPU quota."""
+    import loky
+
+    return loky.cpu_count()
 
 
 def task_seed(seed: int, *labels: object) -> int:
@@ -86,8 +94,7 @@ class Runner:
     def of(cls, jobs: int | None, quiet: bool, scheduler: Any = None, resume: Any = None) -> Self:
         """Check the user's options. By default all the cores that the process may use."""
         if jobs is None:
-            allowed = getattr(os, "sched_getaffinity", None)
-            jobs = len(allowed(0)) if allowed else os.cpu_count() or 1
+            jobs = usable_cores()
         require_whole("jobs", jobs, 1)
         return cls(int(jobs), quiet, scheduler, None if resume is None else Path(resume))
 
@@ -122,7 +129,10 @@ class Runner:
     ) -> Iterator[tuple[Future[R], Checkpoint | None]]:
         """Start here, which also compiles once for all; call in workers if that proves slow."""
         workers: Executor | None = None
-        width, here = 0, Runner(self.jobs, quiet=self.quiet or count > 1)
+        width: Callable[[], int] = int  # of the workers, which a cluster may gain or lose
+        here = Runner(self.jobs, quiet=self.quiet or count > 1)
+        # A worker of a multiprocessing.Pool may start no processes of its own.
+        processes = 1 if multiprocessing.current_process().daemon else self.jobs
         if self.scheduler is not None:
             from bayes_emos.execution.cluster import cluster_workers
 
@@ -141,12 +151,13 @@ class Runner:
                 began = time.monotonic()
                 future.set_result(_call(function, task, here))
                 seconds, timed = time.monotonic() - began, timed + 1
-                if min(self.jobs, timed, left) > 1 and seconds * left > _SECONDS_WORTH_WORKERS:
-                    width = min(self.jobs, left)
-                    workers = _local_workers(width, cleanup)
+                if min(processes, timed, left) > 1 and seconds * left > _SECONDS_WORTH_WORKERS:
+                    width = partial(min, processes, left)
+                    workers = _local_workers(width(), cleanup)
             waiting.append((future, place))
-            while waiting and (waiting[0][0].done() or len(waiting) > _TASKS_AHEAD * width):
-                yield waiting.popleft()
+            while waiting and (waiting[0][0].done() or len(waiting) > _TASKS_AHEAD * width()):
+                if wait([waiting[0][0]], _SECONDS_BETWEEN_LOOKS).done or waiting[0][0].done():
+                    yield waiting.popleft()
         yield from waiting
 
     def silent(self) -> Self:

@@ -28,6 +28,7 @@ class BMA(ParametricModel, frozen=True, kw_only=True, tag="bma"):
         As for :class:`CSG`, but without partial pooling.
     """
 
+    description: ClassVar[str] = "Bayesian model averaging, with a gamma for each member"
     engines: ClassVar[Mapping[str, Engine]] = {"bayes": NUTS, "em": MAXIMUM_LIKELIHOOD}
     # Each draw is a mixture already, and linear in the weights, which vary the most.
     forecast_draws: ClassVar[int] = 25

@@ -14,6 +14,8 @@ from bayes_emos.presets.bma import BMA
 from bayes_emos.presets.csg import CSG, CSGPlus
 from bayes_emos.presets.csg_joint import CSGJoint
 from bayes_emos.presets.gev import GEV
+from bayes_emos.presets.idr import IDR
+from bayes_emos.presets.logistic import Logistic
 from bayes_emos.terms.priors import AnyPrior
 
 MODELS: dict[str, type[Model]] = {
@@ -22,6 +24,8 @@ MODELS: dict[str, type[Model]] = {
     "bma": BMA,
     "csg-plus": CSGPlus,
     "csg-joint": CSGJoint,
+    "logistic": Logistic,
+    "idr": IDR,
     "stack": Stack,
 }
 
@@ -61,6 +65,8 @@ def _with_components(model: Model) -> Model:
     components = [
         model_from(c) if isinstance(c, dict) else resolve_model(c) for c in model.components
     ]
+    if steps := [own.name for own in components if not own.has_density]:
+        raise InputError(f"A stack cannot mix {steps[0]}, which has no density. Leave it out.")
     return msgspec.structs.replace(model, components=tuple(components))
 
 
@@ -76,7 +82,14 @@ def resolve_model(spec: ModelSpec, **overrides: str | None) -> Model:
     return msgspec.structs.replace(model, **given) if given else model
 
 
-def _named(spec: str | PathLike[str]) -> Model:
+def _named(spec: str | PathLike[str] | type[Model]) -> Model:
+    if isinstance(spec, type) and issubclass(spec, Model):
+        return spec()
+    if not isinstance(spec, str | PathLike):
+        raise InputError(
+            f"A {type(spec).__name__} stands where the model belongs. Give the data first, and "
+            "then a name such as csg-joint."
+        )
     try:
         if isinstance(spec, str) and not spec.lower().endswith(".toml"):
             family, _, method = spec.partition(":")

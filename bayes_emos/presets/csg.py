@@ -98,6 +98,7 @@ class CSG(EMOS, frozen=True, kw_only=True, tag="csg"):
         Further factors, each a dict such as ``{"term": "lead-time", "on": "spread"}``.
     """
 
+    description: ClassVar[str] = "Baran and Nemoda's censored shifted gamma (CSG) regression"
     seasonal: ClassVar[tuple[str, ...]] = ("mean", "spread", "shift")
     by_station: ClassVar[tuple[str, ...]] = (*EMOS.by_station, "shift")
 
@@ -163,6 +164,8 @@ class CSG(EMOS, frozen=True, kw_only=True, tag="csg"):
 
 class CSGPlus(CSG, frozen=True, kw_only=True, tag="csg-plus"):
     """The CSG with the options that forecast best across climates. Each can be overridden."""
+
+    description: ClassVar[str] = "The CSG with a richer link, seasons and station effects"
 
     pooling: str = "auto"
     variance_link: str = "power"

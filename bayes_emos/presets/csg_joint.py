@@ -95,6 +95,7 @@ class CSGJoint(EMOS, frozen=True, kw_only=True, tag="csg-joint"):
         As for :class:`CSG`. Station effects may also be on the ``"baseline"``.
     """
 
+    description: ClassVar[str] = "One CSG model for all stations, lead times and seasons"
     poolings: ClassVar[tuple[str, ...]] = ("regional", "partial", "auto")
     by_station: ClassVar[tuple[str, ...]] = (*_STATIONS, "shift")
 

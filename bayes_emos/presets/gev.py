@@ -1,5 +1,7 @@
 """Scheuerer's censored GEV EMOS."""
 
+from typing import ClassVar
+
 from bayes_emos.data.groups import Groups, group_labels
 from bayes_emos.data.statistics import dry_share
 from bayes_emos.distributions.raw import mean_difference
@@ -27,6 +29,8 @@ class GEV(EMOS, frozen=True, kw_only=True, tag="gev"):
     harmonics, predictors, station_effects, terms
         As for :class:`CSG`. The ``"spread"`` is the scale, and there is no ``"shift"``.
     """
+
+    description: ClassVar[str] = "Regression with a censored generalised extreme value law"
 
     def family(self, scale: float) -> GEVFamily:
         return GEVFamily()

@@ -12,9 +12,10 @@ import numpy as np
 
 from bayes_emos.data.ensemble import Date, EnsembleData
 from bayes_emos.errors import DataWarning, InputError, require_whole, warn
-from bayes_emos.estimators.compatibility import gap_warnings, mismatches, require_duration
+from bayes_emos.estimators.compatibility import gap_warnings, mismatches
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.execution.runner import Runner, task_seed
+from bayes_emos.loading import as_fit
 from bayes_emos.products.scenarios import template_for
 from bayes_emos.products.table import Request, Task, cases_at_once, forecast_chunk, with_labels
 from bayes_emos.products.writing import ARRAYS, ending_of
@@ -103,6 +104,26 @@ def _cases(slabs: "list[tuple[str, Field]]", first_row: int, reading: Reading) -
     return finished(replace(data, stations=names[data.extras[GRID_POINT].astype(int)]))
 
 
+def thinned_grid(source: Source, most_cases: int, **options: Any) -> tuple[EnsembleData, int]:
+    """The cases at every n-th row and column, so that there are about so many at most; and n."""
+    reading = Reading.of(**options)
+    with ExitStack() as cleanup:
+        fields: list[tuple[str, Any]] = list(opened(source, reading, cleanup))
+        grid = fields[0][1]
+
+        def every(step: int) -> EnsembleData:
+            rows = dict.fromkeys(grid.grid_dims, slice(None, None, step))
+            return _cases([(name, field.isel(rows)) for name, field in fields], 0, reading)
+
+        sizes = [grid.array.sizes[dim] for dim in grid.grid_dims]
+        cases, step = len(every(max(sizes))), 1
+        while cases * math.prod(-(-size // step) for size in sizes) > most_cases and step < max(
+            sizes
+        ):
+            step += 1
+        return every(step), step
+
+
 def predict_grid(
     fit: Fit,
     source: Source,
@@ -148,6 +169,7 @@ def predict_grid(
     from bayes_emos.storage.slabs import write_slabs
 
     require_whole("seed", seed, 0)
+    fit = as_fit(fit)
     reading = Reading.of(**{"predictors": fit.model.extra_columns} | options)
     if ending_of(out) not in ARRAYS or not is_grid(source, **options):
         raise InputError(
@@ -176,9 +198,7 @@ def predict_grid(
                 slabs = [
                     (name, field.isel({dim: slice(first, first + step)})) for name, field in fields
                 ]
-                data = _cases(slabs, first, reading)
-                data = fit.model.with_context(data)
-                require_duration(data, fit.record)
+                data = fit._accepted(_cases(slabs, first, reading))
                 if start is not None and not len(data := data.split(start)[1]):
                     raise InputError(
                         f"No forecast is for {start} or later. Choose an earlier date."
@@ -201,7 +221,10 @@ def predict_grid(
             for values in runner.map(forecast_chunk, tasks(), count, "Forecasting"):
                 slab, data = sent.popleft()
                 sizes = {name: slab.array.sizes[name] for name in slab.grid_dims}
-                table, points = with_labels(data, values, fit), data.extras[GRID_POINT]
+                table, points = (
+                    with_labels(fit._with_periods(data), values),
+                    data.extras[GRID_POINT],
+                )
                 mapping = str(slab.axes["projection"].name) if "projection" in slab.axes else None
                 leads.update(data.lead_times)
                 yield on_grid(table, points, sizes, _coordinates(slab), mapping)

@@ -1,5 +1,7 @@
 """Calibrated members that keep a realistic pattern in space and time."""
 
+from os import PathLike
+
 import numpy as np
 import pandas as pd
 
@@ -17,6 +19,8 @@ from bayes_emos.data.intervals import (
 from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.errors import DataWarning, InputError, listed, require_one_of, require_whole, warn
 from bayes_emos.estimators.fit import Fit
+from bayes_emos.loading import as_fit
+from bayes_emos.readers.arguments import Data, as_data
 
 COUPLINGS = ("ecc", "schaake")
 _LEAST_HISTORY = 5
@@ -87,14 +91,14 @@ def _past_weather(data: EnsembleData, history: EnsembleData, rng: np.random.Gene
 
 
 def template_for(
-    data: EnsembleData, coupling: str, history: EnsembleData | None, rng: np.random.Generator
+    data: EnsembleData, coupling: str, history: Data | None, rng: np.random.Generator
 ) -> Floats:
     """The rank of each member in each case. Ties and missing values are placed at random."""
     require_one_of("coupling", coupling, COUPLINGS)
     pattern = (
         data.forecasts
         if coupling == "ecc"
-        else _past_weather(data, data if history is None else history, rng)
+        else _past_weather(data, data if history is None else as_data(history), rng)
     )
     noise = rng.random(pattern.shape)
     if (missing := np.isnan(pattern)).any():  # such a member ties with one of those present
@@ -109,11 +113,11 @@ def reordered(forecast: Forecast, ranks: Floats) -> Floats:
 
 
 def scenarios(
-    fit: Fit,
-    data: EnsembleData,
+    fit: Fit | str | PathLike[str],
+    data: Data,
     *,
     coupling: str = "ecc",
-    history: EnsembleData | None = None,
+    history: Data | None = None,
     seed: int = 0,
 ) -> Floats:
     """Calibrated members of shape ``(cases, members)``, to drive a model with.
@@ -131,6 +135,8 @@ def scenarios(
         Of the ties, such as those at 0, and of the choice of dates.
     """
     require_whole("seed", seed, 0)
+    fit = as_fit(fit)
+    data = fit._accepted(data)
     return reordered(
         fit.predict(data), template_for(data, coupling, history, np.random.default_rng(seed))
     )

@@ -1,20 +1,23 @@
 """The table of a forecast."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass
+from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_emos.arrays import Floats
-from bayes_emos.data.ensemble import DURATION, EnsembleData, date_text
+from bayes_emos.data.ensemble import EnsembleData, date_text
 from bayes_emos.diagnostics.bands import credible_bands, variance_share
+from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.errors import DataWarning, require_whole, warn
-from bayes_emos.estimators.compatibility import require_duration
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.execution.runner import Runner
+from bayes_emos.loading import as_fit
 from bayes_emos.products.scenarios import reordered, template_for
+from bayes_emos.readers.arguments import Data
 from bayes_emos.scoring.cases import forecast_columns
 
 
@@ -57,29 +60,35 @@ def forecast_chunk(task: Task, _runner: Runner) -> pd.DataFrame:
     return table
 
 
-def with_labels(data: EnsembleData, values: pd.DataFrame, fit: Fit) -> pd.DataFrame:
+def with_labels(data: EnsembleData, values: pd.DataFrame) -> pd.DataFrame:
     """``date`` and ``station`` before the values, and any lead, place and period after them."""
     known: dict[str, Any] = {
         name: data.extras[name] for name in ("lead", "latitude", "longitude") if name in data.extras
     }
-    if data.duration is None:  # they are then taken to be like those of training
-        data = replace(data, extras=data.extras | {DURATION: fit.record.durations_at(data.leads)})
     if not np.isnat(bounds := data.time_bounds).all():
         start, end = np.array(date_text(bounds.ravel()), object).reshape(-1, 2).T
         known |= {"period_start": start, "period_end": end}
     return data.labels()[["date", "station"]].join(values).assign(**known)
 
 
+def table_of(
+    forecast: Forecast, quantiles: Sequence[float], thresholds: Sequence[float]
+) -> pd.DataFrame:
+    """A forecast's columns between its labels."""
+    values = pd.DataFrame(forecast_columns(forecast, quantiles, thresholds))
+    return with_labels(forecast._labelled_cases(), values)
+
+
 def forecast_table(
-    fit: Fit,
-    data: EnsembleData,
+    fit: Fit | str | PathLike[str],
+    data: Data,
     quantiles: Sequence[float] = Request.quantiles,
     thresholds: Sequence[float] = Request.thresholds,
     *,
     credible: float | None = None,
     draws: int | None = None,
     coupling: str | None = None,
-    history: EnsembleData | None = None,
+    history: Data | None = None,
     seed: int = 0,
     jobs: int | None = None,
     scheduler: Any = None,
@@ -102,9 +111,9 @@ def forecast_table(
     jobs, scheduler, quiet
         As for :func:`fit`.
     """
+    fit = as_fit(fit)
+    data = fit._accepted(data)
     fit.predict(data[:0], draws=draws)  # refuses a bad call before any work is sent out
-    require_duration(data, fit.record)
-    data = fit.model.with_context(data)
     for caution in fit.cautions(data):
         warn(caution, DataWarning, stacklevel=2)
     request = Request(quantiles, thresholds, credible, draws)
@@ -115,4 +124,4 @@ def forecast_table(
     chunks = [slice(start, start + step) for start in range(0, max(len(data), 1), step)]
     tasks = (Task(light, data[c], request, None if ranks is None else ranks[c]) for c in chunks)
     parts = Runner.of(jobs, quiet, scheduler).map(forecast_chunk, tasks, len(chunks), "Forecasting")
-    return with_labels(data, pd.concat(parts, ignore_index=True), fit)
+    return with_labels(fit._with_periods(data), pd.concat(parts, ignore_index=True))

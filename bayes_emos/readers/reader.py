@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -132,7 +133,8 @@ def read(
     for text in reading.told():
         if text.startswith(WARNING):
             warn(text.removeprefix(WARNING), DataWarning, stacklevel=2)
-    return replace(data, notes=reading.told())
+    files = list(dict.fromkeys(Path(name).name for name in block.sources if name))
+    return replace(data, notes=reading.told(), name=listed(files, 1))
 
 
 def finished(data: EnsembleData, groups: GroupSpec = None) -> EnsembleData:

@@ -1,13 +1,15 @@
 """The tables of the page, with their numbers as text."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
 from bayes_emos.backtest.comparison import Comparison
+from bayes_emos.report.labels import short_names
 from bayes_emos.report.verdict import p_text
-from bayes_emos.scoring.verification import Verification
+from bayes_emos.scoring.cases import TAIL_LEVELS
+from bayes_emos.scoring.verification import CLIMATOLOGY, Verification
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,14 @@ class Table:
     head: list[str]
     rows: dict[str, list[Cell]] = field(default_factory=dict)
     caption: str = ""
+    corner: str = "Forecast"
+
+    def with_columns(self, *head: str) -> "Table":
+        """Only those columns."""
+        places = list(map(self.head.index, head))
+        return replace(
+            self, head=list(head), rows={n: [c[i] for i in places] for n, c in self.rows.items()}
+        )
 
 
 def _text(value: float, layout: str) -> str:
@@ -71,18 +81,51 @@ def skill_table(result: Verification) -> Table:
     """The skill in CRPS and in each Brier score."""
     scores, brier = (t[t.forecast != result.reference] for t in (result.scores, result.brier))
     best, rows = brier.groupby("threshold")["bss"].max(), {}
+    head = {"crpss": "CRPS"}
+    if CLIMATOLOGY in result.columns:
+        head["crpss_climatology"] = "CRPS, against climatology"
     for row in scores.to_dict("records"):
         own = brier[brier.forecast == row["forecast"]].to_dict("records")
         rows[row["forecast"]] = [
-            _skill_cell(row, "crpss", scores["crpss"].max()),
+            *(_skill_cell(row, column, scores[column].max()) for column in head),
             *(_skill_cell(each, "bss", best[each["threshold"]]) for each in own),
         ]
     return Table(
-        ["CRPS", *(f"Brier, over\xa0{t:g}\xa0mm" for t in result.criteria.thresholds)], rows
+        [*head.values(), *(f"Brier, over\xa0{t:g}\xa0mm" for t in result.criteria.thresholds)], rows
     )
 
 
-def diebold_mariano_matrix(result: Verification) -> Table:
+def tail_table(result: Verification) -> Table:
+    """The CRPS of the heavy amounts, and how often outcomes lay far out."""
+    scores = result.scores
+    rows = {
+        row["forecast"]: [
+            _cell(row, "twcrps", ".3f", scores["twcrps"].min()),
+            *(Cell(f"{row[n]:,}", f"{row[f'{n}_expected']:,.1f} expected") for n in TAIL_LEVELS),
+        ]
+        for row in scores.to_dict("records")
+    }
+    beyond = (f"Beyond the {100 * level:g}% quantile" for level in TAIL_LEVELS.values())
+    return Table([f"CRPS above {max(result.criteria.thresholds):g}\xa0mm", *beyond], rows)
+
+
+def lead_table(result: Verification) -> Table:
+    """The mean CRPS at each lead time, with the skill against climatology."""
+    rows = {
+        f"{lead:g} h": [
+            Cell(
+                _text(row.crps, ".3f"),
+                _text(row.crpss_climatology, ".1%"),
+                row.crps == own.crps.min(),
+            )
+            for row in own.itertuples()
+        ]
+        for lead, own in result.scores.groupby("lead")
+    }
+    return Table(list(short_names(result.columns).values()), rows, corner="Lead time")
+
+
+def diebold_mariano_matrix(result: Verification, *, by_case: bool = False) -> Table:
     """The statistics, those significant at 5% in bold."""
     cells = {
         (t.forecast, t.against): Cell(
@@ -90,11 +133,12 @@ def diebold_mariano_matrix(result: Verification) -> Table:
             "" if pd.isna(t.p_value) else p_text(t.p_value),
             t.p_value < 0.05,
         )
-        for t in result.diebold_mariano().itertuples()
+        for t in result.diebold_mariano(by_case=by_case).itertuples()
     }
     names = list(result.columns)
     return Table(
-        names, {row: [cells.get((row, other), Cell("")) for other in names] for row in names}
+        list(short_names(names).values()),
+        {row: [cells.get((row, other), Cell("")) for other in names] for row in names},
     )
 
 

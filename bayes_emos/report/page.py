@@ -1,23 +1,25 @@
 """A comparison as a folder: one page, with its tables and figures as files beside it."""
 
-import base64
 import json
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from functools import partial
 from importlib.metadata import version
 from os import PathLike
-from typing import Any
 
-import jinja2
 import msgspec
 import pandas as pd
 
-from bayes_emos.backtest.comparison import RAW, Comparison
+from bayes_emos.backtest.comparison import Comparison
+from bayes_emos.backtest.paper import PaperStudy
 from bayes_emos.backtest.window_study import WindowStudy
+from bayes_emos.errors import InputError
 from bayes_emos.report import figures, layout
-from bayes_emos.report.style import colours, svg
-from bayes_emos.report.verdict import verdict
+from bayes_emos.report.html import Picture, render
+from bayes_emos.report.labels import description, short_names
+from bayes_emos.report.latex import tabular
+from bayes_emos.report.paper import paper_files
+from bayes_emos.report.style import colours
+from bayes_emos.report.verdict import best_model, verdict
 from bayes_emos.scoring.calibration import reliability
 from bayes_emos.scoring.cases import exceedance_column, plain
 from bayes_emos.scoring.verification import Verification
@@ -27,83 +29,81 @@ from bayes_emos.storage.tables import csv_bytes
 _LIBRARIES = ("bayes-emos", "numpy", "scipy", "numba", "nutpie", "arviz")
 
 
-@dataclass(frozen=True)
-class _Figure:
-    file: str
-    description: str
-    content: bytes
-
-    @property
-    def address(self) -> str:
-        return f"data:image/svg+xml;base64,{base64.b64encode(self.content).decode()}"
-
-
-def _draw(
-    file: str, description: str, function: Callable, *args: Any, height: float = 3.0, **options: Any
-) -> _Figure:
-    return _Figure(
-        f"{file}.svg", description, svg(lambda ax: function(*args, ax=ax, **options), height=height)
-    )
-
-
-def _figures(result: Comparison) -> dict[str, list[_Figure]]:
-    """By section. Files are numbered by the forecast's place, since a name may be any text."""
-    models = dict(enumerate((name for name in result.columns if name != RAW), 1))
-    colour, fits = colours(result.columns), result.fits
-    overview = [_draw("skill", "CRPS skill", figures.skill, result, height=1.1 + 0.4 * len(models))]
+def _skill_pictures(result: Comparison) -> dict[str, list[Picture]]:
+    rows, best = len(result.columns), best_model(result)
+    found = [
+        Picture.of("skill", "CRPS skill", partial(figures.skill, result), height=0.9 + 0.3 * rows)
+    ]
     if result.by_lead:
-        overview.append(_draw("crps-by-lead", "CRPS by lead time", figures.crps_by_lead, result))
-    return {
-        "overview": overview,
-        "histograms": [
-            _draw(
-                "rank-histogram",
-                "Rank histogram of the raw ensemble",
-                figures.rank_histogram,
-                result,
-            ),
-            *(
-                _draw(f"pit-{i}", f"PIT histogram of {n}", figures.pit_histogram, result, n)
-                for i, n in models.items()
-            ),
-        ],
-        "reliability": [
-            _draw(
-                f"reliability-{plain(t)}mm",
+        found += [
+            Picture.of(name, text, partial(draw, result), height=3.2 + 0.1 * rows)
+            for name, text, draw in (
+                ("skill-by-lead", "Skill against climatology by lead time", figures.skill_by_lead),
+                ("crps-by-lead", "CRPS by lead time", figures.crps_by_lead),
+            )
+        ]
+    if result.places.index.isin(result.labels["station"]).sum() > 1:
+        draw = partial(figures.skill_map, result)
+        found.append(Picture.of("skill-map", f"Skill of {best} by station", draw, height=3.8))
+    # The wettest, a middling and a dry station, whatever the forecasts there were like.
+    by_rain = result.labels.groupby("station")["obs"].sum().sort_values(ascending=False).index
+    stations = dict.fromkeys(by_rain[[0, by_rain.size // 3, 2 * by_rain.size // 3]])
+    first = next(iter(result.by_lead.values()), result).labels["station"].unique()
+    examples = [
+        Picture.of(
+            f"example-{i}",
+            "Forecasts and what fell",
+            partial(figures.forecasts_and_outcomes, result, best, station),
+        )
+        for i, station in enumerate(filter(first.__contains__, stations), 1)
+    ]
+    return {"overview": found, "examples": examples}
+
+
+def _calibration_pictures(result: Comparison) -> dict[str, list[Picture]]:
+    def by_threshold(kind: str, draw: Callable[..., object], height: float) -> list[Picture]:
+        return [
+            Picture.of(
+                f"{kind}-{plain(t)}mm",
                 f"Reliability for more than {t:g} mm",
-                figures.reliability_diagram,
-                result,
-                t,
-                height=4.7,
+                partial(draw, result, t),
+                height=height + 0.1 * len(result.models),
             )
             for t in result.criteria.thresholds
+        ]
+
+    ranks = partial(figures.rank_histogram, result)
+    return {
+        "histograms": [
+            Picture.of("rank-histogram", "Rank histogram of the raw ensemble", ranks),
+            *(
+                Picture.of(
+                    f"pit-{i}", f"PIT histogram of {n}", partial(figures.pit_histogram, result, n)
+                )
+                for i, n in enumerate(result.models, 1)
+            ),
         ],
-        "coefficients": [
-            _draw(
-                f"{kind}-{i}",
-                f"The {kind} of {n} over time",
-                figures.coefficients_over_time,
-                result,
-                n,
-                weights=kind == "weights",
-            )
-            for i, n in models.items()
-            for kind in ("weights", "coefficients")
-            if len(next(run for run in result.runs if run.name == n).outcomes) > 1
-        ],
-        "posteriors": [
-            _draw(
-                f"posterior-{i}",
-                f"Posterior of {n}",
-                figures.posterior,
-                fit,
-                colour=colour[n],
-                height=4.2,
-            )
-            for i, n in models.items()
-            if (fit := fits.get(n)) and fit._posterior
-        ],
+        "isotonic": by_threshold("isotonic", figures.isotonic_reliability, 3.9),
+        "reliability": by_threshold("reliability", figures.reliability_diagram, 4.6),
     }
+
+
+def _coefficient_pictures(result: Comparison) -> dict[str, list[Picture]]:
+    """Files are numbered by the model's place, since a name may be any text."""
+    over_time, posteriors, colour = [], [], colours(result.columns)
+    for i, name in enumerate(result.models, 1):
+        run = next((run for run in result.runs if run.name == name), None)
+        if run is None or run.fit is None:
+            continue
+        for kind in ("weights", "coefficients") if run.outcomes[1:] and run.fit.parameters else ():
+            draw = partial(figures.coefficients_over_time, result, name, weights=kind == "weights")
+            over_time.append(Picture.of(f"{kind}-{i}", f"The {kind} of {name} over time", draw))
+        if run.fit._posterior:
+            draw = partial(figures.posterior, run.fit, colour=colour[name])
+            posteriors.append(
+                Picture.of(f"posterior-{i}", f"Posterior of {name}", draw, height=4.0)
+            )
+    return {"coefficients": over_time, "posteriors": posteriors}
 
 
 def _reliability_table(result: Verification) -> pd.DataFrame:
@@ -133,74 +133,91 @@ def _tables(result: Comparison) -> dict[str, pd.DataFrame]:
     }
 
 
-def _per_lead(
-    result: Verification, table: Callable[[Verification], layout.Table]
-) -> list[layout.Table]:
-    captioned = (
-        replace(table(p), caption=f"Lead time {lead:g} h") for lead, p in result.by_lead.items()
+def _window_files(study: WindowStudy) -> dict[str, bytes]:
+    files = {"windows.csv": csv_bytes(study.scores), "windows-best.csv": csv_bytes(study.best)}
+    for score in ("crps", "mae"):
+        draw = partial(figures.window_lengths, study, score)
+        files |= Picture.of(f"windows-{score}", "", draw, 6.0, 3.8).files
+    return files
+
+
+def _report_files(result: Comparison, command: str | None) -> dict[str, bytes]:
+    pictures = (
+        _skill_pictures(result) | _calibration_pictures(result) | _coefficient_pictures(result)
     )
-    return list(captioned) or [table(result)]
-
-
-def write_report(
-    result: Comparison | WindowStudy, folder: str | PathLike[str], *, command: str | None = None
-) -> None:
-    """Write ``report.html`` with its tables and figures; of a window study, just those two.
-
-    An earlier output is replaced once the new one is whole. No other file is touched.
-
-    Parameters
-    ----------
-    result
-        From :func:`compare` or :func:`window_study`.
-    folder
-        It is made if need be.
-    command
-        What to run to repeat the study, for the page to show.
-    """
-    if isinstance(result, WindowStudy):
-        files = {
-            "windows.csv": csv_bytes(result.scores),
-            "windows-best.csv": csv_bytes(result.best),
-        }
-        for score in ("crps", "mae"):
-            draw = partial(figures.window_lengths, result, score)
-            files[f"windows-{score}.svg"] = svg(lambda ax, draw=draw: draw(ax=ax), 6.0, 3.8)  # type: ignore[misc]
-        write_folder(folder, files, "windows")
-        return
-
-    drawn, tables = _figures(result), _tables(result)
+    tables, overall, label = _tables(result), result.overall, short_names(result.columns)
+    shown = {
+        "scores": layout.score_table(overall),
+        "skill": layout.skill_table(overall),
+        "tails": layout.tail_table(overall),
+        "diebold-mariano": layout.diebold_mariano_matrix(overall),
+        "ks-tests": layout.ks_table(overall),
+        **({"by-lead": layout.lead_table(result)} if result.by_lead else {}),
+    }
     versions = {name: version(name) for name in _LIBRARIES}
     settings = msgspec.to_builtins(
         {"command": command, **result.settings, "versions": versions}, enc_hook=lambda n: n.item()
     )
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("bayes_emos.report", ""),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    page = templates.get_template("report.html.jinja").render(
+    page = render(
+        "report.html.jinja",
         result=result,
         verdict=verdict(result),
+        best=label[best_model(result)],
+        labels=label,
+        descriptions={n: description(n, settings["models"].get(n)) for n in result.columns},
         colours=colours(result.columns),
-        scores=_per_lead(result, layout.score_table),
-        skill=_per_lead(result, layout.skill_table),
-        diebold_mariano=_per_lead(result, layout.diebold_mariano_matrix),
-        tested=tables["diebold-mariano"].p_value.notna().any(),
-        ks_tests=_per_lead(result, layout.ks_table),
+        tables=shown,
+        tested=overall.diebold_mariano().p_value.notna().any(),
         diagnostics=layout.diagnostics_table(result),
         loo=[] if result.loo is None else layout.loo_tables(result.loo),
-        figures=drawn,
-        tables=list(tables),
+        figures=pictures,
+        files=list(tables),
         settings=settings,
         as_json=partial(json.dumps, ensure_ascii=False),
     )
     files = {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
-    files |= {figure.file: figure.content for section in drawn.values() for figure in section}
+    files |= {f"{name}.tex": tabular(table) for name, table in shown.items()}
     files |= {
-        "settings.json": json.dumps(settings, indent=2).encode(),
-        "report.html": page.encode(),
+        n: c for section in pictures.values() for own in section for n, c in own.files.items()
     }
-    write_folder(folder, files, "report")
+    return files | {"settings.json": json.dumps(settings, indent=2).encode(), "report.html": page}
+
+
+def write_report(
+    result: Comparison | PaperStudy | WindowStudy,
+    folder: str | PathLike[str],
+    *,
+    command: str | None = None,
+) -> None:
+    """Write ``report.html`` with its tables and figures; of a window study, just those two.
+
+    Tables come as CSV and LaTeX, and figures as SVG and PDF. An earlier output is replaced once the
+    new one is whole. No other file is touched.
+
+    Parameters
+    ----------
+    result
+        From :func:`compare`, :func:`paper_study` or :func:`window_study`.
+    folder
+        It is made if need be.
+    command
+        What to run to repeat the study, for the page to show.
+
+    Examples
+    --------
+    >>> study = be.window_study(be.simulate(days=60), lengths=[20, 40], quiet=True)
+    >>> be.write_report(study, "windows")
+    >>> Path("windows/windows-crps.pdf").exists()
+    True
+    """
+    if isinstance(result, WindowStudy):
+        write_folder(folder, _window_files(result), "windows")
+    elif isinstance(result, PaperStudy):
+        files = _report_files(result.comparison, command) | paper_files(result.comparison)
+        write_folder(
+            folder, files | (_window_files(result.windows) if result.windows else {}), "report"
+        )
+    elif isinstance(result, Comparison):
+        write_folder(folder, _report_files(result, command), "report")
+    else:
+        raise InputError("A report is of what compare, paper_study or window_study returns.")

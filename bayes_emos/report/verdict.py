@@ -1,11 +1,25 @@
-"""The few sentences that a report opens with."""
+"""What a comparison shows, and with which reservations, in a few computed sentences."""
 
 import math
+from collections.abc import Iterator
+from typing import Any
 
-from bayes_emos.scoring.verification import Verification
+import numpy as np
+import pandas as pd
+from scipy.special import pdtrc
+
+from bayes_emos.arrays import rows_by_label
+from bayes_emos.errors import listed
+from bayes_emos.report.labels import short_names
+from bayes_emos.scoring.cases import TAIL_LEVELS
+from bayes_emos.scoring.verification import CLIMATOLOGY, Verification
 
 _FEW_DATES = 30
 _FEW_CASES = 100
+_SIGNIFICANT = 0.05
+_FALSE_DISCOVERIES = 0.1  # their share among the stations, seasons or lead times named
+_IMPOSSIBLE = 20.0  # a log score: two in a thousand million
+_SEASONS = ("December to February", "March to May", "June to August", "September to November")
 
 
 def p_text(p_value: float) -> str:
@@ -13,39 +27,159 @@ def p_text(p_value: float) -> str:
     return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
 
 
+def _crps(result: Verification, name: str) -> float:
+    return float(result.columns[name]["crps"].mean())
+
+
+def best_model(result: Verification) -> str:
+    """The model with the lowest mean CRPS, whether or not a reference is lower still."""
+    return min(result.models or result.columns, key=lambda name: _crps(result, name))
+
+
+def _beats(result: Verification, name: str, other: str) -> bool:
+    return _crps(result, name) < _crps(result, other) and result.p_value(name, other) < _SIGNIFICANT
+
+
 def _margin(result: Verification, best: str, other: str, role: str) -> str:
-    own, theirs = (result.columns[name]["crps"].mean() for name in (best, other))
-    p_value = result.p_value(best, other)
+    own, theirs, p_value = _crps(result, best), _crps(result, other), result.p_value(best, other)
     if math.isnan(p_value):
         significance = "there are too few dates to test that"
     else:
-        significance = (
-            f"that is {'' if p_value < 0.05 else 'not '}significant at 5% ({p_text(p_value)})"
-        )
+        negation = "" if p_value < _SIGNIFICANT else "not "
+        significance = f"that is {negation}significant at 5% ({p_text(p_value)})"
     gain = 1 - own / theirs if theirs else 0.0
-    return f"It is {gain:.1%} below {role} ({theirs:.3f} mm), and {significance}."
+    side = "below" if gain >= 0 else "above"
+    return f"It is {abs(gain):.1%} {side} {role} ({theirs:.3f} mm), and {significance}."
 
 
-def verdict(result: Verification) -> list[str]:
-    """Which forecast is best, by how much, whether that is significant, and on how many cases."""
-    means = {name: own["crps"].mean() for name, own in result.columns.items()}
-    best, second = sorted(means, key=means.__getitem__)[:2]
+def _references(result: Verification) -> dict[str, str]:
+    roles = {result.reference: "the raw ensemble", CLIMATOLOGY: CLIMATOLOGY}
+    return {name: role for name, role in roles.items() if name in result.columns}
+
+
+def _ranking(result: Verification, best: str, label: dict[str, str]) -> Iterator[str]:
     scope = f" over the {len(result.by_lead)} lead times" if result.by_lead else ""
-    sentences = [f"{best} has the lowest mean CRPS{scope}, {means[best]:.3f} mm."]
-    if best != result.reference:
-        sentences.append(_margin(result, best, result.reference, "the raw ensemble"))
-    if second != result.reference:
-        sentences.append(_margin(result, best, second, f"the runner-up, {second}"))
-    if best == result.reference:
-        sentences.append("No model improves on the raw ensemble here.")
+    is_lowest = all(_crps(result, best) <= _crps(result, name) for name in result.columns)
+    among = "" if is_lowest else " of the models"
+    yield f"{label[best]} has the lowest mean CRPS{among}{scope}, {_crps(result, best):.3f} mm."
+    for name, role in _references(result).items():
+        yield _margin(result, best, name, role)
+    if others := [name for name in result.models if name != best]:
+        second = min(others, key=lambda name: _crps(result, name))
+        yield _margin(result, best, second, f"the runner-up, {label[second]}")
 
+
+def _failures(result: Verification, label: dict[str, str]) -> Iterator[str]:
+    """The models that a reference matches or beats."""
+    for reference, role in _references(result).items():
+        worse = [n for n in result.models if _crps(result, n) >= _crps(result, reference)]
+        if len(worse) == len(result.models):
+            yield f"No model improves on {role}. As they do not beat it, forecast with that."
+        elif not math.isnan(result.p_value(result.models[0], reference)):
+            close = [
+                n for n in result.models if n not in worse and not _beats(result, n, reference)
+            ]
+            for names, how in ((worse, ""), (close, " by more than chance")):
+                if names:
+                    yield f"These do not beat {role}{how}: {listed([label[n] for n in names])}."
+
+
+def _range_of_skill(result: Verification, best: str, name: str) -> Iterator[str]:
+    parts = result.by_lead if CLIMATOLOGY in result.columns else {}
+    if all(math.isnan(part.p_value(best, CLIMATOLOGY)) for part in parts.values()):
+        return
+    beats = [_beats(part, best, CLIMATOLOGY) for part in parts.values()]
+    unbroken = int(np.argmin([*beats, False]))
+    last = list(parts)[unbroken - 1]
+    reach = f"{last / 24:g} days" if last > 120 and not last % 24 else f"{last:g} h"
+    if all(beats):
+        yield f"{name} beats climatology at every lead time, up to {reach}."
+    elif unbroken:
+        later = f", and at {sum(beats) - unbroken} of the later ones" * any(beats[unbroken:])
+        yield f"{name} beats climatology up to a lead time of {reach}{later}."
+    else:
+        share = f"{sum(beats) or 'none'} of the {len(beats)} lead times"
+        yield f"{name} beats climatology by more than chance at {share}, taken one by one."
+
+
+def _worse_than_raw(result: Verification, best: str, keys: np.ndarray) -> dict[Any, bool]:
+    """The groups of cases in which it is, and whether that is beyond chance among so many."""
+    from scipy.stats import false_discovery_control
+
+    groups = rows_by_label(keys)
+    excess = result.columns[best]["crps"] - result.columns[result.reference]["crps"]
+    worse = [key for key, rows in groups.items() if excess[rows].sum() > 0]
+    p_values = [result._subset(groups[key]).p_value(best, result.reference) / 2 for key in worse]
+    padded = np.nan_to_num(p_values + [1.0] * (len(groups) - len(worse)), nan=1.0)
+    return dict(zip(worse, false_discovery_control(padded) < _FALSE_DISCOVERIES, strict=False))
+
+
+def _harm(result: Verification, best: str, name: str) -> Iterator[str]:
+    ways = {"stations": result.labels["station"].to_numpy()}
+    if result._dates is not None:
+        months = np.array(result.labels["date"], "datetime64[M]").astype(int)
+        ways["seasons"] = np.array(_SEASONS)[(months + 1) % 12 // 3]
+    if result.by_lead:
+        ways["lead times"] = result.labels["lead"].map("lead {:g} h".format).to_numpy()
+    sizes = {what: size for what, keys in ways.items() if (size := pd.unique(keys).size) > 1}
+    worse = {what: _worse_than_raw(result, best, ways[what]) for what in sizes}
+    if counts := [f"{len(own):,} of {sizes[what]:,} {what}" for what, own in worse.items() if own]:
+        named = listed([key for own in worse.values() for key, is_clear in own.items() if is_clear])
+        yield f"{name} is worse than the raw ensemble for {' and '.join(counts)}. " + (
+            f"That is beyond chance for: {named}." if named else "Chance could explain each."
+        )
+    elif sizes:
+        yield f"{name} does no harm: it beats the raw ensemble for all {' and all '.join(sizes)}."
+
+
+def _tail_faults(result: Verification, name: str) -> list[str]:
+    """Twice as many outcomes beyond a quantile as expected, and not by chance; impossible ones."""
+    tails, faults = result._tails(name), []
+    for column, level in TAIL_LEVELS.items():
+        count, expected = tails[column], tails[f"{column}_expected"]
+        if count > max(2 * expected, 2) and pdtrc(count - 1, expected) < 0.01:
+            beyond = f"{count:,} lay beyond its {100 * level:g}% quantile"
+            faults.append(f"{beyond} ({expected:,.1f} expected)")
+    if impossible := int((result.columns[name]["log_score"] > _IMPOSSIBLE).sum()):
+        faults.append(f"it held {impossible:,} all but impossible")
+    return faults
+
+
+def _tails(result: Verification, best: str, label: dict[str, str]) -> Iterator[str]:
+    tails = result._tails(best)
+    if faults := _tail_faults(result, best):
+        yield f"Do not trust the tails of {label[best]}. Of the outcomes, {'; '.join(faults)}."
+    elif tails["beyond_99_expected"] < 3:
+        yield f"There are too few cases to judge the tails of {label[best]}."
+    else:
+        yield (
+            f"The upper tail of {label[best]} holds: {tails['beyond_99']:,} outcomes lay beyond "
+            f"its 99% quantile, against {tails['beyond_99_expected']:,.0f} expected."
+        )
+    if others := [label[n] for n in result.models if n != best and _tail_faults(result, n)]:
+        yield f"The tails of these understate the risk of heavy rain: {listed(others)}."
+
+
+def _few_cases(result: Verification) -> Iterator[str]:
     parts = list(result.by_lead.values()) or [result]
     cases = min(len(part.labels) for part in parts)
     dates = min(part.labels["date"].nunique() for part in parts)
     if cases < _FEW_CASES or dates < _FEW_DATES:
         each = " for a lead time" if result.by_lead else ""
-        sentences.append(
+        yield (
             f"Only {cases:,} cases on {dates:,} dates were verified{each}, so chance plays a large "
             "part in these scores."
         )
-    return sentences
+
+
+def verdict(result: Verification) -> list[str]:
+    """First which model is best and by how much; then each reservation."""
+    best, label = best_model(result), short_names(result.columns)
+    return [
+        " ".join(_ranking(result, best, label)),
+        *_failures(result, label),
+        *_range_of_skill(result, best, label[best]),
+        *_harm(result, best, label[best]),
+        *_tails(result, best, label),
+        *_few_cases(result),
+    ]

@@ -2,6 +2,7 @@
 
 from bayes_emos.scoring.calibration import (
     brier_decomposition,
+    isotonic_reliability,
     ks_test,
     pit,
     rank_histogram,
@@ -31,6 +32,7 @@ __all__ = [
     "crps",
     "diebold_mariano",
     "energy_score",
+    "isotonic_reliability",
     "ks_test",
     "log_score",
     "pit",

@@ -5,35 +5,39 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import kolmogorov
+from scipy.special import kolmogorov, ndtri
 
 from bayes_emos.arrays import Floats, Integers, Seed
 from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.distributions.raw import RawEnsemble, count_present
 from bayes_emos.errors import InputError
 from bayes_emos.scoring.scores import AnyForecast, paired
+from bayes_emos.scoring.significance import date_codes
 
 _BREAKS = np.arange(5, 100, 10) / 100
 _SUBSAMPLE = 2500
 _SUBSAMPLES = 10_000
+_CURVES = 200
 
 
-def pit_at(obs: Floats, forecast: Forecast, uniform: Floats) -> Floats:
-    """The PIT, with the given uniform numbers to break ties."""
-    if isinstance(forecast, RawEnsemble):
-        below, tied = (test(forecast.members, obs[:, None]).sum(1) for test in (np.less, np.equal))
-        return (below + uniform * (tied + 1)) / (count_present(forecast.members) + 1) + 0 * obs
-    return forecast.cdf(obs) * np.where(obs == 0, uniform, 1.0)
+def pit_between(limits: Floats, forecast: Forecast, uniform: Floats) -> Floats:
+    """The PIT from the CDF just below each observation and at it, with numbers to break ties."""
+    below, at = limits
+    if isinstance(forecast, RawEnsemble):  # the observation counts as one more member
+        count = count_present(forecast.members)
+        below, at = below * count / (count + 1), (at * count + 1) / (count + 1)
+    return below + uniform * (at - below)
 
 
 def pit(obs: ArrayLike, forecast: AnyForecast, *, seed: Seed = 0) -> Floats:
     """The probability integral transform, which is uniform if the forecast is calibrated.
 
-    It is ``F(obs)``, and on a dry day uniform between 0 and ``F(0)``. For M raw members it is the
-    observation's rank, with ties broken at random, spread evenly over its bin of the M + 1.
+    It is ``F(obs)``, and uniform over the jump where ``F`` has one, as on a dry day. For M raw
+    members it is the observation's rank, with ties broken at random, spread evenly over its bin of
+    the M + 1.
     """
     y, made = paired(obs, forecast)
-    return pit_at(y, made, np.random.default_rng(seed).random(len(made)))
+    return pit_between(made._cdf_limits(y), made, np.random.default_rng(seed).random(len(made)))
 
 
 def histogram(values: Floats, bins: int) -> Integers:
@@ -107,6 +111,89 @@ def reliability(obs: ArrayLike, probability: ArrayLike, *, threshold: float = 0.
     filled = np.where(cases > 0, cases, np.nan)
     return pd.DataFrame(
         {"cases": cases, "probability": stated / filled, "frequency": seen / filled}
+    )
+
+
+def isotonic_reliability(
+    obs: ArrayLike,
+    probability: ArrayLike,
+    *,
+    threshold: float = 0.0,
+    level: float | None = 0.9,
+    dates: ArrayLike | None = None,
+    correlation: float = 0.0,
+    seed: Seed = 0,
+) -> pd.DataFrame:
+    """A reliability curve that needs no bins, with the band that chance alone would give.
+
+    It is the isotonic regression of the event on its probability (Dimitriadis, Gneiting and Jordan
+    2021). The band is that of 200 such curves for events drawn from the probabilities themselves.
+
+    Parameters
+    ----------
+    obs, probability
+        A value per case: the amount in mm, and the forecast chance of more than ``threshold``.
+    threshold
+        In mm.
+    level
+        That of the consistency band, at each probability. None leaves it out.
+    dates, correlation
+        With both, the drawn events of one date share their weather: they come from normal numbers
+        with this correlation. Otherwise they are independent, and the band may be too narrow.
+    seed
+        Of those draws.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each ``probability``, rounded to 0.001: its ``cases``, the fitted ``frequency``,
+        and the band's ``low`` and ``high``.
+
+    Examples
+    --------
+    >>> curve = be.scoring.isotonic_reliability([0, 2, 0, 5], [0.1, 0.4, 0.6, 0.9])
+    >>> curve.frequency.tolist()
+    [0.0, 0.5, 0.5, 1.0]
+    """
+    from scipy.optimize import isotonic_regression
+
+    event, p = _events(obs, probability, threshold)
+    distinct, codes, cases = np.unique(p.round(3), return_inverse=True, return_counts=True)
+
+    def curve(events: np.ndarray) -> Floats:
+        return isotonic_regression(np.bincount(codes, events) / cases, weights=cases).x
+
+    table = pd.DataFrame({"probability": distinct, "cases": cases, "frequency": curve(event)})
+    if level is None:
+        return table
+    if not (0 < level < 1 and 0 <= correlation < 1):
+        raise InputError("The level and the correlation lie between 0 and 1, such as 0.9 and 0.3.")
+    is_known = ~np.isnan(np.add(obs, probability))
+    days, rng, limits = (
+        date_codes(dates, is_known.size)[is_known],
+        np.random.default_rng(seed),
+        ndtri(p),
+    )
+
+    def drawn() -> np.ndarray:
+        shared = correlation**0.5 * rng.normal(size=days.max() + 1)[days]
+        return shared + (1 - correlation) ** 0.5 * rng.normal(size=p.size) < limits
+
+    curves = [curve(drawn()) for _ in range(_CURVES)]
+    low, high = np.quantile(curves, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    return table.assign(low=low, high=high)
+
+
+def correlation_within_dates(pit_values: Floats, dates: Integers) -> float:
+    """That of the errors of two cases on one date, as normal scores of their PIT."""
+    scores = ndtri(np.clip(pit_values, 1e-3, 1 - 1e-3))
+    scores, sizes = scores - scores.mean(), np.bincount(dates)
+    products = np.bincount(dates, scores) @ np.bincount(dates, scores) - scores @ scores
+    pairs = sizes @ (sizes - 1)
+    return (
+        float(np.clip(products / (pairs * scores.var()), 0, 0.99))
+        if pairs and scores.any()
+        else 0.0
     )
 
 

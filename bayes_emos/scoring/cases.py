@@ -8,8 +8,10 @@ import numpy as np
 from bayes_emos.arrays import Floats
 from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.errors import InputError
-from bayes_emos.scoring.calibration import pit_at
+from bayes_emos.scoring.calibration import pit_between
 from bayes_emos.scoring.scores import quantile_score
+
+TAIL_LEVELS = {"beyond_99": 0.99, "beyond_99.9": 0.999}  # by the name of the column
 
 _WET_PERCENTILES = (45, 75, 85, 90)
 
@@ -28,10 +30,7 @@ def forecast_columns(
     forecast: Forecast, quantiles: Sequence[float], thresholds: Sequence[float]
 ) -> dict[str, Floats]:
     """``p_dry``, ``mean``, ``q0.1`` … and ``p_gt_5`` …"""
-    amounts = forecast.quantile(np.reshape(quantiles, (-1, 1)))
-    chances = (
-        forecast.exceedance(np.reshape(thresholds, (-1, 1))) if len(thresholds) else amounts[:0]
-    )
+    amounts, chances = forecast.quantiles(quantiles), forecast.exceedances(thresholds)
     return {
         "p_dry": forecast.p_dry(),
         "mean": forecast.mean(),
@@ -74,14 +73,17 @@ def score_cases(
     """The columns of ``cases.csv``. ``uniform`` has a random number per case, for the PIT."""
     tail = (1 - criteria.level) / 2
     lower, median, upper = forecast.quantile([[tail], [0.5], [1 - tail]])
+    limits, heavy = forecast._cdf_limits(obs), criteria.thresholds
     return {
         "crps": forecast.crps(obs),
         "median": median,
         "p_dry": forecast.p_dry(),
-        "pit": pit_at(obs, forecast, uniform),
+        "pit": pit_between(limits, forecast, uniform),
         "lower": lower,
         "upper": upper,
         "log_score": forecast.log_score(obs),
         "quantile_score_90": quantile_score(obs, forecast, level=0.9),
         **{exceedance_column(t): forecast.exceedance(t) for t in criteria.thresholds},
+        **({"twcrps": forecast._crps_above(obs, max(heavy))} if heavy else {}),
+        **{name: (limits[0] >= level) + 0 * obs for name, level in TAIL_LEVELS.items()},
     }

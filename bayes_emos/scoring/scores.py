@@ -7,9 +7,8 @@ The observations come first. A forecast is a :class:`Forecast`, or an array of s
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_emos.arrays import Floats, Integers
+from bayes_emos.arrays import Floats
 from bayes_emos.distributions.forecast import Forecast
-from bayes_emos.distributions.mixture import integral_over
 from bayes_emos.distributions.raw import RawEnsemble, count_present, mean_difference
 from bayes_emos.errors import InputError
 
@@ -48,14 +47,7 @@ def crps(obs: ArrayLike, forecast: AnyForecast, *, fair: bool = False) -> Floats
 def threshold_weighted_crps(obs: ArrayLike, forecast: AnyForecast, *, threshold: float) -> Floats:
     """The CRPS's integral over ``x ≥ threshold`` alone, which judges the heavy amounts."""
     y, made = paired(obs, forecast)
-    if isinstance(made, RawEnsemble):
-        return crps(np.maximum(y, threshold), np.maximum(made.members, threshold))
-
-    def below(x: Floats, cases: Integers) -> Floats:
-        return made._take(cases).cdf(x) ** 2 * (x < threshold)
-
-    lower_part = integral_over(made, below, np.full(len(made), max(threshold, 0.0)))
-    return np.maximum(made.crps(np.maximum(y, threshold)) - lower_part, 0.0)
+    return made._crps_above(y, max(threshold, 0.0))
 
 
 def log_score(obs: ArrayLike, forecast: AnyForecast) -> Floats:

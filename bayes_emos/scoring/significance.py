@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import stdtr
+from scipy.special import ndtri, stdtr, stdtrit
 
 from bayes_emos.arrays import Floats, Integers, Seed
 from bayes_emos.errors import InputError, require_whole
@@ -34,6 +34,17 @@ def _by_date(dates: ArrayLike | None, *scores: ArrayLike) -> Floats:
     return sums[:, sums[0] > 0]
 
 
+def _reach(horizon: int) -> int:
+    """Errors overlap for ``horizon - 1`` dates. Weights and blocks taper, so they reach further."""
+    require_whole("horizon", horizon, 1)
+    return 5 * (horizon - 1) // 2
+
+
+def _degrees_of_freedom(size: int, width: int) -> float:
+    """Those of a variance with Bartlett's weights, or from blocks of that width."""
+    return (size - 1) * 3 * width / (2 * width**2 + 1)
+
+
 @dataclass(frozen=True)
 class DMTest:
     """A negative ``statistic`` favours the first forecast. ``p_value`` is two-sided."""
@@ -43,7 +54,12 @@ class DMTest:
 
 
 def diebold_mariano(
-    scores: ArrayLike, reference: ArrayLike, *, dates: ArrayLike | None, lags: int | None = None
+    scores: ArrayLike,
+    reference: ArrayLike,
+    *,
+    dates: ArrayLike | None,
+    lags: int | None = None,
+    horizon: int = 1,
 ) -> DMTest:
     """Test whether two forecasts have the same expected score.
 
@@ -58,13 +74,15 @@ def diebold_mariano(
         A value per case. None tests case by case, which overstates the evidence when stations
         share their weather.
     lags
-        The autocovariances to include. By default the cube root of the number of dates, and none
-        for the test case by case.
+        The autocovariances to include. By default the cube root of the number of dates (none for
+        the test case by case), or as many as the horizon needs.
+    horizon
+        How many dates ahead the forecasts look: 7 for daily ones with a lead of a week.
     """
     count, own, other = _by_date(dates, scores, reference)
     size = count.size
     if lags is None:
-        lags = 0 if dates is None else int(np.cbrt(size))
+        lags = max(0 if dates is None else int(np.cbrt(size)), _reach(horizon))
     require_whole("lags", lags, 0)
     if size < max(lags + 3, _LEAST_DATES) or not np.isfinite(own + other).all():
         return DMTest(np.nan, np.nan)
@@ -74,13 +92,15 @@ def diebold_mariano(
     variance = (2 * sum(products) - products[0]) / (size - width) / size
     with np.errstate(divide="ignore"):
         statistic = difference.mean() / np.sqrt(variance) if difference.any() else 0.0
-    freedom = (size - 1) * 3 * width / (2 * width**2 + 1)
+    freedom = _degrees_of_freedom(size, width)
     return DMTest(float(statistic), float(2 * stdtr(freedom, -abs(statistic))))
 
 
-def resample_dates(count: int, resamples: int, rng: np.random.Generator) -> Integers:
-    """A row of date numbers per resample, in circular blocks as long as the count's cube root."""
-    length = max(1, round(np.cbrt(count)))
+def resample_dates(
+    count: int, resamples: int, rng: np.random.Generator, least: int = 1
+) -> Integers:
+    """A row of date numbers per resample, in circular blocks of the count's cube root, or more."""
+    length = max(least, round(np.cbrt(count)))
     starts = rng.integers(count, size=(resamples, -(-count // length), 1))
     return ((starts + np.arange(length)) % count).reshape(resamples, -1)[:, :count]
 
@@ -92,6 +112,7 @@ def bootstrap_interval(
     dates: ArrayLike | None,
     level: float = 0.95,
     seed: Seed = 0,
+    horizon: int = 1,
 ) -> tuple[float, float]:
     """An interval for the mean score or, with a reference, for the skill against it.
 
@@ -100,15 +121,22 @@ def bootstrap_interval(
     if not 0 < level < 1:
         raise InputError(f"The interval's level is {level}. Give 0.95 for 95%.")
     count, own, *other = _by_date(dates, scores, *([] if reference is None else [reference]))
-    if count.size < _LEAST_DATES or not np.isfinite(own).all():
+    length = _reach(horizon) + 1
+    if count.size < max(length + 2, _LEAST_DATES) or not np.isfinite(own).all():
         return np.nan, np.nan
     rng, ratios = np.random.default_rng(seed), []
     for _ in range(_RESAMPLES // 100):
-        picked = resample_dates(count.size, 100, rng)
+        picked = resample_dates(count.size, 100, rng, length)
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios.append(
                 own[picked].sum(axis=1) / (other[0] if other else count)[picked].sum(axis=1)
             )
     values = 1 - np.concatenate(ratios) if other else np.concatenate(ratios)
     low, high = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], method="nearest")
+    if length > round(np.cbrt(count.size)):  # few long blocks understate the spread, as in a t test
+        upper, middle = (1 + level) / 2, np.median(values)
+        widening = stdtrit(_degrees_of_freedom(count.size, length), upper) / ndtri(upper)
+        low, high = middle + (np.array([low, high]) - middle) * widening / np.sqrt(
+            1 - length / count.size
+        )
     return float(low), float(high)

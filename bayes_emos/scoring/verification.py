@@ -1,7 +1,7 @@
 """Several forecasts on the same cases, and the tables that compare them."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -12,14 +12,22 @@ from numpy.typing import ArrayLike
 
 from bayes_emos.arrays import Floats, Rows, rows_by_label
 from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.display import Displayed, Overview
 from bayes_emos.distributions.raw import RawEnsemble
 from bayes_emos.errors import InputError
-from bayes_emos.scoring.calibration import brier_decomposition, ks_test
-from bayes_emos.scoring.cases import Criteria, exceedance_column, score_cases
+from bayes_emos.scoring.calibration import (
+    brier_decomposition,
+    correlation_within_dates,
+    isotonic_reliability,
+    ks_test,
+)
+from bayes_emos.scoring.cases import TAIL_LEVELS, Criteria, exceedance_column, score_cases
 from bayes_emos.scoring.scores import AnyForecast, paired, skill
 from bayes_emos.scoring.significance import bootstrap_interval, diebold_mariano
 
 type Table = Callable[["Verification"], Iterator[dict[str, Any]]]
+
+CLIMATOLOGY = "climatology"
 
 _MEMBERS_WITHOUT_AN_ENSEMBLE = 19  # their range is the 90% interval
 
@@ -29,7 +37,7 @@ def _inside(pit: Floats, level: float) -> Floats:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Verification:
+class Verification(Displayed):
     """Scores of several forecasts on the same cases.
 
     With several lead times each table has a column ``lead``, and a block of rows for each.
@@ -44,7 +52,9 @@ class Verification:
     criteria
         The ``thresholds``, and the nominal ``level`` of the central interval.
     reference
-        The forecast that skill is measured against.
+        The forecast that skill is measured against. One named ``climatology`` is a second.
+    lead_hours
+        How far the forecasts look ahead at least, where the labels do not say.
     """
 
     labels: pd.DataFrame
@@ -52,9 +62,14 @@ class Verification:
     criteria: Criteria
     reference: str
     seed: int
+    lead_hours: float = field(default=0.0, kw_only=True)
 
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} of {', '.join(self.columns)} on {len(self.labels):,} cases>"
+    def _overview(self) -> Overview:
+        title = f"{type(self).__name__} of {', '.join(self.columns)} on {len(self.labels):,} cases"
+        means = pd.DataFrame(map(self._means, self.columns))
+        return Overview(
+            title, {}, means[["forecast", "crps", "crpss", "mae", "pit_coverage", "width"]]
+        )
 
     @property
     def obs(self) -> Floats:
@@ -66,11 +81,42 @@ class Verification:
         codes = pd.factorize(self.labels["date"], sort=True)[0]
         return None if (self.labels["date"] == "").any() else codes
 
-    def _subset(self, rows: Rows) -> "Verification":
-        columns = {n: {key: v[rows] for key, v in own.items()} for n, own in self.columns.items()}
-        return Verification(
-            self.labels.iloc[rows], columns, self.criteria, self.reference, self.seed
+    @cached_property
+    def horizon(self) -> int:
+        """How many dates fall within one lead time, so that their errors overlap."""
+        if self._dates is None:
+            return 1
+        lead = np.nanmax([self.lead_hours, *self.labels.get("lead", pd.Series()).unique()])
+        hours = (
+            np.unique(np.array(self.labels["date"].unique(), "datetime64[s]")).astype(float) / 3600
         )
+        return max(
+            1,
+            int(
+                np.median(
+                    np.arange(1, hours.size + 1) - np.searchsorted(hours, hours - lead, "right")
+                )
+            ),
+        )
+
+    @property
+    def models(self) -> list[str]:
+        """The forecasts that are no reference."""
+        return [name for name in self.columns if name not in (self.reference, CLIMATOLOGY)]
+
+    def _subset(self, rows: Rows, *, pooled: bool = False) -> "Verification":
+        columns = {n: {key: v[rows] for key, v in own.items()} for n, own in self.columns.items()}
+        labels, hours = self.labels.iloc[rows], self.lead_hours
+        if pooled and "lead" in labels:
+            labels, hours = labels.drop(columns="lead"), np.nanmax([hours, labels["lead"].max()])
+        return Verification(
+            labels, columns, self.criteria, self.reference, self.seed, lead_hours=hours
+        )
+
+    @cached_property
+    def overall(self) -> "Verification":
+        """The verification of all lead times together."""
+        return self._subset(slice(None), pooled=True) if self.by_lead else self
 
     @cached_property
     def by_lead(self) -> "dict[float, Verification]":
@@ -84,18 +130,20 @@ class Verification:
 
     def _with_interval(self, name: str, values: Floats, reference: Floats | None = None) -> dict:
         value = values.mean() if reference is None else skill(values, reference)
-        low, high = bootstrap_interval(values, reference, dates=self._dates, seed=self.seed)
+        low, high = bootstrap_interval(
+            values, reference, dates=self._dates, seed=self.seed, horizon=self.horizon
+        )
         return {name: value, f"{name}_low": low, f"{name}_high": high}
 
-    def skill_of(self, name: str) -> tuple[float, ...]:
+    def skill_of(self, name: str, reference: str | None = None) -> tuple[float, ...]:
         """A forecast's CRPS skill over all the cases, and the two ends of its interval."""
-        scores = self.columns[name]["crps"], self.columns[self.reference]["crps"]
+        scores = self.columns[name]["crps"], self.columns[reference or self.reference]["crps"]
         return tuple(self._with_interval("crpss", *scores).values())
 
     def p_value(self, first: str, second: str) -> float:
         """The Diebold-Mariano test's, for equal CRPS of two forecasts over all the cases."""
         scores = self.columns[first]["crps"], self.columns[second]["crps"]
-        return diebold_mariano(*scores, dates=self._dates).p_value
+        return diebold_mariano(*scores, dates=self._dates, horizon=self.horizon).p_value
 
     def _error(self, name: str) -> Floats:
         return np.abs(self.columns[name]["median"] - self.obs)
@@ -118,6 +166,33 @@ class Verification:
             "infinite_log_scores": np.isinf(own["log_score"]).sum(),
             "quantile_score_90": own["quantile_score_90"].mean(),
         }
+
+    def _tails(self, name: str) -> dict[str, Any]:
+        """Where rain itself is less likely than a quantile's tail, less is expected beyond it."""
+        own = self.columns[name]
+        found: dict[str, Any] = {"twcrps": own["twcrps"].mean()}
+        for column, level in TAIL_LEVELS.items():
+            expected = np.minimum(1 - level, 1 - own["p_dry"]).sum()
+            found |= {column: int(own[column].sum()), f"{column}_expected": expected}
+        return found
+
+    def _against_climatology(self, name: str) -> dict[str, Any]:
+        if CLIMATOLOGY not in self.columns:
+            return {}
+        scores = self.columns[name]["crps"], self.columns[CLIMATOLOGY]["crps"]
+        return self._with_interval("crpss_climatology", *scores)
+
+    def _isotonic_curve(self, name: str, threshold: float, *, band: bool) -> pd.DataFrame:
+        own, dates = self.columns[name], self._dates
+        return isotonic_reliability(
+            self.obs,
+            own[exceedance_column(threshold)],
+            threshold=threshold,
+            level=0.9 if band else None,
+            dates=dates,
+            correlation=0.0 if dates is None else correlation_within_dates(own["pit"], dates),
+            seed=self.seed,
+        )
 
     @cached_property
     def cases(self) -> pd.DataFrame:
@@ -144,6 +219,8 @@ class Verification:
                     )
                     | part._with_interval("mae", part._error(name))
                     | part._with_interval("pit_coverage_90", _inside(own["pit"], 0.9))
+                    | part._against_climatology(name)
+                    | part._tails(name)
                 )
 
         return self._table(rows)
@@ -175,12 +252,12 @@ class Verification:
         """
 
         def rows(part: Verification) -> Iterator[dict[str, Any]]:
-            dates = None if by_case else part._dates
+            how = {"dates": None} if by_case else {"dates": part._dates, "horizon": part.horizon}
             for first, second in combinations(part.columns, 2):
                 crps = part.columns[first]["crps"], part.columns[second]["crps"]
-                test = diebold_mariano(*crps, dates=dates)
+                test = diebold_mariano(*crps, **how)
                 yield {"forecast": first, "against": second, "score": "crps"} | asdict(test)
-                test = diebold_mariano(part._error(second), part._error(first), dates=dates)
+                test = diebold_mariano(part._error(second), part._error(first), **how)
                 yield {"forecast": second, "against": first, "score": "mae"} | asdict(test)
 
         return self._table(rows)

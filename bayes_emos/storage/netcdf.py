@@ -1,5 +1,6 @@
 """The container of a fit: one NetCDF-4 file with a format version."""
 
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
@@ -17,6 +18,21 @@ def write_tree(tree: xr.DataTree, path: str | PathLike[str]) -> None:
     stamped = tree.copy()
     stamped.attrs = {_VERSION_KEY: FORMAT_VERSION, **tree.attrs}
     write_atomically(path, stamped.to_netcdf(engine="h5netcdf"))
+
+
+def is_fit_file(path: str | PathLike[str]) -> bool:
+    """Whether the file is stamped as a fit."""
+    if not Path(path).is_file():
+        return False
+    with suppress(OSError):
+        with Path(path).open("rb") as file:
+            if file.read(4) != b"\x89HDF":
+                return False
+        import h5py
+
+        with h5py.File(path) as stored:
+            return _VERSION_KEY in stored.attrs
+    return False
 
 
 def damaged(path: str | PathLike[str]) -> InputError:

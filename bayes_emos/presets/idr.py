@@ -1,0 +1,139 @@
+"""Isotonic distributional regression (Henzi, Ziegel and Gneiting 2021)."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar, Self
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from bayes_emos.arrays import Floats, Integers
+from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.statistics import ensemble_mean, regrouped
+from bayes_emos.distributions.steps import StepForecast
+from bayes_emos.engines.engine import Estimate
+from bayes_emos.errors import InputError
+from bayes_emos.estimators.fit import Fit, StoredFit
+from bayes_emos.estimators.model import Model
+from bayes_emos.estimators.plan import Job, Solution
+from bayes_emos.estimators.record import Record
+from bayes_emos.execution.runner import Runner
+from bayes_emos.terms.term import TrainingSummary
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MOST_MEANS, _MOST_AMOUNTS = 4000, 1000  # beyond these, neighbouring values are merged
+
+
+def _binned(values: Floats, most: int) -> tuple[Floats, Integers]:
+    """At most so many rising values, and the one that stands for each. The ends keep their own."""
+    distinct, codes = np.unique(values, return_inverse=True)
+    if distinct.size <= most:
+        return distinct, codes
+    # Bins narrow towards both ends, where a few cases decide much.
+    edges = distinct.size * (1 - np.cos(np.linspace(0, np.pi, most - 1))) / 2
+    bins = np.unique(np.searchsorted(edges, codes, "right"), return_inverse=True)[1]
+    return np.bincount(bins, values) / np.bincount(bins), bins
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class IDRFit(Fit):
+    """It keeps the training cases' ensemble means and observations, which settle the regression."""
+
+    pairs: Floats
+
+    is_posterior = False
+    warnings = ()
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return {}
+
+    parameter_sd = diagnostics = parameters
+
+    @cached_property
+    def idata(self) -> "xr.DataTree":
+        import xarray as xr
+
+        cases = xr.Dataset(
+            {"ensemble_mean": ("case", self.pairs[0]), "obs": ("case", self.pairs[1])}
+        )
+        return xr.DataTree(children={"constant_data": xr.DataTree(cases)})
+
+    @cached_property
+    def _regression(self) -> tuple[Floats, Floats, Floats]:
+        """The ensemble means, the amounts, and a row with the CDF for each mean."""
+        means, rows = _binned(self.pairs[0], _MOST_MEANS)
+        amounts, columns = _binned(np.r_[0.0, self.pairs[1]], _MOST_AMOUNTS)
+        counts = np.zeros((amounts.size, means.size))
+        np.add.at(counts, (columns[1:], rows), 1)
+        weights = counts.sum(axis=0)
+        shares = counts.cumsum(axis=0) / weights
+        table = np.array(
+            [isotonic_regression(s, weights=weights, increasing=False).x for s in shares]
+        ).T
+        # A row between two that equal it adds nothing to the interpolation.
+        changes = np.r_[True, (np.diff(table, axis=0) != 0).any(axis=1), True]
+        kept = changes[:-1] | changes[1:]
+        return means[kept], amounts, np.maximum.accumulate(table[kept], axis=1)
+
+    def _predict(self, data: EnsembleData, draws: int | None) -> StepForecast:
+        means, amounts, table = self._regression
+        own = ensemble_mean(regrouped(data, self.record.groups).forecasts)
+        return StepForecast(amounts, table, np.interp(own, means, np.arange(means.size)) + 0 * own)
+
+    def _for_forecasting(self, draws: int | None) -> Fit:
+        return replace(self, _trained_on=np.nan)
+
+    def _tree(self) -> "xr.DataTree":
+        return self.idata.copy()
+
+    @classmethod
+    def _read(cls, stored: StoredFit) -> Self:
+        cases = stored.tree["constant_data"]
+        return cls(*stored.shared_fields, np.array([cases["ensemble_mean"], cases["obs"]]))
+
+
+class IDR(Model, frozen=True, kw_only=True, tag="idr"):
+    """For each amount, the chance of staying at or below it falls as the ensemble mean rises.
+
+    Nothing else is assumed, and there is nothing to tune. The forecast is a step function: it has
+    no log score, and gives no chance to more than fell in training.
+
+    Examples
+    --------
+    >>> train, test = be.simulate(days=200).split("2020-06-01")
+    >>> forecast = be.fit(train, be.IDR()).predict(test)
+    >>> bool((forecast.quantile(1) <= train.obs.max()).all())
+    True
+    """
+
+    description: ClassVar[str] = "Isotonic distributional regression on the ensemble mean"
+    poolings: ClassVar[tuple[str, ...]] = ("regional",)
+    fit_class: ClassVar[type[Fit]] = IDRFit
+    has_density: ClassVar[bool] = False
+
+    method: str = "isotonic"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.priors:
+            raise InputError("idr has no coefficients. Leave out the priors")
+
+    @property
+    def methods(self) -> Collection[str]:
+        return ("isotonic",)
+
+    @property
+    def name(self) -> str:
+        return "idr"
+
+    def solve(self, job: Job, runner: Runner) -> Solution:
+        record = Record.of(job.data, job.settings.seed)
+        pairs = np.array([ensemble_mean(job.data.forecasts), job.data.obs])
+        return Solution(record, TrainingSummary(record.groups, record.scale), Estimate(pairs))
+
+    def restore(self, solution: Solution, train: EnsembleData) -> Fit:
+        return IDRFit(self, solution.record, train, solution.estimate.values)

@@ -1,0 +1,144 @@
+"""Figures of how well forecasts score."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from bayes_emos.backtest.window_study import WindowStudy
+from bayes_emos.errors import InputError, require_one_of
+from bayes_emos.report.labels import short_names
+from bayes_emos.report.style import (
+    GREY,
+    colours,
+    labels,
+    legend,
+    legend_below,
+    line_style,
+    prepared,
+)
+from bayes_emos.report.verdict import best_model
+from bayes_emos.scoring.verification import CLIMATOLOGY, Verification
+
+_MOST_MARKERS = 16
+_DATES_SHOWN = 24
+
+
+def skill(result: Verification, *, ax: Axes | None = None) -> Axes:
+    """Each forecast's CRPS skill with its 95% interval, over all lead times together."""
+    label = f"CRPS skill against {result.reference} (%)"
+    ax = prepared(ax, label, "", "All lead times together" if result.by_lead else "")
+    names = [n for n in result.columns if n != result.reference]
+    colour = colours(result.columns)
+    for row, name in enumerate(names):
+        value, low, high = 100 * np.array(result.skill_of(name))
+        ax.plot([low, high], [row, row], color=colour[name], linewidth=2)
+        ax.plot(value, row, **line_style(colour[name]) | {"markersize": 8})
+    ax.axvline(0, color=GREY, linewidth=1)
+    ax.set_yticks(range(len(names)), labels(names))
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    return ax
+
+
+def _by_lead(result: Verification, values: dict[str, Any], ylabel: str, ax: Axes | None) -> Axes:
+    if not result.by_lead:
+        raise InputError("This figure needs several lead times. Use figures.skill.")
+    leads, colour = np.array(list(result.by_lead)), colours(result.columns)
+    unit, hours = ("days", 24) if leads.max() > 240 else ("h", 1)
+    ax, lines = prepared(ax, f"Lead time ({unit})", ylabel), []
+    for name, own in values.items():
+        every = -(-leads.size // _MOST_MARKERS)
+        lines += ax.plot(leads / hours, own, **line_style(colour[name]), markevery=every)
+    ax.set_xticks(leads[:: -(-leads.size // 8)] / hours)
+    legend_below(ax, lines, values)
+    return ax
+
+
+def crps_by_lead(result: Verification, *, ax: Axes | None = None) -> Axes:
+    """Each forecast's mean CRPS against the lead time."""
+    parts = list(result.by_lead.values()) or [result]
+    means = {name: [part.columns[name]["crps"].mean() for part in parts] for name in result.columns}
+    return _by_lead(result, means, "Mean CRPS (mm)", ax)
+
+
+def skill_by_lead(
+    result: Verification, reference: str = CLIMATOLOGY, *, ax: Axes | None = None
+) -> Axes:
+    """Each forecast's CRPS skill against the lead time, with the best model's 95% interval."""
+    require_one_of("reference", reference, list(result.columns))
+    skills = {
+        name: 100 * np.array([part.skill_of(name, reference) for part in result.by_lead.values()])
+        for name in result.columns
+        if name != reference
+    }
+    values = {name: own.reshape(-1, 3)[:, 0].tolist() for name, own in skills.items()}
+    ax = _by_lead(result, values, f"Skill against {reference} (%)", ax)
+    if (best := best_model(result)) in skills:
+        band: dict[str, Any] = {
+            "color": colours(result.columns)[best],
+            "alpha": 0.15,
+            "linewidth": 0,
+        }
+        ax.fill_between(ax.lines[0].get_xdata(), *skills[best][:, 1:].T, **band)
+    ax.axhline(0, color="black", linewidth=1)
+    return ax
+
+
+def forecasts_and_outcomes(
+    result: Verification,
+    name: str | None = None,
+    station: str | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """A forecast's intervals, the raw ensemble's range and what fell, round the wettest date."""
+    require_one_of("forecast", name := name or best_model(result), list(result.columns))
+    part = next(iter(result.by_lead.values()), result)
+    stations = part.labels["station"]
+    station = stations.value_counts().index[0] if station is None else station
+    require_one_of("station", station, list(stations.unique()))
+    own = part.labels.reset_index(drop=True)[stations.to_numpy() == station]
+    rows = own.drop_duplicates("date").sort_values("date").index.to_numpy()
+    first = np.clip(
+        part.obs[rows].argmax() - _DATES_SHOWN // 2, 0, max(rows.size - _DATES_SHOWN, 0)
+    )
+    rows = rows[first : first + _DATES_SHOWN]
+    lead = [f"lead {lead:g} h" for lead in list(result.by_lead)[:1]]
+    ax = prepared(ax, "", "Amount (mm)", ", ".join(filter(None, [station[:40], *lead])))
+    x, colour, columns = np.arange(rows.size), colours(result.columns), part.columns
+    marks: list[object] = [
+        ax.vlines(
+            x + shift, columns[n]["lower"][rows], columns[n]["upper"][rows], colour[n], lw=width
+        )
+        for n, shift, width in ((name, -0.12, 4), (result.reference, 0.25, 1.2))
+    ]
+    ax.plot(x - 0.12, columns[name]["median"][rows], "_", color="white", markersize=4)
+    marks += ax.plot(x, part.obs[rows], "o", color="black", markersize=3.5, clip_on=False)
+    ticks = np.unique(np.linspace(0, rows.size - 1, 3).astype(int))
+    ax.set_xticks(ticks, part.labels["date"].iloc[rows[ticks]].str[:10], fontsize="small")
+    ax.set_ylim(bottom=0)
+    legend_below(ax, marks, [short_names([name])[name], "raw range", "observed"], points=18)
+    return ax
+
+
+def window_lengths(study: WindowStudy, score: str = "crps", *, ax: Axes | None = None) -> Axes:
+    """The mean ``"crps"`` or ``"mae"`` against the window's length, with minimum and elbow."""
+    require_one_of("score", score, ["crps", "mae"])
+    ax = prepared(ax, "Training window (days)", f"Mean {score.upper()} (mm)")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    keys = [key for key in ("forecast", "lead") if key in study.scores]
+    colour = colours(study.scores.forecast.unique())
+    best = study.best[study.best.score == score]
+    lines, names, marks = [], [], {}
+    for row in best.to_dict("records"):
+        own = study.scores[(study.scores[keys] == [row[key] for key in keys]).all(axis=1)]
+        curve = own.set_index("window")[score]
+        lines += ax.plot(curve.index, curve, **line_style(colour[row["forecast"]]))
+        names.append(row["forecast"] + (f" at {row['lead']:g} h" if "lead" in row else ""))
+        for kind, marker, size in (("minimum", "o", 11), ("elbow", "s", 14)):
+            (marks[kind],) = ax.plot(
+                row[kind], curve[row[kind]], marker, ms=size, mfc="none", color="black"
+            )
+    legend(ax, [*lines, *marks.values()], [*names, *marks], labelspacing=1.0)
+    return ax
