@@ -4,17 +4,20 @@ import re
 from functools import lru_cache
 
 _TIME = r"(_?(time|date|date_?time))?"
+_SPAN = r"(_?(h(ou)?rs?|h|d|days?))?"
 _ROLES = {
     "obs": r"obs|observations?|observed|rain(fall)?|precip(itation)?",
     "valid": r"valid_?(time|date)|vdate",
     "date": r"dates?|time|date_?time|timestamp",
     "issue": r"idate|issued?|init"
     r"|(issue|init\w*|ref|base|analysis|forecast_reference)_?(time|date)",
-    "lead": r"(lead(_?time)?|step(_?range)?|forecast_?(hour|period)|f(hour|hr|xx))"
-    r"(_?(h(ou)?rs?|h|d|days?))?|prediction_timedelta",
+    "lead": r"(lead(_?time)?|step(_?range)?|forecast_?(hour|period)|f(hour|hr|xx)"
+    rf"|(lead|step)_?end|end_?(lead|step)){_SPAN}|prediction_timedelta",
+    "first_lead": rf"((lead|step)_?start|start_?(lead|step)){_SPAN}",
     "start": rf"(period_?|time_?)?(start|begin|from){_TIME}|från_datum\w*|mess_datum_beginn",
     "end": rf"(period_?|time_?)?(end|to|until){_TIME}|till_datum\w*|mess_datum_ende",
-    "duration": r"(accumulation_?)?(period|duration)(_?(h(ou)?rs?|h|d|days?))?|period_over_\w+",
+    "duration": rf"(accumulation_?)?(period|duration){_SPAN}|period_over_\w+"
+    r"|accum(ulation)?_?(hours|days)",
     "utc_offset": r"utc_offset_seconds",
     "station": r"(station|site)(_?(id|name))?",
     "code": r"(\w+_)?(station|site|stn|gauge)s?_?(id|code|no|nr|number|nummer|abbr)|stn|staid"
@@ -22,11 +25,14 @@ _ROLES = {
     "latitude": r"(station_?)?lat(itude?)?(_deg)?",
     "longitude": r"(station_?)?lon(g|gitude?)?(_deg)?",
     "elevation": r"(station_?)?(elev(ation)?|alt(itude)?|height)(_m|_ft)?",
-    "member": r"member|number|reali[sz]ation|ensemble_member",
+    "member": r"(ens(emble)?_?)?(member|number)|reali[sz]ation"
+    r"|(member|ens|ensemble|perturbation)_?(id|no|number)|perturbation",
+    "unit": r"units?",
     "year": "year",
     "month": "month",
     "day": "day",
     "hour": "hour|hh|tid",
+    "minute": "minute",
     "index": r"id|index|row|unnamed:_\d+|_1",
 }
 _PRECIPITATION = r"tp|pr|prate|prcp|apcp|pcp|rr|(total_)?precip\w*|rain\w*|forecasts?|fcst|value"
@@ -36,9 +42,10 @@ _OTHER_QUANTITY = (
     r"(\w+_)?(temp(erature)?|wind(speed)?|pressure|humidity|cloud(cover)?|snow(fall)?|evap\w*)(_\w+)?"
     r"|t2m|2t|tas|tm(ax|in|ean)|[uv]10|mslp?|rh|cape|et0\w*|weights?"
     r"|\w+_(ind|attributes|probability|hours|duration)|(\w+_)?(flags?|quality|qc)(_\w+)?|q_\w+"
+    r"|ind(_\d+)?|pop|prob(ability)?(_\w+)?|week|season|doy|day_?of_?year"
 )
 _OTHER_UNIT = r"°\w*|deg\w*|k|h?pa|mbar|%|km/h|m/s|kn|mp/?h|w/m.*|j/kg|s|h|wmo code"
-_UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$|_(mm|in|inch|inches)$", re.IGNORECASE)
+_UNIT = re.compile(r"(?i)\s*[(\[]([^()\[\]]*)[)\]]$|(?:[ _]in[ _]|_)([mc]m|in|inch|inches)$")
 
 
 def plain(name: str) -> str:
@@ -73,6 +80,12 @@ def is_gauge_reading(name: str) -> bool:
     """Whether observed precipitation often goes by this name."""
     is_known = re.fullmatch(_GAUGE_READING, plain(name)) and not is_other_quantity(name)
     return bool(is_known) or is_precipitation(name)
+
+
+def hours_named(name: str) -> float | None:
+    """The length of the totals under a name such as ``precipitation_6hr``."""
+    found = re.search(r"_([1-9]\d*)_?(hr?|hours?)$", plain(name))
+    return float(found[1]) if found else None
 
 
 def hours_per_unit(name: str) -> float | None:

@@ -64,6 +64,7 @@ class Reading:
     encoding: str | None = None
     limits: Limits = field(default_factory=Limits)
     quiet: bool = True
+    has_gauges: bool = False  # the observations come from a source of their own
     notes: list[str] = field(default_factory=list)
     counts: dict[str, int] = field(default_factory=dict)
     lists: dict[str, dict[str, None]] = field(default_factory=dict)

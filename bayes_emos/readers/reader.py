@@ -194,6 +194,7 @@ def _blocks(
     places = _places(point, listing, plain)
     if not theirs:
         return _forecasts(own, reading, places, places is not None), None
+    reading = replace(reading, has_gauges=True)
     if all(len(each.content.names) < 4 for each in own):  # a lone forecast may have the same name
         reading = replace(reading, columns=reading.columns | {"obs": None})
     if places is None and any(each.is_grid for each in own):

@@ -27,6 +27,8 @@ def parse_unit(text: str) -> Unit | None:
     plain = re.sub(
         r"of water( equivalent)?|(?<=[a-z])(\*\*|\^)", "", text.lower().replace("²", "2")
     ).strip()
+    plain = re.sub(r"^(tenths?|1/10) ?(of (an? )?)?(?=[a-z])", "0.1", plain)
+    plain = re.sub(r"^(hundredths?|1/100) ?(of (an? )?)?(?=[a-z])", "0.01", plain)
     if plain == "mm":
         return Unit(1.0, False)
     # Pint evaluates expressions, so it gets nothing but names with powers of one digit.

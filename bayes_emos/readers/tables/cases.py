@@ -1,5 +1,6 @@
 """Wide and long tables into cases."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -13,10 +14,10 @@ from bayes_emos.data.stations import tidy_name
 from bayes_emos.errors import InputError, listed
 from bayes_emos.readers.amounts import to_mm
 from bayes_emos.readers.blocks import ROW, Block, differ, place_names
-from bayes_emos.readers.names import role_of, unit_in
+from bayes_emos.readers.names import hours_named, plain, role_of, unit_in
 from bayes_emos.readers.options import Reading
 from bayes_emos.readers.tables.cells import Cells, read_cells, rows_within_limits
-from bayes_emos.readers.tables.columns import Columns, forecast_columns, gauge_columns
+from bayes_emos.readers.tables.columns import SUMMARY, Columns, forecast_columns, gauge_columns
 from bayes_emos.readers.tables.members import CASES_TO_LOOK_AT, strays
 from bayes_emos.readers.tables.table import Table
 from bayes_emos.readers.tables.times import times_of
@@ -75,12 +76,18 @@ def _widened(data: EnsembleData, members: pd.Categorical, reading: Reading) -> E
     )
 
 
-def _stated_unit(table: Table, names: list[str]) -> str | None:
-    """That in the columns' headers, or else in the lines above them."""
-    units = {unit for name in names if (unit := unit_in(name)) and parse_unit(unit)}
+def _stated_unit(table: Table, cells: Cells, names: list[str], given: str | None) -> str | None:
+    """That in the columns' headers, or else in a column of units or the lines above the table."""
+    stated = [unit for name in names if (unit := unit_in(name)) and parse_unit(unit)]
+    units = set(stated)
+    if stated and len(stated) < len(names) and not given:
+        units.add("mm")  # as the columns that state none are taken to be
+    if not stated and "unit" in cells.labels:
+        cited = set(filter(None, cells.labels["unit"].categories))
+        units = cited if all(map(parse_unit, cited)) else set()
     if len(set(map(parse_unit, units))) > 1:
         raise InputError(
-            f"The headers give different units: {listed(sorted(units))}. Convert to one."
+            f"The amounts are in different units: {listed(sorted(units))}. Convert to one."
         )
     return min(units, default=None) or table.preamble.unit_of(names[0])
 
@@ -135,21 +142,22 @@ def forecast_block(table: Table, reading: Reading) -> Block:
     data, cells = _cases(table, columns, reading, "")
     if not reading.members:
         data = _without_strays(data, reading)
-    is_rate = to_mm(data.forecasts, _stated_unit(table, list(data.members)), reading)
-    obs_name = columns.roles.get("obs")
-    obs_is_rate = bool(obs_name) and to_mm(
-        data.obs, _stated_unit(table, columns.observed), reading, is_obs=True
-    )
+    unit = _stated_unit(table, cells, list(data.members), reading.units)
+    is_rate, obs_is_rate = to_mm(data.forecasts, unit, reading), False
+    if obs_name := columns.roles.get("obs"):
+        unit = _stated_unit(table, cells, columns.observed, reading.obs_units)
+        obs_is_rate = to_mm(data.obs, unit, reading, is_obs=True)
     if "member" in columns.roles:
         data = _widened(data, cells.labels["member"], reading)
-    return Block(data, is_rate, obs_is_rate, obs_name=obs_name or "obs")
+    is_summary = not obs_name and all(re.fullmatch(SUMMARY, plain(name)) for name in data.members)
+    return Block(data, is_rate, obs_is_rate, is_summary=is_summary, obs_name=obs_name or "obs")
 
 
 def gauge_block(table: Table, reading: Reading) -> Block:
     """The observations of a table, in mm; or just its stations, if it has none."""
     table = table.with_facts(station=True)
     columns = gauge_columns(table, reading)
-    data, _ = _cases(table, columns, reading, " of the gauges")
+    data, cells = _cases(table, columns, reading, " of the gauges")
     if count := len(columns.amounts):  # a column for each station
         rows = data[np.repeat(np.arange(len(data)), count)]
         stations = np.tile(np.array(list(map(tidy_name, data.members)), object), len(data))
@@ -163,8 +171,10 @@ def gauge_block(table: Table, reading: Reading) -> Block:
     if not columns.observed:
         return Block(data)
     name = columns.observed[0]
-    is_rate = to_mm(data.obs, _stated_unit(table, columns.observed), reading, is_obs=True)
-    block = Block(data, obs_is_rate=is_rate, obs_name=name)
+    unit = _stated_unit(table, cells, columns.observed, reading.obs_units)
+    block = Block(data, obs_is_rate=to_mm(data.obs, unit, reading, is_obs=True), obs_name=name)
+    if not (data.names_days or DURATION in data.extras) and (hours := hours_named(name)):
+        return block.with_extra(DURATION, np.full(len(data), hours))
     if data.names_days and (hour := table.preamble.reading_hour(name)) is not None:
         reading.note(f"The file says that a reading ends at {hour:02.0f}:00 on its date.")
         ends = data.dates + np.timedelta64(int(hour), "h")

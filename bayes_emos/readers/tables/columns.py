@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from bayes_emos.data.groups import matches
+from bayes_emos.data.groups import matches, stem
 from bayes_emos.errors import InputError, listed
 from bayes_emos.readers import names as usual
 from bayes_emos.readers.names import plain, role_of
@@ -15,13 +15,14 @@ from bayes_emos.readers.tables.table import Table
 
 type Candidates = dict[str, list[str]]  # the columns that could have each role; "" for none
 
-_NO_MEMBER = r"(ens(emble)?_?)?(mean|median|sd|std|spread|var|min|max)|gauge"
+SUMMARY = r"(ens(emble)?_?)?(mean|median|sd|std|spread|var|min|max)"
+_DAYS_READ = r"((n|no|num|number)_?(of_)?)?days(_(of_)?accum\w*)?"
 _MONTH_AND_DAY = r"(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
 _DATE = (
     rf"(1[89]|20)\d\d{_MONTH_AND_DAY}(\d\d){{0,2}}|\d{{4}}[-/.]\d\d?[-/.]\d\d?([ T].*)?"
     r"|\d\d?[-/. ](\d\d?|[A-Za-z]{3,9})[-/. ]\d{4}([ T].*)?"
 )
-_TIME_OF_DAY = r"\d\d?:\d\d(:\d\d)?"
+_TIME_OF_DAY = r"\d\d?:\d\d(:\d\d)?|\d{4}"
 
 
 @dataclass(frozen=True)
@@ -58,13 +59,15 @@ def _settle_times(found: Candidates, table: Table) -> None:
         if not (usual.hours_per_unit(n) or table.is_a(n, pa.types.is_duration))
     ]
     _move(found, unclear, "unused")
-    if len(having("date")) > 1:
+    _move(found, [n for n in having("hour") if table.all_match(n, _DATE)], "date")
+    if len(having("date", "day")) > 1:
         _move(found, [n for n in having("date") if table.all_match(n, _TIME_OF_DAY)], "hour")
     if not having("lead"):
         _move(found, [n for n in having("") if table.is_a(n, pa.types.is_duration)][:1], "lead")
     if not having("date", "valid", "day") and not (having("issue") and having("lead")):
         dated = [n for n in having("") if table.all_match(n, _DATE) or plain(n) == "unixtime"]
-        is_start = [n for n in dated if role_of(n) == "start"]  # which would pass for an end
+        # With no duration beside it, a start would pass for an end.
+        is_start = [n for n in dated if role_of(n) == "start" and not having("duration")]
         _move(found, [n for n in dated if n not in is_start and not having("end")], "date")
 
 
@@ -159,13 +162,39 @@ def _members_by_variable(found: Candidates, names: Sequence[str], reading: Readi
     if not variables:
         return
     wanted = reading.variable or next(
-        (v[:13] for v in variables if v.startswith("precipitation")), ""
+        (stem for stem in ("precipitation", "rain") if any(v.startswith(stem) for v in variables)),
+        "",
     )
     for name in [*found[""], *found.get("obs", [])]:
         if variable_of[name] in variables and name != reading.columns.get("obs"):
             is_wanted = variable_of[name].startswith(plain(wanted)) or bool(reading.members)
             _move(found, [name], "" if is_wanted else "unused")
     found[""].sort(key=names.index)
+
+
+def _column_of_members(found: Candidates, table: Table) -> None:
+    """A column ``ens`` may be a forecast. With labels, beside a column of values, it is none."""
+    if any(map(usual.is_precipitation, found[""])):
+        named = [name for name in found[""] if plain(name) in ("ens", "ensemble", "mem")]
+        if labels := [name for name in named if table.all_match(name, r"\w+")]:
+            _move(found, labels, "member")
+
+
+def _forecasts_named_like_obs(found: Candidates, names: Sequence[str], reading: Reading) -> None:
+    """``rain`` is a forecast by the user's word, or if it is alone and the gauge is elsewhere."""
+    alike = [n for n in names if role_of(n) == "obs" and n != reading.columns.get("obs")]
+    rain = list(filter(usual.is_precipitation, alike))
+    is_observed = reading.has_gauges or reading.columns.get("obs") or len(rain) < len(alike)
+    if is_observed and not found[""]:
+        _move(found, rain, "")
+    _move(found, [name for name in rain if name in (reading.members or "").split(",")], "")
+    stems = {plain(stem(name) or "").strip("_") for name in found[""]}
+    for name in found.get("obs", []):
+        if name in rain and plain(name) in stems:
+            reading.warn(
+                f"{name!r} is taken as observed, though the members are named after it. If it is "
+                f'the control run, give --members "{name},{name}*".'
+            )
 
 
 def _long_values(found: Candidates, reading: Reading) -> str:
@@ -202,7 +231,8 @@ def _drop_other_columns(found: Candidates, table: Table, reading: Reading) -> No
             "--station-column or --date-column."
         )
     others = [n for n in found[""] if usual.is_other_quantity(n) and n != reading.variable]
-    reading.name("Columns of other quantities, not used", _unless_all(found, others))
+    _move(found, others, "unused")
+    reading.name("Columns of other quantities, not used", others)
 
 
 def forecast_columns(table: Table, reading: Reading) -> Columns:
@@ -212,13 +242,11 @@ def forecast_columns(table: Table, reading: Reading) -> Columns:
     names, found = table.names, _candidates(table, reading)
     _suffixed_obs(found, reading)
     _members_by_variable(found, names, reading)
+    _column_of_members(found, table)
     if not reading.members:
         _drop_other_columns(found, table, reading)
-    if not found[""] and "member" not in found:  # a lone forecast may be named like an observation
-        alike = [n for n in names if role_of(n) == "obs" and n != reading.columns.get("obs")]
-        others = list(filter(usual.is_precipitation, alike))
-        if reading.columns.get("obs") or len(others) < len(alike):
-            _move(found, others, "")
+    if "member" not in found:
+        _forecasts_named_like_obs(found, names, reading)
     taken = {found[role][0] for role in ("obs", "date", "station", "lead") if found.get(role)}
     free = [name for name in names if name not in (*taken, *reading.predictors)]
     amounts = [n for n in free if matches(n, reading.members)] if reading.members else found[""][:]
@@ -232,7 +260,7 @@ def forecast_columns(table: Table, reading: Reading) -> Columns:
             f"No member column was found among: {listed(names)}. The table needs a header line and "
             "a column per member; --members picks them by pattern."
         )
-    if suspects := [name for name in amounts if re.fullmatch(_NO_MEMBER, plain(name))]:
+    if suspects := [name for name in amounts if re.fullmatch(f"{SUMMARY}|gauge", plain(name))]:
         reading.warn(f"Read as members: {listed(suspects)}. If they are none, use --members.")
     return Columns(_one_each(found), amounts, found.get("obs", []))
 
@@ -244,10 +272,16 @@ def gauge_columns(table: Table, reading: Reading) -> Columns:
     found = _candidates(table, reading)
     defined = list(filter(table.preamble.is_precipitation, found[""]))
     _unless_all(found, list(filter(table.is_prose, found[""])))
-    if not found.get("obs"):
-        likely = defined or list(filter(usual.is_gauge_reading, found[""]))
-        totals = [name for name in likely if "precip" in name.lower()]
-        if len(only := totals or likely or found[""]) == 1:
-            found["obs"] = only
+    # Most readings cover one step, which tells their duration from that of the rain.
+    for name in [*found[""], *found.get("unused", [])]:
+        is_named = role_of(name) == "duration" or re.fullmatch(_DAYS_READ, plain(name))
+        if is_named and table.most_match(name, r"(1|24)(\.0)?"):
+            _move(found, [name], "duration")
+    likely = found.get("obs") or defined or list(filter(usual.is_gauge_reading, found[""]))
+    totals = [name for name in likely if "precip" in name.lower()]  # which include the rain
+    rest = [name for name in found[""] if not usual.is_other_quantity(name)]
+    is_clear = all(map(usual.is_precipitation, found.get("obs", [])))
+    if is_clear and len(only := totals or likely or rest or found[""]) == 1:
+        found["obs"] = only
     per_station = [] if found.get("obs") or found.get("station") else found[""]
     return Columns(_one_each(found), per_station, found.get("obs") or per_station)

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from bayes_emos.arrays import Floats, Integers
 from bayes_emos.errors import InputError
 from bayes_emos.readers.amounts import as_decimals
-from bayes_emos.readers.names import role_of
+from bayes_emos.readers.names import is_other_quantity, role_of
 from bayes_emos.readers.options import Reading
 from bayes_emos.readers.tables.dates import BadValue
 from bayes_emos.readers.tables.preamble import NUMBER, Preamble
@@ -52,6 +52,11 @@ class Table:
         """Whether some of the column's first cells are filled, and all of those match."""
         cells = self._first_cells(name)
         return bool(cells) and all(re.fullmatch(pattern, cell) for cell in cells)
+
+    def most_match(self, name: str, pattern: str) -> bool:
+        """Whether over two in three of the column's first filled cells match."""
+        cells = self._first_cells(name)
+        return 3 * sum(bool(re.fullmatch(pattern, cell)) for cell in cells) > 2 * len(cells)
 
     def is_prose(self, name: str) -> bool:
         """Whether several of the column's first cells are filled, and none with a number."""
@@ -96,6 +101,9 @@ def header_names(cells: Sequence[object]) -> list[str]:
     names = [
         str(cell).strip().strip('"').strip() or f"Unnamed: {i}" for i, cell in enumerate(cells)
     ]
+    for i in np.flatnonzero(pd.Index(names).duplicated()).tolist():
+        if is_other_quantity(names[i]):  # as where a flag stands beside each quantity
+            names[i] += f"_{i}"
     if (twice := pd.Index(names).duplicated()).any():
         raise InputError(f"Two columns are named {names[twice.argmax()]!r}. Rename or remove one.")
     return names

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import is_midnight
-from bayes_emos.data.intervals import HOUR
+from bayes_emos.data.intervals import HOUR, least_step
 from bayes_emos.data.windows import Dates
 from bayes_emos.errors import InputError
 from bayes_emos.readers.names import hours_per_unit, role_of
@@ -36,11 +36,18 @@ def _plus(times: Dates, hours: Floats) -> Dates:
     return times + (3600 * hours).round().astype("timedelta64[s]")
 
 
+def _hours_of_day(cells: Cells) -> Floats:
+    hours = cells.parsed("hour", dates.parse_hours_of_day, np.nan)
+    if "minute" in cells.labels:
+        hours += cells.parsed("minute", partial(dates.parse_leads, unit=1 / 60), np.nan)
+    return hours
+
+
 def _dates_in(role: str, cells: Cells, reading: Reading, *, add_hour: bool = False) -> Dates:
     """A column of dates in UTC, with any hours of the day that stand apart."""
     days = cells.parsed(role, partial(dates.parse_dates, reading=reading), _NO_DATE)
     if add_hour and "hour" in cells.labels and is_midnight(days):
-        days = _plus(days, cells.parsed("hour", dates.parse_hours_of_day, np.nan))
+        days = _plus(days, _hours_of_day(cells))
     offsets = cells.numbers.get("utc_offset", np.zeros(1))
     if offsets.any():
         text = pd.Series(cells.labels[role].categories)
@@ -60,23 +67,15 @@ def _valid_dates(cells: Cells, reading: Reading) -> tuple[Dates, str | None]:
     if "date" in labels:
         return _dates_in("date", cells, reading, add_hour=True), cells.roles["date"]
     if "day" in labels and labels["day"].categories[:50].str.fullmatch(_LIKE_A_DATE).all():
-        return cells.parsed("day", parse, _NO_DATE), cells.roles["day"]
+        return _dates_in("day", cells, reading, add_hour=True), cells.roles["day"]
     if {"year", "month", "day"} <= labels.keys():
         year, month, day = (
             np.asarray(labels[role], dtype=object) for role in ("year", "month", "day")
         )
-        text = (
-            year
-            + "-"
-            + month
-            + "-"
-            + day
-            + (" " + np.asarray(labels["hour"], object) if "hour" in labels else "")
-        )
-        joined = replace(cells, labels={"day": pd.Categorical.from_codes(*pd.factorize(text))})
-        return joined.parsed(
-            "day", partial(dates.parse_dates, reading=replace(reading, date_order="ymd")), _NO_DATE
-        ), "year, month, day"
+        text = pd.Categorical.from_codes(*pd.factorize(year + "-" + month + "-" + day))
+        joined = replace(cells, labels=labels | {"day": text})
+        days = _dates_in("day", joined, replace(reading, date_order="ymd"), add_hour=True)
+        return days, "year, month, day"
     # Row names are dates if they look like them; five digits would be a row's number.
     unnamed = cells.roles.get("index", "").startswith("Unnamed") and "issue" not in labels
     if unnamed and labels["index"].categories[:50].str.fullmatch(_LIKE_A_DATE).all():
@@ -162,19 +161,46 @@ def _periods(cells: Cells, reading: Reading) -> tuple[Dates, Floats]:
     return end, (end - start) / HOUR
 
 
+def _stated_durations(cells: Cells, valid: Dates) -> Floats | None:
+    """The hours in a column of durations, or between the two ends of a step."""
+    roles = cells.roles
+
+    def hours_in(role: str, unit: float | None = None) -> Floats:
+        parse = partial(dates.parse_leads, unit=hours_per_unit(roles[role]) or unit or 1.0)
+        return cells.parsed(role, parse, np.nan)
+
+    if "duration" in roles:
+        is_daily = (least_step((valid - valid[0]) / HOUR) or 0) > 20
+        counts_days = "days" in roles["duration"].lower() or (
+            is_daily and {"1", "1.0"} & set(cells.labels["duration"].categories)
+        )
+        return hours_in("duration", 24.0 if counts_days else None)
+    if {"lead", "first_lead"} <= roles.keys():
+        return hours_in("lead") - hours_in("first_lead")
+    if "lead" in roles and cells.labels["lead"].categories.str.fullmatch(_RANGE).all():
+        return np.diff(_step_range(cells), axis=0)[0] * (hours_per_unit(roles["lead"]) or 1.0)
+    return None
+
+
 def times_of(cells: Cells, reading: Reading, lead_unit: float | None = None) -> Times:
     """What the columns say of each row's time."""
-    roles, durations = cells.roles, None
+    roles = cells.roles
+    durations: Floats | None
     valid, name = _valid_dates(cells, reading)
     if is_by_period := "end" in roles and roles.get("date", "") != reading.columns.get("date"):
         (valid, durations), name = _periods(cells, reading), roles["end"]
     elif "end" in roles:
         durations = _periods(cells, reading)[1]
-    elif "duration" in roles:
-        unit = hours_per_unit(roles["duration"]) or 1.0
-        durations = cells.parsed("duration", partial(dates.parse_leads, unit=unit), np.nan)
-    elif "lead" in roles and cells.labels["lead"].categories.str.fullmatch(_RANGE).all():
-        durations = np.diff(_step_range(cells), axis=0)[0] * (hours_per_unit(roles["lead"]) or 1.0)
+    else:
+        durations = _stated_durations(cells, valid)
+    if role_of(name or "") == "start":
+        if durations is not None:
+            valid, is_by_period = _plus(valid, durations), True
+        elif not is_midnight(valid):
+            reading.warn(
+                f"The times in {name!r} are taken to end their periods. If they begin them, add a "
+                "column 'end' or 'duration_hours'."
+            )
     valid, leads = _valid_and_lead(cells, valid, name, lead_unit, reading)
     if (
         leads is not None
