@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_emos.arrays import Floats, Mask, codes_of, first_rows
 from bayes_emos.data.ensemble import EnsembleData, date_text
+from bayes_emos.data.groups import stem
 from bayes_emos.data.intervals import clock, least_step, rows_at
 from bayes_emos.data.stations import spellings
 from bayes_emos.data.statistics import ensemble_mean, members_agree_on_rain
@@ -19,6 +20,8 @@ _WET_CASES_TO_TELL = 30
 _DATES_TO_TELL = 5
 _CASES_TO_LOOK_AT = 50_000
 _STATIONS_TO_LOOK_AT = 5000
+_CASES_FOR_A_MEAN = 1000
+_HALF_A_TENTH = 0.06  # mm, with a margin: what rounding can move a mean by
 _CLEARLY_BETTER = 0.1  # in the correlation
 
 
@@ -85,6 +88,19 @@ def _warn_of_odd_scales(data: EnsembleData, reading: Reading) -> None:
         )
 
 
+def _warn_of_a_mean(data: EnsembleData, reading: Reading) -> None:
+    """The members' mean may have any name, as it has in a file of its own."""
+    some = data.forecasts[:: 1 + len(data) // _CASES_FOR_A_MEAN]
+    mean = some.mean(axis=1, keepdims=True)
+    is_apart = np.abs(some - mean) > 0.01 * mean + _HALF_A_TENTH
+    if len(data.members) > 3 and is_apart.any(axis=1).sum() >= _WET_CASES_TO_TELL // 2:
+        for name, differs in zip(data.members, is_apart.any(axis=0), strict=True):
+            if not differs and stem(name) is None:
+                reading.warn(
+                    f"The member {name!r} is the mean of the others. Leave out its file or column."
+                )
+
+
 def _warn_of_spellings(data: EnsembleData, reading: Reading) -> None:
     names = pd.unique(data.stations[:_CASES_TO_LOOK_AT])[:_STATIONS_TO_LOOK_AT]
     if alike := [" and ".join(map(repr, own)) for own in spellings(names).values() if own[1:]]:
@@ -106,6 +122,7 @@ def inspect(data: EnsembleData, reading: Reading, trust_units: bool) -> None:
     if (mean > 0).sum() >= _WET_CASES_TO_TELL and len(data.members) > 2:
         _warn_of_odd_scales(data, reading)
     _warn_of_fixed_members(data, reading)
+    _warn_of_a_mean(data, reading)
     _warn_of_spellings(data, reading)
     jumps = {
         "observations": _jump(data, data.obs, lambda: data.obs > 0),

@@ -9,7 +9,7 @@ import xarray as xr
 from bayes_emos.arrays import Floats
 from bayes_emos.data.intervals import HOUR
 from bayes_emos.errors import InputError
-from bayes_emos.readers.names import hours_per_unit, role_of
+from bayes_emos.readers.names import hours_named, hours_per_unit, role_of
 from bayes_emos.readers.options import Reading
 
 type Axes = dict[str, xr.DataArray]
@@ -85,6 +85,23 @@ def _by_role(dataset: xr.Dataset, array: xr.DataArray, reading: Reading) -> Axes
     return axes
 
 
+def _by_type(axes: Axes, dataset: xr.Dataset, array: xr.DataArray) -> Axes:
+    """The dates and the stations' names along a dimension that no known name explains."""
+    labelled = {dim for role, own in axes.items() if role != "obs" for dim in own.dims}
+    counted = axes["station"].dims if "station" in axes else ()
+    needs_names = "station" not in axes or axes["station"].name not in dataset.variables
+    found: Axes = {}
+    for own in (dataset[name] for name in dataset.variables):
+        if own.ndim != 1 or (dim := own.dims[0]) not in array.dims:
+            continue
+        if own.dtype.kind == "M" and dim not in labelled and "date" not in axes:
+            found.setdefault("date", own)
+        is_of_places = dim in counted or (dim not in labelled and "member" in axes)
+        if needs_names and is_of_places and own.dtype.kind in "OSUT" and own.to_index().is_unique:
+            found.setdefault("station", own)
+    return found
+
+
 def _date_is_of_the_runs(axes: Axes, reading: Reading) -> bool:
     """A time beside a valid time, or beside steps, is the issue time as in GRIB."""
     date, lead = axes["date"], axes.get("lead")
@@ -111,12 +128,17 @@ def _date_is_of_the_runs(axes: Axes, reading: Reading) -> bool:
 
 def _bounds(own: xr.DataArray | None, dataset: xr.Dataset) -> xr.DataArray | None:
     """Those of an axis, with the two ends along the last dimension."""
-    name = None if own is None else own.attrs.get("bounds", own.encoding.get("bounds"))
-    return (
-        dataset[name].transpose(*own.dims, ...)
-        if own is not None and name in dataset.variables
-        else None
-    )
+    if own is None:
+        return None
+    if (name := own.attrs.get("bounds", own.encoding.get("bounds"))) in dataset.variables:
+        return dataset[name].transpose(*own.dims, ...)
+    # Without the attribute, the usual names count if the axis has not been moved since.
+    for name in {f"{own.name}_bnds", f"{own.name}_bounds"} & set(dataset.variables):
+        if dataset[name].dims[:-1] == own.dims and dataset[name].dtype.kind == own.dtype.kind:
+            ends, values = dataset[name].to_numpy(), own.to_numpy()
+            if ((ends.min(axis=-1) <= values) & (values <= ends.max(axis=-1))).all():
+                return dataset[name]
+    return None
 
 
 def _like(axis: xr.DataArray, values: np.ndarray) -> xr.DataArray:
@@ -128,8 +150,8 @@ def _with_periods(axes: Axes, dataset: xr.Dataset, array: xr.DataArray) -> Axes:
     date, lead = axes.get("date"), axes.get("lead")
     if lead is not None:
         axes["lead"] = _like(lead, in_hours(lead))
-    if named := re.search(r"_(\d+)_?(hr?|hours?)$", str(array.name)):
-        axes["duration"] = xr.DataArray(float(named[1]))
+    if named := hours_named(str(array.name)):
+        axes["duration"] = xr.DataArray(named)
     if lead is not None and (bounds := _bounds(lead, dataset)) is not None:
         hours = in_hours(bounds, lead)
         axes["lead"] = _like(lead, np.nanmax(hours, axis=-1))
@@ -154,6 +176,7 @@ def _with_periods(axes: Axes, dataset: xr.Dataset, array: xr.DataArray) -> Axes:
 def axes_of(dataset: xr.Dataset, array: xr.DataArray, reading: Reading) -> Axes:
     """The variable in each role."""
     axes = _by_role(dataset, array, reading)
+    axes |= _by_type(axes, dataset, array)
     if "date" in axes and _date_is_of_the_runs(axes, reading):
         axes.setdefault("issue", axes.pop("date"))
     if "valid" in axes:

@@ -12,11 +12,16 @@ from bayes_emos.readers.names import is_gauge_reading, is_other_quantity, role_o
 from bayes_emos.readers.options import Reading
 from bayes_emos.readers.units import parse_unit
 
-_SUMMARY = r"(?i)(?<![a-z])(ens(emble)?)?[_ -]?(mean|avg|spread|std)(?![a-z])"
+_SUMMARY = r"(?i)(?<![a-z])((ens(emble)?)?[_ -]?(mean|avg|spread|std)|geavg|gespr)(?![a-z])"
+_PART = r"convective|large.scale|stratiform"
+
+
+def _description(array: xr.DataArray) -> str:
+    return f"{array.attrs.get('standard_name', '')} {array.attrs.get('long_name', '')}".lower()
 
 
 def _is_precipitation(array: xr.DataArray) -> bool:
-    said = f"{array.attrs.get('standard_name', '')} {array.attrs.get('long_name', '')}".lower()
+    said = _description(array)
     is_named = "precipitation" in said or "rainfall" in said or is_gauge_reading(str(array.name))
     return is_named and not is_other_quantity(str(array.name))
 
@@ -45,6 +50,9 @@ def variable_of(dataset: xr.Dataset, wanted: str | None, option: str) -> xr.Data
         found = [name for name in only if _may_be_precipitation(arrays[name])]
     if len(found) > 1:  # a flag or a probability may share the name
         found = [n for n in found if parse_unit(str(arrays[n].attrs.get("units", "mm")))] or found
+    if len(found) > 1:  # and a part may stand beside the total
+        parts = [n for n in found if re.search(_PART, _description(arrays[n]))]
+        found = [n for n in found if n not in parts] or found
     if len(found) > 1:
         raise InputError(
             f"Each of {listed(found)} could be the precipitation. Choose with {option}."

@@ -17,6 +17,9 @@ _FILLS = ("_FillValue", "missing_value")
 
 def _decoded(stored: xr.Dataset) -> xr.Dataset:
     """By the CF conventions, except for a fill value of 0 and for times that are no dates."""
+    if {"time", "leadtime", "location"} <= stored.coords.keys():  # verif may leave them unsaid
+        stored["time"].attrs.setdefault("units", "seconds since 1970-01-01")
+        stored["leadtime"].attrs.setdefault("units", "hours")
     dates: dict[Any, bool] = {}
     for name, variable in stored.variables.items():
         attrs = variable.attrs
