@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO
 
-from bayes_emos.errors import InputError
+from bayes_emos.errors import InputError, listed
 from bayes_emos.readers.options import Reading
 
 type Opener = Callable[[], IO[bytes]]
@@ -18,6 +18,8 @@ type Opener = Callable[[], IO[bytes]]
 ZARR_FILES = ("zarr.json", ".zgroup", ".zarray", ".zmetadata")
 _BESIDE_THE_DATA = re.compile(
     r"[._].*|~\$.*|(readme|licen[cs]e|metadaten_|md5sum|sha\d*sum).*|thumbs\.db|desktop\.ini"
+    r"|(manifest|checksums?|success|done|ready|complete|wget-log)(\.(txt|json|\d+))?|.*~"
+    r"|.*\.(flag|ready|complete|aux\.xml)"
     r"|.*\.(idx|index|inv|gbx\d?|ncx\d?|crc|md5|sha\d*|ok|done|lock|log|md|html?|pdf|png|jpe?g)",
     re.IGNORECASE,
 )
@@ -71,25 +73,33 @@ def _expanded(path: Path, reading: Reading) -> list[Path]:
     return _within(path, reading) if path.is_dir() and not is_store(path) else [path]
 
 
+def _matches(pattern: Path) -> list[Path]:
+    return sorted(map(Path, glob.glob(str(pattern), recursive=True)))  # noqa: PTH207
+
+
 def paths_of(pattern: str | PathLike[str], reading: Reading | None = None) -> list[Path]:
     """A file, the files in a folder, or those that a glob pattern matches."""
     path = Path(pattern)
-    matched = [path] if path.exists() else sorted(map(Path, glob.glob(str(path))))  # noqa: PTH207
+    matched = [path] if path.exists() else _matches(path)
     if not matched:
         raise InputError(f"{pattern}: No such file. Check the path.")
     with naming(pattern):
         found = [own for each in matched for own in _expanded(each, reading or Reading())]
         if not found:
             raise InputError("The folder holds no data. Check the path.")
-    return found
+    return list(dict.fromkeys(found))
 
 
 def without_side_files(paths: list[Path], reading: Reading) -> list[Path]:
     """A pattern that the shell expands also brings the index files."""
     others = [path for path in paths if path.name[0] not in "._" and is_beside_the_data(path.name)]
-    if len(others) == len(paths):
+    empty = [own for own in paths if own not in others and own.is_file() and not own.stat().st_size]
+    if len(others) + len(empty) == len(paths):
         return paths
     reading.name("Files and folders not read", (path.name for path in others))
+    if empty:
+        reading.warn(f"Left out, as empty: {listed([path.name for path in empty])}.")
+        others += empty
     return sorted(set(paths) - set(others), key=paths.index) if others else paths
 
 

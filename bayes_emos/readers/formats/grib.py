@@ -47,6 +47,11 @@ class Record:
     perturbation: int | None
     is_summary: bool
 
+    @property
+    def slot(self) -> tuple:
+        """What the members of one step in one file have in common."""
+        return self.file, self.grid, self.centre, self.step
+
     def __str__(self) -> str:
         return f"message {self.message.number} of {self.file}"
 
@@ -106,11 +111,25 @@ def _catalogue(
     return records, sorted(set(name_of.values()))
 
 
+def _are_copies(records: list[Record]) -> bool:
+    """Whether the messages of each step are the same. Members are so only while they are dry."""
+    firsts: dict[tuple, Message] = {}
+    is_wet = False
+    for own in records:
+        if (first := firsts.setdefault(own.slot, own.message)) is not own.message:
+            if not np.array_equal(values := first.values(), own.message.values(), equal_nan=True):
+                return False
+            is_wet = is_wet or bool((values > 0).any())
+    return is_wet
+
+
 def _numbered_in_order(records: list[Record], reading: Reading) -> list[Record]:
     """Messages that share all their keys, as many for each step, are the members."""
-    counts = Counter((own.file, own.grid, own.centre, own.step) for own in records)
+    counts = Counter(own.slot for own in records)
     numbers = {(own.number, own.perturbation) for own in records}
     if len(numbers) > 1 or len(set(counts.values())) > 1 or (size := max(counts.values())) == 1:
+        return records
+    if _are_copies(records):
         return records
     reading.warn(
         f"Every {size} messages share all their keys, so they are taken as members, in the order "
@@ -119,8 +138,8 @@ def _numbered_in_order(records: list[Record], reading: Reading) -> list[Record]:
     seen: Counter[tuple] = Counter()
     numbered = []
     for own in records:
-        seen[key := (own.file, own.grid, own.centre, own.step)] += 1
-        numbered.append(replace(own, number=seen[key]))
+        seen[own.slot] += 1
+        numbered.append(replace(own, number=seen[own.slot]))
     return numbered
 
 

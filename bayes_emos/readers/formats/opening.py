@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from bayes_emos.errors import InputError
 from bayes_emos.readers.formats.delimited import text_table
-from bayes_emos.readers.formats.files import Opener, is_beside_the_data, unpacked
+from bayes_emos.readers.formats.files import ZARR_FILES, Opener, is_beside_the_data, unpacked
 from bayes_emos.readers.formats.json_series import json_table
 from bayes_emos.readers.formats.parquet import parquet_table
 from bayes_emos.readers.formats.r_data import r_table
@@ -55,6 +55,17 @@ def _entry(path: Path, name: str) -> IO[bytes]:
         return archive.open(name)
 
 
+def _entry_opener(path: Path, name: str, reading: Reading, cleanup: ExitStack) -> Opener:
+    """An archive may hold files that are compressed themselves."""
+    opener = partial(_entry, path, name)
+    with opener() as stream:
+        head = stream.read(8)
+    for mark, decompress in _COMPRESSIONS.items():
+        if head.startswith(mark):
+            return partial(decompress, unpacked(opener, reading, cleanup))
+    return opener
+
+
 def _entries(path: Path, reading: Reading) -> list[str] | None:
     """The data files in a zip archive; None if it is a workbook."""
     with zipfile.ZipFile(path) as archive:
@@ -62,6 +73,8 @@ def _entries(path: Path, reading: Reading) -> list[str] | None:
         names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX", name)]
     if {"[Content_Types].xml", "mimetype"} & set(names):
         return None
+    if any(PurePosixPath(name).name in ZARR_FILES for name in names):
+        raise InputError("This is a zipped Zarr store. Unpack it, and give its folder.")
     data = [name for name in names if not is_beside_the_data(PurePosixPath(name).name)]
     reading.name("Files and folders not read", sorted(set(names) - set(data)))
     return data
@@ -76,17 +89,22 @@ def _open(
         return path or unpacked(opener, reading, cleanup)
 
     with opener() as stream:
-        head = stream.read(256)
+        head = stream.read(264)
     if re.match(rb"CDF[\x01\x02\x05]|\x89HDF", head):
         from bayes_emos.readers.formats.netcdf import netcdf_datasets
 
         return [(name, own) for own in netcdf_datasets(on_disk(), head, cleanup)]
     if path and head.startswith(b"PK\x03\x04") and (entries := _entries(path, reading)) is not None:
+        openers = {own: _entry_opener(path, own, reading, cleanup) for own in entries}
         return [
             found
-            for own in entries
-            for found in _open(f"{name}/{own}", partial(_entry, path, own), None, reading, cleanup)
+            for own, entry in openers.items()
+            for found in _open(f"{name}/{own}", entry, None, reading, cleanup)
         ]
+    if head[257:262] == b"ustar":
+        raise InputError("This is a tar archive. Unpack it, and give its folder.")
+    if head.startswith(b"ARROW1"):
+        raise InputError("This is a Feather file. Save it as Parquet.")
     for mark, decompress in _COMPRESSIONS.items():
         if path and head.startswith(mark):
             return _open(name, partial(decompress, path), None, reading, cleanup)

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from bayes_emos.errors import listed
+from bayes_emos.readers.names import is_gauge_reading, role_of
 from bayes_emos.readers.options import Reading
 from bayes_emos.readers.tables.preamble import Preamble, find_header
 from bayes_emos.readers.tables.table import Table, frame_table, header_names
@@ -24,8 +25,13 @@ def _check_sheets(archive: zipfile.ZipFile, reading: Reading) -> None:
                 for letters, number in re.findall(rb' r="([A-Z]{1,3})(\d+)"', block):
                     place = sum((letter - 64) * 26**i for i, letter in enumerate(letters[::-1]))
                     rows, columns = max(rows, int(number)), max(columns, place)
-                if re.search(rb'<(row|col) [^>]*hidden="(1|true)"', block):
-                    reading.note("The workbook has hidden rows or columns, which are read too.")
+                if re.search(rb'<row [^>]*hidden="(1|true)"', block):
+                    reading.note("The workbook has hidden rows, which are read too.")
+                if re.search(rb'<col [^>]*hidden="(1|true)"', block):
+                    reading.warn(
+                        "The workbook has hidden columns, which are read too. If one is no member, "
+                        "use --members."
+                    )
         reading.limits.check(members=columns - 50, size=100 * rows * columns)
 
 
@@ -52,7 +58,28 @@ def _below_merged_header(rows: list[list[str]], header: int, sheet: Any) -> tupl
     if not spans or header + 2 >= len(rows):
         return header, rows[header]
     upper, lower = rows[header : header + 2]
-    return header + 1, [own or above for above, own in zip(upper, lower, strict=True)]
+    names = [own or above for above, own in zip(upper, lower, strict=True)]
+    if len(set(filter(None, names))) < sum(map(bool, names)):  # as if each centre counts from 1
+        headings = list(upper)
+        for left, right in spans:
+            headings[left : right + 1] = [upper[left]] * (right + 1 - left)
+        pairs = zip(headings, lower, strict=False)
+        names = ["_".join(dict.fromkeys(filter(None, pair))) for pair in pairs]
+    return header + 1, names
+
+
+def _warn_of_merged_readings(names: list[str], header: int, sheet: Any, reading: Reading) -> None:
+    """One reading across several days may be their total. Across members' rows it is not."""
+    if "member" in map(role_of, names):
+        return
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        name = names[left] if header < top < bottom and left < len(names) else ""
+        if role_of(name) == "obs" or is_gauge_reading(name):
+            reading.warn(
+                f"Cells of {name!r} are merged, as in rows {top + 1} to {bottom + 1}, and count "
+                "for each of their rows. If one is a total over several, empty it."
+            )
+            return
 
 
 def workbook_table(path: Path, reading: Reading) -> Table:
@@ -82,5 +109,6 @@ def workbook_table(path: Path, reading: Reading) -> Table:
     rows = _rows(sheets[name])
     top = find_header(rows[:300])
     header, cells = _below_merged_header(rows, top, sheets[name])
+    _warn_of_merged_readings(cells, header, sheets[name], reading)
     frame = pd.DataFrame(rows[header + 1 :], columns=header_names(cells), dtype=object)
     return replace(frame_table(frame, header + 2), preamble=Preamble(rows[:top], " "))
