@@ -1,5 +1,7 @@
 """Calibrated members that keep a realistic pattern in space and time."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -14,6 +16,7 @@ from bayes_emos.data.intervals import (
     snapped,
     totals,
 )
+from bayes_emos.data.stations import listed_pairs, near_matches
 from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.errors import DataWarning, InputError, listed, require_one_of, require_whole, warn
 from bayes_emos.estimators.fit import Fit
@@ -26,17 +29,22 @@ _HOURS_A_YEAR = 365.2425 * 24
 
 def _observed_history(data: EnsembleData, history: EnsembleData) -> EnsembleData:
     """Its observations at the stations of ``data``, most of which must have some."""
+    own, theirs = set(data.stations), set(history.stations)
+    if near := near_matches(sorted(theirs - own), sorted(own - theirs)):
+        text = f"Stations that are spelt differently are taken as one: {listed_pairs(near)}."
+        warn(text, DataWarning, stacklevel=5)
+        history = replace(history, stations=pd.Series(history.stations).replace(near).to_numpy())
     is_useful = ~np.isnan(history.obs) & ~np.isnat(history.dates)
     past = history[is_useful & pd.Index(history.stations).isin(data.stations)]
     if np.isnat(data.dates).any():
         raise InputError(
             "The Schaake shuffle needs dated cases. Add the dates, or use --coupling ecc."
         )
-    if absent := sorted(set(data.stations) - set(past.stations)):
+    if absent := sorted(own - set(past.stations)):
         cause = (
             f"The Schaake shuffle has no past observations at {listed(absent, 3) or 'this place'}"
         )
-        if 2 * len(absent) >= len(set(data.stations)):
+        if 2 * len(absent) >= len(own):
             raise InputError(f"{cause}. Add them to --history, or use --coupling ecc.")
         warn(f"{cause}, whose members are in random order.", DataWarning, stacklevel=5)
     return past

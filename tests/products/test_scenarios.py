@@ -141,3 +141,11 @@ def test_the_schaake_shuffle_with_daily_gauges_and_totals_to_06_utc(
     # The rain of 9 March was read on the 10th, six hours after the issue.
     assert_array_equal(found, members(np.where(days < days[8], swing, 99 - swing)))
     assert not np.array_equal(found, members(np.where(days < days[7], swing, 99 - swing)))
+
+
+def test_the_history_may_spell_its_stations_otherwise(point_fit, synthetic):
+    history, today = synthetic[:-4], synthetic[-4:]
+    loud = replace(history, stations=np.array([name.upper() for name in history.stations], object))
+    with pytest.warns(be.DataWarning, match="'SYNTHETIC-1' and 'synthetic-1'"):
+        members = be.scenarios(point_fit, today, coupling="schaake", history=loud)
+    assert_array_equal(members, be.scenarios(point_fit, today, coupling="schaake", history=history))
