@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_emos.arrays import Floats, Integers, codes_of, first_rows
-from bayes_emos.data.ensemble import DURATION, EnsembleData, date_text
-from bayes_emos.errors import InputError
+from bayes_emos.data.ensemble import DURATION, EnsembleData, date_text, is_midnight
+from bayes_emos.errors import InputError, listed
 from bayes_emos.readers.options import Reading
 
 ROW, SOURCE = "_row", "_source"  # extras that say where a case came from
@@ -75,11 +75,41 @@ def _case_codes(data: EnsembleData, reading: Reading) -> Integers:
     )
 
 
+def _dated_alike(blocks: Sequence[Block], reading: Reading) -> list[EnsembleData]:
+    """Where some files name days and others give times, a named day gets the time of its end.
+
+    At a station that has both, the midnights may just be some of its times.
+    """
+    parts = [block.data for block in blocks]
+    timed = [part for part in parts if part.period and not part.names_days]
+    if not timed or len(timed) == len(parts):
+        return parts
+    stations = {name for part in timed for name in pd.unique(part.stations)}
+    has_hours = not all(is_midnight(part.dates) for part in timed)
+    doubtful = []
+    for i, part in enumerate(parts):
+        if not part.names_days or part.lead_times:
+            continue
+        if has_hours and stations.isdisjoint(part.stations):
+            hours = {DURATION: np.nan_to_num(part.durations, nan=24.0)}
+            ends = part.dates + np.timedelta64(1, "D")
+            parts[i] = replace(part, dates=ends, names_days=False, extras=part.extras | hours)
+            reading.note("Beside files with times, a plain date is the day from 00 to 24 UTC.")
+        elif pd.unique(part.dates).size > 1:
+            doubtful.append(Path(blocks[i].sources[0]).name or "a table")
+    if doubtful:
+        reading.warn(
+            f"The dates in {listed(doubtful, 3)} are read like the other files' times, which end "
+            "their periods. If they name the day of the rain, write the time at which it ends."
+        )
+    return parts
+
+
 def _stacked(blocks: Sequence[Block], reading: Reading) -> Block:
     """All the rows, with every member that any block has."""
     if len({(block.is_rate, block.obs_is_rate) for block in blocks}) > 1:
         raise InputError("Some files hold rates and others amounts. Convert them to one kind.")
-    parts = [block.data for block in blocks]
+    parts = _dated_alike(blocks, reading)
     sizes = [len(block.data) for block in blocks]
     members = list(dict.fromkeys(name for part in parts for name in part.members))
     reading.limits.check(cases=sum(sizes), members=len(members))

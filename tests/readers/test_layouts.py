@@ -202,3 +202,12 @@ def test_merged_and_hidden_parts_of_a_workbook(tmp_path):
     said = " ".join(str(own.message) for own in caught)
     assert "hidden columns" in said
     assert "'obs' are merged, as in rows 5 to 7" in said
+
+
+def test_a_daily_gauge_beside_a_finer_one_keeps_its_days():
+    cases = pd.concat([FORECASTS.assign(station=name) for name in "AB"])
+    finer = pd.DataFrame({"time": ENDS, "station": "A", "rain": HALF_HOURS})
+    daily = pd.DataFrame({"date": DAYS, "station": "B", "rain": RAIN})
+    assert_allclose(be.read(cases, obs=[finer, daily]).obs, np.tile(RAIN, 2), atol=1e-6)
+    with pytest.warns(be.DataWarning, match="read like the other files' times"):
+        be.read([FORECASTS[:20], FORECASTS[20:].rename(columns={"date": "valid_time"})])
