@@ -29,6 +29,9 @@ MODEL_NAMES = [
         "gev:laplace",
         "csg-plus",
         "csg-joint",
+        "logistic:ml",
+        "logistic:laplace",
+        "idr",
         "stack",
     ),
 ]

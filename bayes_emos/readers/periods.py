@@ -126,6 +126,11 @@ def _inferred(block: Block, reading: Reading) -> Floats:
                 "totals that start anew then. If they are none, give --no-accumulated."
             )
             return bucket[0] - -data.leads % bucket[0]
+    if len(leads) > 1 and reading.period and hours.min() < hours.max():
+        reading.warn(
+            f"The steps are taken to grow from {hours.min():g} to {hours.max():g} h, by their "
+            "spacing. If some are missing instead, add them, or columns 'start' and 'end'."
+        )
     return hours
 
 
