@@ -1,6 +1,6 @@
 """csg-joint and its rivals on the eight real archives in BAYES_EMOS_DATA.
 
-Name parts to run only those: scores, forest, new-stations, nuts, rolling.
+Name parts to run only those: scores, published, forest, new-stations, nuts, rolling.
 """
 
 import sys
@@ -58,6 +58,13 @@ def scores():
         print(name, rows[name], file=sys.stderr)
     table = pd.DataFrame(rows).T.infer_objects()
     print(table.round(4).to_string(), f"Mean gain: {table['gain, %'].mean():.2f}%", sep="\n")
+
+
+def published():
+    train, test = suite_archive("frankfurt-leads")
+    for model in ("csg-joint", *CLASSICAL, "logistic:ml", "idr"):
+        crps = pd.Series(be.fit(train, model, quiet=True).predict(test).crps(test.obs))
+        print(model, crps.groupby(test.leads).mean().round(3).tolist(), f"mean {crps.mean():.4f}")
 
 
 def forest():
@@ -119,6 +126,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     parts = {
         "scores": scores,
+        "published": published,
         "forest": forest,
         "new-stations": new_stations,
         "nuts": nuts,

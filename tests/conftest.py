@@ -1,5 +1,10 @@
+import html
+import json
 import os
 import pickle
+import re
+import shutil
+import subprocess
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -19,6 +24,11 @@ MODELS = Path(__file__).parents[1] / "models"
 # Enough draws for a mean or a spread, and too few for the checks of convergence.
 SHORT = {"draws": 300, "tune": 150, "chains": 2, "quiet": True}
 unconverged = pytest.mark.filterwarnings("ignore::bayes_emos.errors.ConvergenceWarning")
+MARKUP = "=<img src=x onerror=alert(1)>$\\bad{$"
+BROWSER_FLAGS = (
+    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync --allow-file-access-from-files --dump-dom"
+)
 MODEL_NAMES = [
     *(f"{family}:{method}" for family in ("csg", "gev") for method in ("crps", "ml", "bayes")),
     *(
@@ -106,6 +116,28 @@ def network(runs=40, stations=6, members=4, step=24, seed=0, **options):
         seed=seed,
         **options,
     )
+
+
+@pytest.fixture
+def in_chromium(tmp_path):
+    """Open a page at some width, and give what a script returns that knows it as ``page``."""
+    names = ["chromium", "chromium-browser", "google-chrome"]
+    if not (browser := next(filter(None, map(shutil.which, names)), None)):
+        pytest.skip("no Chromium on the PATH")
+
+    def probe(path, width, script):
+        # The page allows no script of ours, so a frame is looked into from outside.
+        (outer := tmp_path / "probe.html").write_text(
+            f"<script>function probe(page) {{ {script} }}</script>"
+            f'<iframe width="{width}" src="{path.as_uri()}" '
+            'onload="document.title = JSON.stringify(probe(this.contentDocument))"></iframe>'
+        )
+        flags = BROWSER_FLAGS.split() + ["--no-sandbox"] * (os.geteuid() == 0)
+        words = [browser, *flags, f"--user-data-dir={tmp_path}/profile", outer.as_uri()]
+        dom = subprocess.run(words, capture_output=True, text=True, timeout=120, check=True).stdout
+        return json.loads(html.unescape(re.search("<title>(.*?)</title>", dom)[1]))
+
+    return probe
 
 
 @pytest.fixture

@@ -67,7 +67,7 @@ def test_bma_is_as_likely_as_ensemblebmas(archives, name, likelihood, test):
 
 def test_uwme_rolling(archives):
     result = be.compare(be.read(archives / "uwme.csv"), ["csg:crps"], window=25, lag=2, quiet=True)
-    assert list(result.scores.cases) == [2131, 2131]
+    assert list(result.scores.cases) == [2131] * 3
     assert result.scores.crps[0] == pytest.approx(2.886, abs=0.01)
 
 
@@ -76,3 +76,18 @@ def test_uwme_split_keeps_the_gevs_infinite_log_scores(archives):
     scores = be.compare(data, ["gev:crps"], test_from="2003-01-01", quiet=True).scores
     assert (scores.log_score[0], scores.infinite_log_scores[0]) == (np.inf, 4)
     assert scores.crps[1] == pytest.approx(3.385214, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("model", "expected"),
+    [
+        ("logistic:ml", [0.659, 0.801, 0.839, 0.870, 0.925]),
+        ("idr", [0.669, 0.786, 0.827, 0.877, 0.938]),
+    ],
+)
+def test_the_rivals_score_as_separate_implementations_do(model, expected, archives):
+    train, test = be.read(archives / "archives/frankfurt-leads.parquet").split("2015-01-01")
+    crps = be.fit(train, model).predict(test).crps(test.obs)
+    assert [crps[test.leads == lead].mean() for lead in test.lead_times] == pytest.approx(
+        expected, abs=1e-3
+    )

@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -43,6 +44,7 @@ def _reliability(result: Verification, thresholds: list[float], figure: Figure) 
             inset.patch.set_alpha(0)
 
 
+@mpl.rc_context({"pdf.fonttype": 42})  # slower, but journals ask for real fonts
 def paper_files(comparison: Verification) -> dict[str, bytes]:
     """By the numbers that they have for the paper's first ensemble."""
     columns = {name: own for name, own in comparison.columns.items() if name != CLIMATOLOGY}

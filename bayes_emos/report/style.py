@@ -89,7 +89,7 @@ def rendered(
 ) -> dict[str, bytes]:
     """What ``draw`` puts on a fresh figure, in each format. One drawing gives the same bytes."""
     undated = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
-    with mpl.rc_context({"svg.hashsalt": "bayes-emos", "font.size": 10, "pdf.fonttype": 42}):
+    with mpl.rc_context({"svg.hashsalt": "bayes-emos", "font.size": 10}):
         draw(figure := Figure((width, height), layout="constrained"))
         contents = {}
         for ending in endings:

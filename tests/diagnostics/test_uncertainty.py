@@ -92,4 +92,4 @@ def test_predict_credible(posterior, point_fit, synthetic, tmp_path, monkeypatch
     assert table["variance_share"].between(0, 0.05).all()
     point_fit.save("fit.nc")
     assert main(["predict", "fit.nc", "a.csv", "--credible", "0.9"]) == 2
-    assert "method bayes or gibbs" in capsys.readouterr().err
+    assert "method bayes or laplace" in capsys.readouterr().err

@@ -3,6 +3,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from conftest import MODEL_NAMES
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -103,11 +104,13 @@ def test_edges_and_a_case_without_members(any_fit, synthetic):
     cases = synthetic[np.arange(3)]
     cases.forecasts[1] = np.nan
     forecast = any_fit.predict(cases)
-    values = [forecast.mean(), forecast.crps(1), forecast.log_score(0), forecast.quantile(0.9)]
+    at_zero = forecast.log_score(0) if any_fit.model.has_density else forecast.p_dry()
+    values = [forecast.mean(), forecast.crps(1), at_zero, forecast.quantile(0.9)]
     assert_array_equal(np.isnan([*values, forecast.sample(seed=1)[0]]), [[False, True, False]] * 5)
     assert_allclose(forecast.cdf([[-1], [np.inf]]), [[0, np.nan, 0], [1, np.nan, 1]])
     assert forecast.quantile(0)[0] == 0
-    assert forecast.quantile(1)[0] == np.inf or any_fit.parameters["xi"] < 0
+    is_bounded = not any_fit.model.has_density or any_fit.parameters.get("xi", 0) < 0
+    assert forecast.quantile(1)[0] == np.inf or is_bounded
     assert np.isnan(forecast.crps(np.nan)).all()
     assert any_fit.predict(cases[:0]).quantile(0.5).shape == (0,)
     with pytest.raises(be.InputError, match="between 0 and 1"):
@@ -116,8 +119,9 @@ def test_edges_and_a_case_without_members(any_fit, synthetic):
         forecast.cdf([1, 2])
 
 
-def test_every_forecast_agrees_with_its_own_cdf(any_fit, synthetic):
-    forecast = any_fit.predict(synthetic[np.argsort(synthetic.obs)[[-1]]], draws=5)
+@pytest.mark.parametrize("name", [name for name in MODEL_NAMES if name != "idr"])
+def test_every_density_agrees_with_its_own_cdf(name, default_fit, synthetic):
+    forecast = default_fit(name).predict(synthetic[np.argsort(synthetic.obs)[[-1]]], draws=5)
     obs, at = 6.0, np.array([[0.0], [6.0], [15.0]])
     crps = quadrature(lambda x: forecast.cdf(x)[0] ** 2, 0, obs)
     crps += quadrature(lambda x: forecast.exceedance(x)[0] ** 2, obs, 1e4)

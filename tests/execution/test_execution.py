@@ -9,6 +9,7 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
+import loky
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
@@ -128,3 +129,27 @@ def test_a_stopped_command_goes_on_where_it_was(stop, synthetic, tmp_path, monke
     assert main([*words, "t"]) == 0
     assert Path("s/cases.csv").read_bytes() == Path("t/cases.csv").read_bytes()
     assert not list(Path("s").glob("*.resume"))
+
+
+MEETING = threading.Barrier(12)
+
+
+def meet(task, _runner):
+    return MEETING.wait(30)  # it ends only if twelve tasks run at once
+
+
+def test_workers_that_join_late_are_used():
+    options = {"threads_per_worker": 1, "processes": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=1, host="127.0.0.1", protocol="tcp", **options) as workers,
+        Client(workers, set_as_default=False) as connected,
+    ):
+        threading.Timer(0.3, workers.scale, [12]).start()
+        assert sorted(runner.Runner(scheduler=connected).map(meet, range(12), 12, "")) == list(
+            range(12)
+        )
+
+
+def test_a_containers_quota_limits_the_jobs(monkeypatch):
+    monkeypatch.setattr(loky.backend.context, "_cpu_count_cgroup", lambda _: 1)
+    assert runner.Runner.of(None, quiet=True).jobs == 1

@@ -346,7 +346,7 @@ def test_a_lead_with_too_few_dates_is_left_out(two_leads):
 
 def test_each_lead_takes_its_own_lag_and_rows_in_every_table(two_leads, tmp_path):
     assert main(["compare", "a.csv", "--models", "csg:crps", "--window", "140", "--out", "s"]) == 0
-    assert list(pd.read_csv("s/scores.csv").cases) == [40, 40, 32, 32]
+    assert list(pd.read_csv("s/scores.csv").cases) == [40] * 3 + [32] * 3
     for path in (tmp_path / "s").glob("*.csv"):
         assert set(pd.read_csv(path).lead) == {24, 72}, path.name
 

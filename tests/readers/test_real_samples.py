@@ -18,7 +18,7 @@ def test_uwme_as_exported_scores_as_the_clean_archive(archives, samples):
     exported = be.read(samples / "uwme_as_exported.csv", units="0.01inch")
     assert exported.forecasts.shape == (4043, 9)
     own, clean = (
-        be.compare(data, "csg:crps", test_from="2003-01-01", quiet=True).scores.crps
+        be.compare(data, "csg:crps", test_from="2003-01-01", quiet=True).scores.crps[:2]
         for data in (exported, be.read(archives / "uwme.csv"))
     )
     assert_allclose(own, clean, rtol=1e-4)
@@ -77,8 +77,8 @@ def test_seas5_to_a_report(samples, tmp_path):
     assert main(["compare", *words, "--out", str(tmp_path)]) == 0
     page = (tmp_path / "report.html").read_text()
     assert "only 12 cases a lead time" in page
-    assert "Too few dates were verified to give intervals" in page
-    assert "Too few dates were verified for these tests" in page
+    assert "Only 4 cases on 4 dates were verified for a lead time" in page
+    assert pd.read_csv(tmp_path / "scores.csv").crps_low.isna().all()
     assert "converted to mm from m" in page
 
 

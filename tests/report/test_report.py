@@ -1,28 +1,22 @@
 import errno
+import json
 import os
 import re
-import shutil
-import subprocess
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import MARKUP, MODELS
 from matplotlib.figure import Figure
 from measuring import as_table
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import bayes_emos as be
 from bayes_emos.cli.main import main
 from bayes_emos.report.style import colours
-from bayes_emos.report.verdict import verdict
-
-FLAGS = (
-    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync --allow-file-access-from-files --dump-dom"
-)
-MARKUP = "=<img src=x onerror=alert(1)>$\\bad{$"
 
 
 @pytest.fixture(scope="module")
@@ -62,50 +56,86 @@ def test_the_page_needs_no_other_file(folder):
     sources = re.findall(r'src="([^"]*)', page)
     assert len(sources) == len(list(folder.glob("*.svg"))) > 10
     assert all(source.startswith("data:") for source in sources)
-    assert all((folder / link).is_file() for link in re.findall(r'href="([^"]*)', page))
+    assert all((folder / link).is_file() for link in re.findall(r'href="([^"#]+)', page))
 
 
 @pytest.mark.parametrize("width", [1280, 375])
-def test_the_page_in_chromium(folder, tmp_path, width):
-    browser = next(
-        filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+def test_the_page_in_chromium(folder, in_chromium, width):
+    found = in_chromium(
+        folder / "report.html",
+        width,
+        """const root = page.documentElement, links = [...page.querySelectorAll('nav a')];
+        page.querySelectorAll('details').forEach(part => part.open = true);
+        return [[...page.images].filter(i => i.naturalWidth).length,
+          root.scrollWidth - root.clientWidth, page.querySelectorAll('table').length,
+          links.filter(a => page.querySelector(a.hash)).length]""",
     )
-    if not browser:
-        pytest.skip("no Chromium on the PATH")
-    # The page forbids scripts, so a frame of the wanted width is measured from outside.
-    (tmp_path / "probe.html").write_text(
-        f'<iframe width="{width}" src="{(folder / "report.html").as_uri()}" onload="'
-        "const page = this.contentDocument, root = page.documentElement, images = [...page.images];"
-        "document.title = [images.length, images.filter(i => i.naturalWidth).length,"
-        "root.scrollWidth - root.clientWidth, page.querySelectorAll('table').length].join()"
-        '"></iframe>'
-    )
-    flags = FLAGS.split() + ["--no-sandbox"] * (os.geteuid() == 0)
-    command = [
-        browser,
-        *flags,
-        f"--user-data-dir={tmp_path}/profile",
-        (tmp_path / "probe.html").as_uri(),
-    ]
-    dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-    figures = len(list(folder.glob("*.svg")))
-    assert f"<title>{figures},{figures},0,4</title>" in dom
+    assert found == [len(list(folder.glob("*.svg"))), 0, 5, 9]
 
 
-def test_the_verdict_is_computed(synthetic):
-    def said(forecast, cases=600):
-        both = {"model": forecast[:cases], "raw": synthetic.forecasts[:cases]}
-        result = be.scoring.verify(
-            synthetic.obs[:cases], both, dates=synthetic.dates[:cases], reference="raw"
+def test_tables_come_as_latex_and_figures_as_pdf(folder, rolling):
+    assert all(
+        path.with_suffix(".pdf").read_bytes()[:5] == b"%PDF-" for path in folder.glob("*.svg")
+    )
+    rows = [line for line in (folder / "scores.tex").read_text().splitlines() if " & " in line]
+    assert [row.count(" & ") for row in rows] == [6] * 5
+    assert r"\textgreater{}\$\textbackslash{}bad\{\$ & " in rows[1]
+    assert rows[2].startswith(r"\_gev & ")
+    assert f"{rolling.scores.crps[1]:.3f}" in rows[2]
+
+
+def test_the_papers_study(archive, synthetic):
+    assert (
+        main(
+            [
+                "paper",
+                "a.csv",
+                "--lengths",
+                "100,120",
+                "--test-from",
+                "2020-05-15",
+                "--thresholds",
+                "0,5",
+            ]
         )
-        return " ".join(verdict(result))
-
-    exact = synthetic.obs[:, None] + np.zeros(6)
-    assert re.match(
-        r"model has .* 0.000 mm. It is 100.0% below the raw .* is significant", said(exact)
+        == 0
     )
-    assert "No model improves" in said(exact + 9)
-    assert "Only 8 cases on 2 dates" in said(exact + 0.01, cases=8)
+    settings = json.loads(Path("paper/settings.json").read_text())
+    best = pd.read_csv("paper/windows-best.csv").minimum[0]
+    assert (settings["window"], settings["calendar"], settings["warm_start"]) == (
+        best,
+        True,
+        ["GEV EMOS"],
+    )
+    assert "<title>Forecast verification: a.csv</title>" in Path("paper/report.html").read_text()
+    crps = pd.read_csv("paper/cases.csv").pivot(
+        index=["date", "station"], columns="forecast", values="crps"
+    )
+    expected = stats.ttest_rel(crps["CSG EMOS"], crps["GEV EMOS"]).statistic
+    assert pd.read_csv("paper/table-3-diebold-mariano.csv").statistic[0] == pytest.approx(
+        expected, 1e-4
+    )
+    page = (Path(__file__).parents[2] / "docs/paper.md").read_text()
+    named = re.findall(r"`((?:table|figure|windows)-[\w.-]+)`", page)
+    assert len(named) >= 8
+    assert all(Path("paper", name).exists() for name in named)
+
+
+def test_many_lead_times_and_long_paths_leave_the_page_and_the_figures_readable(tmp_path):
+    data = be.simulate(days=120, stations=3, members=3, leads=range(24, 289, 24), places=True)
+    result = be.compare(data, sorted(MODELS.glob("link-*.toml"))[:3], thresholds=[0], quiet=True)
+    be.write_report(result, tmp_path)
+    page = re.sub(r"(?s)<details>.*?</details>", "", (tmp_path / "report.html").read_text())
+    assert (page.count("<table"), "skill-map.svg" in page, "skill-by-lead.svg" in page) == (
+        4,
+        True,
+        True,
+    )
+    figure = Figure((4.4, 4.6), layout="constrained")
+    ax = be.figures.reliability_diagram(result, 0, ax=figure.subplots())
+    figure.draw_without_rendering()
+    assert ax.get_position().width > 0.7
+    assert not ax.child_axes[0].bbox.overlaps(ax.bbox)
 
 
 def test_figures_draw_on_given_axes(rolling, posterior):
@@ -121,9 +151,10 @@ def test_figures_draw_on_given_axes(rolling, posterior):
     diagram = drawn(be.figures.reliability_diagram, rolling, 0)
     assert [line.get_color() for line in diagram.lines[1:]] == list(
         colours(rolling.columns).values()
-    )
-    assert len(diagram.get_legend().texts) == len(diagram.child_axes[0].lines) == 3
-    assert len(drawn(be.figures.posterior, posterior).get_yticks()) == 6
+    )[:3]
+    assert len(diagram.child_axes[0].get_legend().texts) == len(diagram.child_axes[0].lines) == 3
+    medians = drawn(be.figures.posterior, posterior).lines[0].get_xdata()
+    assert_allclose(medians, np.median(posterior.draws, axis=0))
 
 
 def test_each_forecast_has_its_own_colour():
@@ -139,7 +170,7 @@ def test_compare_command_with_two_posteriors(archive, capsys):
     )
     assert capsys.readouterr().out.split()[:4] == ["forecast", "cases", "crps", "crpss"]
     scores, cases = pd.read_csv("s/scores.csv"), pd.read_csv("s/cases.csv")
-    assert list(scores.forecast) == ["csg", "gev", "raw"]
+    assert list(scores.forecast) == ["csg", "gev", "raw", "climatology"]
     assert list(cases)[:8] == [
         "date",
         "station",
@@ -150,7 +181,7 @@ def test_compare_command_with_two_posteriors(archive, capsys):
         "p_dry",
         "pit",
     ]
-    assert_allclose(cases.groupby("forecast").crps.mean(), scores.crps, rtol=1e-6)
+    assert_allclose(cases.groupby("forecast", sort=False).crps.mean(), scores.crps, rtol=1e-6)
     assert_allclose(pd.read_csv("s/loo.csv").groupby("by").weight.sum(), [1, 1], atol=1e-6)
     assert "Leaving out one date" in Path("s/report.html").read_text()
 
@@ -184,4 +215,9 @@ def test_a_new_output_replaces_only_the_old_one_and_only_when_whole(archive, mon
         assert run(4) == 2
     assert contents() == before
     assert run(4) == 0
-    assert contents().keys() ^ before.keys() == {"reliability-3mm.svg", "reliability-4mm.svg"}
+    assert contents().keys() ^ before.keys() == {
+        f"{kind}-{t}mm.{end}"
+        for kind in ("reliability", "isotonic")
+        for t in (3, 4)
+        for end in ("svg", "pdf")
+    }
