@@ -18,7 +18,7 @@ PALETTE = (
     *("#332288", "#999933", "#882255", "#000000"),
 )
 GREY, LIGHT_GREY = "#6E6E6E", "#B0B0B0"
-_LONGEST_LABEL = 28
+_LONGEST_LABEL = 22
 _USUAL = dict(
     zip(
         ("csg:bayes", "csg:crps", "gev:crps", "bma:em", "csg-joint", "csg-plus", "stack"),
@@ -75,7 +75,7 @@ def legend(ax: Axes, lines: Sequence[Any], names: Iterable[str], **options: Any)
 def legend_below(ax: Axes, lines: Sequence[Any], names: Iterable[str], points: float = 32) -> None:
     """A legend that hides no curve, that far below the axes and no wider than they are."""
     shown = list(names)
-    columns = max(1, min(3, 48 // (max(map(len, labels(shown))) + 6)))
+    columns = 3 if max(map(len, labels(shown))) <= 11 else 2
     below = offset_copy(ax.transAxes, ax.get_figure(root=True), y=-points, units="points")
     options = {"bbox_to_anchor": (0.46, 0), "bbox_transform": below, "columnspacing": 1.2}
     legend(ax, lines, shown, loc="upper center", ncols=columns, **options)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import pdtrc
+from scipy.special import gammainc
 
 from bayes_emos.arrays import rows_by_label
 from bayes_emos.errors import listed
@@ -135,9 +135,12 @@ def _harm(result: Verification, best: str, name: str) -> Iterator[str]:
 def _tail_faults(result: Verification, name: str) -> list[str]:
     """Twice as many outcomes beyond a quantile as expected, and not by chance; impossible ones."""
     tails, faults = result._tails(name), []
+    # One downpour is an outcome at every lead time, and that is no further evidence.
+    repeats = len(result.labels) / len(result.labels[["date", "station", "obs"]].drop_duplicates())
+    repeats = min(repeats, len(result.by_lead) or 1)
     for column, level in TAIL_LEVELS.items():
         count, expected = tails[column], tails[f"{column}_expected"]
-        if count > max(2 * expected, 2) and pdtrc(count - 1, expected) < 0.01:
+        if count > max(2 * expected, 2) and gammainc(count / repeats, expected / repeats) < 0.01:
             beyond = f"{count:,} lay beyond its {100 * level:g}% quantile"
             faults.append(f"{beyond} ({expected:,.1f} expected)")
     if impossible := int((result.columns[name]["log_score"] > _IMPOSSIBLE).sum()):

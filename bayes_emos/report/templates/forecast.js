@@ -17,7 +17,7 @@ const range = (from, to) => Array.from({ length: to - from }, (_, i) => from + i
 const casesOf = (place) => range(data.firsts[place], data.firsts[place + 1]);
 const nameOf = (place) => data.stations[place] || "The forecast";
 const colourOf = (threshold) => data.colours[threshold % data.colours.length];
-const overText = (threshold) => `over ${data.thresholds[threshold]} mm`;
+const overText = (threshold) => `over ${data.thresholds[threshold]}\u00a0mm`;
 const percent = (p) => (p < 0.5 ? "<1" : p >= 99.5 ? ">99" : p.toFixed(0));
 const leadText = (lead) => (lead === null ? "" : `+${lead} h`);
 const stepText = ([date, lead]) => [date, leadText(lead)].filter(Boolean).join(", ");
