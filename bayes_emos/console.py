@@ -7,6 +7,8 @@ from contextlib import contextmanager
 
 _SECONDS_BETWEEN_LINES = 5.0
 
+expects_note_of_compiling = False  # the command sets it
+
 
 def printable(text: str) -> str:
     """Text with its control characters spelled out, so that a file cannot steer the terminal."""
@@ -16,6 +18,14 @@ def printable(text: str) -> str:
 def note(text: str) -> None:
     """Tell the user something that is not a result."""
     print(printable(text), file=sys.stderr)
+
+
+def note_compiling() -> None:
+    """Say what a first run is waiting for, once."""
+    global expects_note_of_compiling
+    if expects_note_of_compiling:
+        expects_note_of_compiling = False
+        note("Compiling for this CPU. That takes some seconds, and later runs reuse the result.")
 
 
 @contextmanager

@@ -2,7 +2,6 @@
 
 import json
 from os import PathLike
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,9 +11,8 @@ from bayes_emos.estimators.by_station import ByStationFit
 from bayes_emos.estimators.fit import Fit, StoredFit
 from bayes_emos.estimators.stack import StackFit
 from bayes_emos.presets.catalogue import model_from
-
-if TYPE_CHECKING:
-    import xarray as xr
+from bayes_emos.storage.group import Group
+from bayes_emos.storage.netcdf import damaged, read_group
 
 _PLAIN_TEXT = ("units", "package_version", "kind")
 _COMPOSITES = {kind.kind: kind for kind in (ByLeadFit, ByStationFit, StackFit)}
@@ -36,15 +34,13 @@ def load(path: str | PathLike[str]) -> Fit:
 
 
 def _from_file(path: str | PathLike[str]) -> Fit:
-    from bayes_emos.storage.netcdf import damaged, read_tree
-
-    tree = read_tree(path)
+    group = read_group(path)
     try:
-        return _from_tree(tree)
+        return _from_group(group)
     except UnknownChoice as error:
         raise InputError(
             f"{path} needs the {error.option} {error.value!r}, which this installation lacks. It "
-            f"was written by bayes-emos {tree.attrs.get('package_version')}: upgrade, or first "
+            f"was written by bayes-emos {group.attrs.get('package_version')}: upgrade, or first "
             "import the code that adds it."
         ) from None
     except (KeyError, IndexError, TypeError, ValueError):
@@ -63,17 +59,17 @@ def as_fit(fit: Fit | str | PathLike[str]) -> Fit:
     return _from_file(fit)
 
 
-def _from_tree(tree: "xr.DataTree") -> Fit:
+def _from_group(group: Group) -> Fit:
     attrs = {
         str(name): json.loads(v)
         if isinstance(v, str) and name not in _PLAIN_TEXT
         else np.asarray(v).item()
-        for name, v in tree.attrs.items()
+        for name, v in group.attrs.items()
     }
     model = model_from(attrs["model"])
     if "kind" in attrs:
         require_one_of("kind of fit", attrs["kind"], _COMPOSITES)
-    names = attrs["parts"] if "part_0" in tree.children else []
-    parts = {name: _from_tree(tree.children[f"part_{i}"]) for i, name in enumerate(names)}
+    names = attrs["parts"] if "part_0" in group.children else []
+    parts = {name: _from_group(group.children[f"part_{i}"]) for i, name in enumerate(names)}
     fit_class = _COMPOSITES[attrs["kind"]] if "kind" in attrs else model.fit_class
-    return fit_class._read(StoredFit(tree, attrs, model, parts))
+    return fit_class._read(StoredFit(group, attrs, model, parts))

@@ -21,6 +21,7 @@ from bayes_emos.presets.catalogue import ModelSpec, resolve_model
 from bayes_emos.pymc.builder import build_model, set_cases
 from bayes_emos.pymc.scalar_model import build_scalar_model
 from bayes_emos.readers.arguments import Data, as_data
+from bayes_emos.storage.group import Group
 from bayes_emos.terms.priors import AnyPrior
 
 _DIGEST = "model_digest"
@@ -122,7 +123,7 @@ def _draws(idata: Any, coefficients: Coefficients) -> np.ndarray:
                 f"The posterior's {name!r} has other labels along {variable.dim!r}. Give the same "
                 "train and model as to to_pymc."
             )
-    draws = vector_of(posterior, coefficients)
+    draws = vector_of(Group.of(posterior), coefficients)
     low, high = coefficients.limits.T
     if (outside := ~((draws >= low) & (draws <= high)).all(axis=(0, 1))).any():
         i = int(outside.argmax())

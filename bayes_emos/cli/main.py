@@ -15,6 +15,7 @@ from bayes_emos.errors import ConvergenceWarning, DataWarning, InputError, speak
 def run() -> None:
     """The installed command. Being terminated counts as an interrupt, so that it cleans up."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    console.expects_note_of_compiling = "--quiet" not in sys.argv
     sys.exit(main())
 
 

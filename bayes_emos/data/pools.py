@@ -1,7 +1,6 @@
 """Which stations are fitted together."""
 
 import numpy as np
-from scipy.cluster.vq import kmeans, vq
 
 from bayes_emos.arrays import Integers, rows_by_label
 from bayes_emos.data.ensemble import EnsembleData
@@ -59,6 +58,8 @@ def clusters(
         [np.quantile(both[:, own], _LEVELS, axis=1).ravel() for own in rows.values()]
     )
     features /= features.std() or 1.0
+    from scipy.cluster.vq import kmeans, vq
+
     centres, _ = kmeans(features, min(count, len(rows)), rng=seed)
     names = np.array(list(rows))
     return sorted(names[own].tolist() for own in rows_by_label(vq(features, centres)[0]).values())

@@ -45,14 +45,16 @@ def integrate(function: CaseFunction, breaks: Floats, scale: Floats, tolerance: 
 
 
 def invert_cdf(probabilities: CaseFunction, level: Floats, guess: Floats) -> Floats:
-    """The positive amounts at which the CDFs reach ``level``, by Newton's method in a bracket.
+    """The positive amounts at which the CDFs reach ``level``, by Halley's method in a bracket.
 
-    ``probabilities(x, case)`` gives the CDF, the exceedance and the density.
+    ``probabilities(x, case)`` gives the CDF, the exceedance and the density. The density's slope
+    comes from its last two values.
     """
     amount = guess.copy()
     low = np.zeros_like(guess)
     high = np.full_like(guess, np.inf)
     cases = np.arange(level.size)
+    last_x, last_density = np.full((2, level.size), np.nan)
     for _ in range(_MOST_STEPS):
         if not cases.size:
             break
@@ -62,9 +64,15 @@ def invert_cdf(probabilities: CaseFunction, level: Floats, guess: Floats) -> Flo
         low[cases] = np.where(excess < 0, x, low[cases])
         high[cases] = np.where(excess < 0, high[cases], x)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            newton = x - excess / density
+            step, last_step = -excess / density, x - last_x[cases]
+            change = 1 - last_density[cases] / density
+            is_smooth = (np.abs(change) < 0.1) & (np.abs(step) < np.abs(last_step))
+            newton = x + step - np.where(is_smooth, change * step**2 / (2 * last_step), 0.0)
+            # Newton's error is the square of the step, and the slope takes off most of that.
+            left = np.where(is_smooth, np.maximum(np.abs(change), np.abs(last_step) / x), 1.0)
+            is_rough = (step / x) ** 2 * left > np.where(is_smooth, 1e-10, 1e-12)
+        last_x[cases], last_density[cases] = x, density
         inside = (newton > 0) & (newton >= low[cases]) & (newton <= np.minimum(high[cases], 16 * x))
         amount[cases] = np.where(inside, newton, np.minimum((low + high)[cases] / 2, 16 * x))
-        # The error after a Newton step is the square of that step.
-        cases = cases[np.abs(amount[cases] - x) > np.where(inside, 1e-6, 1e-13) * x]
+        cases = cases[np.where(inside, is_rough, np.abs(amount[cases] - x) > 1e-13 * x)]
     return amount

@@ -17,7 +17,7 @@ type Distribution = Callable[[Floats, Floats], Forecast]
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PosteriorMixture(Mixture):
-    """An equal mixture over the draws of the coefficients.
+    """A mixture over the draws of the coefficients.
 
     Attributes
     ----------
@@ -29,12 +29,15 @@ class PosteriorMixture(Mixture):
         A row of coefficients per draw.
     components_per_draw
         Their number, if the forecast of each draw is a mixture itself.
+    weighted
+        Fewer draws and their weights, which give the same probabilities at less cost.
     """
 
     distribution: Distribution
     columns: Floats
     draws: Floats
     components_per_draw: int | None = None
+    weighted: tuple[Floats, Floats] | None = None
 
     def __len__(self) -> int:
         return self.columns.shape[1]
@@ -42,20 +45,33 @@ class PosteriorMixture(Mixture):
     def mean(self) -> Floats:
         """The mean of the draws' means."""
         return self._by_chunk(
-            lambda chunk, _: chunk._components.mean().mean(0), np.zeros(len(self))
+            lambda chunk, _: self._average(chunk._components.mean()), np.zeros(len(self))
         )
 
     def by_draw(self) -> list[Forecast]:
         return [self.distribution(self.columns, draw) for draw in self.draws]
 
+    @property
+    def _mixed(self) -> Floats:
+        return self.draws if self.weighted is None else self.weighted[0]
+
+    @property
+    def _weights(self) -> Floats:
+        count = len(self.draws)
+        return np.full(count, 1 / count) if self.weighted is None else self.weighted[1]
+
+    def _average(self, values: Floats) -> Floats:
+        """Over the draws, which are the last axis but one. No case's sum depends on the others."""
+        return np.einsum("d,...dc->...c", self._weights, values)
+
     @cached_property
     def _components(self) -> Forecast:
         """Asked of chunks alone: for all cases it would take draws times cases of memory."""
-        return self.distribution(self.columns, self.draws)
+        return self.distribution(self.columns, self._mixed)
 
     @property
     def _breadth(self) -> int:
-        return len(self.draws) * (self.components_per_draw or 1)
+        return len(self._mixed) * (self.components_per_draw or 1)
 
     def _take(self, cases: Integers) -> Self:
         return replace(self, columns=self.columns[:, cases])
@@ -64,7 +80,11 @@ class PosteriorMixture(Mixture):
         return self.distribution(self.columns, self.draws.mean(axis=0))._outline()
 
     def _probabilities(self, y: Floats) -> Floats:
-        return self._by_chunk(lambda chunk, y: chunk._components._probabilities(y).mean(axis=1), y)
+        rows = self._by_chunk(
+            lambda chunk, y: self._average(chunk._components._probabilities(y)), y
+        )
+        rows[:2] = np.minimum(rows[:2], 1.0)  # the weights' sum is rounded
+        return rows
 
     def _crps(self, obs: Floats) -> Floats:
         """The draws' mean CRPS, less ``∫ Var F(x) dx`` over the draws.
@@ -77,16 +97,17 @@ class PosteriorMixture(Mixture):
 
         def score(chunk: PosteriorMixture, obs: Floats) -> Floats:
             def disagreement(x: Floats, i: Integers) -> Floats:
-                return chunk._components._take(i)._probabilities(x[:, None])[1].var(axis=1)
+                each = chunk._components._take(i)._probabilities(x[:, None])[1]
+                return self._average((each - self._average(each)[:, None]) ** 2)
 
-            mean_crps = chunk._components._crps(obs).mean(axis=0)
+            mean_crps = self._average(chunk._components._crps(obs))
             return np.maximum(mean_crps - chunk._integral(disagreement), 0.0)
 
         return self._by_chunk(score, obs)
 
     def _log_score(self, obs: Floats) -> Floats:
         def score(chunk: PosteriorMixture, obs: Floats) -> Floats:
-            return np.log(len(self.draws)) - logsumexp(-chunk._components._log_score(obs), axis=0)
+            return -logsumexp(-chunk._components._log_score(obs), axis=0, b=self._weights[:, None])
 
         return self._by_chunk(score, obs)
 

@@ -5,31 +5,30 @@ from typing import Any
 import numpy as np
 
 from bayes_emos.arrays import Floats
+from bayes_emos.engines import chain_statistics
 from bayes_emos.engines.engine import Estimate
 
 MOST_RHAT = 1.01
 LEAST_ESS = 400
-_SAMPLE_STATS = ("diverging", "energy", "n_steps", "step_size")
+SAMPLE_STATS = ("diverging", "energy", "n_steps", "step_size")
 
 
 def sample_stats_of(trace: Any) -> dict[str, np.ndarray]:
     """Those of a sampler's statistics that a fit keeps."""
     stats = trace["sample_stats"] if "sample_stats" in trace.children else {}
-    return {name: stats[name].to_numpy() for name in _SAMPLE_STATS if name in stats}
+    return {name: stats[name].to_numpy() for name in SAMPLE_STATS if name in stats}
 
 
 def diagnosed(draws: Floats, sample_stats: dict[str, np.ndarray]) -> Estimate:
     """Draws of shape ``(chain, draw, coefficient)``, with their diagnostics and any warnings."""
-    from arviz_stats.base import array_stats  # slow to import, and point fits never need it
-
     varying = draws[..., np.ptp(draws, axis=(0, 1)) > 0]  # a user's model may hold some fixed
     varying = varying if varying.size else draws
     # R-hat compares chains, so a single one is compared with itself, half against half.
     half = draws.shape[1] // 2
     chains = varying if len(draws) > 1 else varying[0, : 2 * half].reshape(2, half, -1)
     with np.errstate(divide="ignore", invalid="ignore"):
-        rhat = float(np.max(array_stats.rhat(chains, chain_axis=0, draw_axis=1)))
-        ess = float(np.min(array_stats.ess(varying, chain_axis=0, draw_axis=1, method="bulk")))
+        rhat = float(np.max(chain_statistics.rhat(chains))) if chains.shape[1] > 3 else np.nan
+        ess = float(np.min(chain_statistics.bulk_ess(varying)))
     divergences = int(np.sum(sample_stats.get("diverging", 0)))
 
     warnings = []

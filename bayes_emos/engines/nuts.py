@@ -21,8 +21,7 @@ def sample_once(
     thin: int = 1,
 ) -> Estimate:
     """Draw from ``prior · exp(-learning_rate · loss)``. The draws depend on the seed alone."""
-    # Both are slow to import, and point fits need neither.
-    if settings.sampler == "pymc":
+    if settings.sampler == "pymc":  # slow to import
         from bayes_emos.engines.pymc_sampler import run_chains
     else:
         from bayes_emos.engines.nutpie_sampler import run_chains

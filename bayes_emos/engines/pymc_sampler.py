@@ -10,6 +10,7 @@ from bayes_emos.execution.runner import Runner
 from bayes_emos.model.labelling import vector_of
 from bayes_emos.model.objective import Objective
 from bayes_emos.pymc.builder import build_model
+from bayes_emos.storage.group import Group
 
 
 def run_chains(
@@ -28,7 +29,7 @@ def run_chains(
         progressbar=not runner.quiet,
         compute_convergence_checks=False,
     )
-    draws = vector_of(trace.posterior.to_dataset(), objective.coefficients)
+    draws = vector_of(Group.of(trace.posterior.to_dataset()), objective.coefficients)
     # nutpie pads the chains that are behind with NaN.
     if draws.shape[:2] != (settings.chains, settings.draws) or np.isnan(draws[:, -1]).any():
         raise KeyboardInterrupt  # which PyMC caught, to return the draws so far

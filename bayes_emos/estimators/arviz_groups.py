@@ -12,9 +12,10 @@ from bayes_emos.arrays import Floats, Integers
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.engines.engine import Estimate
 from bayes_emos.errors import InputError
+from bayes_emos.estimators.stored_estimate import estimate_groups
 from bayes_emos.model.coefficients import Coefficients
 from bayes_emos.model.design import Design
-from bayes_emos.model.labelling import dataset_of, sample_coords, vector_of
+from bayes_emos.model.labelling import group_of, sample_coords
 
 type Groups = dict[str, xr.Dataset]
 
@@ -26,33 +27,6 @@ def _with_joint_energy(stats: xr.Dataset, dim: str) -> xr.Dataset:
     if "energy" not in stats:
         return stats
     return stats.rename(energy=f"energy_by_{dim}").assign(energy=stats["energy"].sum(dim))
-
-
-def estimate_tree(
-    estimate: Estimate, coefficients: Coefficients, pools: Sequence[str] = ()
-) -> xr.DataTree:
-    """``Fit.idata``. With ``pools``, those are the axis after the chain and the draw."""
-    coords = sample_coords(estimate.values.shape[: -2 if pools else -1])
-    coords |= {"pool": list(pools)} if pools else {}
-    named = dataset_of(estimate.values, coefficients, coords)
-    if "draw" not in coords:
-        return xr.DataTree.from_dict({"point_estimate": named})
-    stats = xr.Dataset({n: (tuple(coords), a) for n, a in estimate.sample_stats.items()}, coords)
-    stats = _with_joint_energy(stats, "pool") if pools else stats
-    return xr.DataTree.from_dict({"posterior": named, "sample_stats": stats})
-
-
-def estimate_arrays(
-    tree: xr.DataTree, coefficients: Coefficients
-) -> tuple[Floats, dict[str, np.ndarray]]:
-    """The values and the sampler's statistics that :func:`estimate_tree` took."""
-    if "posterior" not in tree.children:
-        return vector_of(tree["point_estimate"].to_dataset(), coefficients), {}
-    stats = tree["sample_stats"].to_dataset().transpose("chain", "draw", ...)
-    arrays = {str(name): array.to_numpy() for name, array in stats.items()}
-    if "energy_by_pool" in arrays:
-        arrays["energy"] = arrays.pop("energy_by_pool")
-    return vector_of(tree["posterior"].to_dataset(), coefficients), arrays
 
 
 def by_case(
@@ -91,17 +65,15 @@ def all_groups(
     constants = {name: (("case",), own) for name, own in labels.items()} | design.inputs(cases)
     coords = {v.dim: list(v.labels) for v in coefficients if v.dim}
     used = {dim for dims, _ in constants.values() for dim in dims}
-    light = estimate_tree(estimate, coefficients)
     return {
-        "posterior": light["posterior"].to_dataset(),
-        "sample_stats": light["sample_stats"].to_dataset(),
+        **{name: own.to_dataset() for name, own in estimate_groups(estimate, coefficients).items()},
         "observed_data": by_case(cases.obs, ()),
         "constant_data": xr.Dataset(
             constants, {d: c for d, c in coords.items() if d in used} | {"case": range(len(cases))}
         ),
         "log_likelihood": by_case(design.log_likelihood(cases, posterior), shape),
         "log_prior": log_prior_group(coefficients, estimate.values),
-        "prior": dataset_of(prior[None], coefficients, sample_coords((1, len(prior)))),
+        "prior": group_of(prior[None], coefficients, sample_coords((1, len(prior)))).to_dataset(),
         "prior_predictive": by_case(design.simulate(cases, prior, rng), (1, len(prior))),
         "posterior_predictive": by_case(design.simulate(cases, posterior, rng), shape),
     }

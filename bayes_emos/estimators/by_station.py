@@ -15,7 +15,9 @@ from bayes_emos.estimators.fit import Fit, StoredFit
 from bayes_emos.estimators.parametric_fit import ParametricFit, stored_summary
 from bayes_emos.estimators.plan import Combination, Job, Plan
 from bayes_emos.estimators.record import Record
+from bayes_emos.estimators.stored_estimate import estimate_arrays, estimate_groups
 from bayes_emos.execution.runner import task_seed
+from bayes_emos.storage.group import Group
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -47,20 +49,17 @@ class ByStationFit(PartitionedFit):
     @cached_property
     def idata(self) -> "xr.DataTree":
         """The parts' variables along one dimension, ``pool``."""
-        from bayes_emos.estimators.arviz_groups import estimate_tree
+        return Group(children=self._group().children).to_tree()
 
+    def _group(self) -> Group:
+        """Thousands of groups would be slow to write, so the pools share their arrays."""
         own = [part.estimate for part in self._pools]
         stats = {
             name: np.stack([estimate.sample_stats[name] for estimate in own], axis=-1)
             for name in own[0].sample_stats
         }
         together = Estimate(np.stack([e.values for e in own], axis=-2), sample_stats=stats)
-        return estimate_tree(together, self._pools[0].design.coefficients, list(self.parts))
-
-    def _tree(self) -> "xr.DataTree":
-        """Thousands of groups would be slow to write, so the pools share their arrays."""
-        tree = self.idata.copy()
-        tree.attrs = {
+        attrs = {
             "kind": self.kind,
             "parts": list(self.parts),
             "pools": [
@@ -69,15 +68,14 @@ class ByStationFit(PartitionedFit):
             ],
             "pool_of": self.pool_of,
         }
-        return tree
+        coefficients = self._pools[0].design.coefficients
+        return Group({}, attrs, estimate_groups(together, coefficients, list(self.parts)))
 
     @classmethod
     def _read(cls, stored: StoredFit) -> Self:
-        from bayes_emos.estimators.arviz_groups import estimate_arrays
-
         attrs = [stored.attrs | own | {"train_crps": np.nan} for own in stored.attrs["pools"]]
         design = stored.model.design(stored_summary(attrs[0]))
-        values, stats = estimate_arrays(stored.tree, design.coefficients)
+        values, stats = estimate_arrays(stored.group.children, design.coefficients)
         parts: dict[str, Fit] = {
             name: ParametricFit._of(
                 stored._replace(attrs=attrs[i]),

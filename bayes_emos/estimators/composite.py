@@ -12,6 +12,7 @@ from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.distributions.patchwork import join
 from bayes_emos.estimators.fit import Fit
+from bayes_emos.storage.group import Group
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -78,12 +79,9 @@ class CompositeFit(Fit):
         parts = {name: part._for_forecasting(draws) for name, part in self.parts.items()}
         return replace(self, _trained_on=np.nan, _parts=parts)
 
-    def _tree(self) -> "xr.DataTree":
-        import xarray as xr
-
+    def _group(self) -> Group:
         children = {f"part_{i}": part._stored() for i, part in enumerate(self.parts.values())}
-        attrs = {"parts": list(self.parts), "kind": self.kind}
-        return xr.DataTree(xr.Dataset(attrs=attrs), children)
+        return Group({}, {"parts": list(self.parts), "kind": self.kind}, children)
 
 
 class PartitionedFit(CompositeFit):

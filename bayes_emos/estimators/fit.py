@@ -35,6 +35,8 @@ from bayes_emos.estimators.compatibility import (
 from bayes_emos.estimators.record import Record
 from bayes_emos.model.posterior import Posterior
 from bayes_emos.readers.arguments import Data, as_data
+from bayes_emos.storage.group import Group
+from bayes_emos.storage.netcdf import write_group
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -47,7 +49,7 @@ _MOST_VALUES_FOR_ARVIZ = 2.5e7  # cases times the draws of a chain: 0.75 GiB a g
 class StoredFit(NamedTuple):
     """A fit's group in a file, with its attributes decoded and any groups of parts read."""
 
-    tree: "xr.DataTree"
+    group: Group
     attrs: dict[str, Any]
     model: Any
     parts: "dict[str, Fit]"
@@ -129,13 +131,13 @@ class Fit(Displayed, ABC):
     def diagnostics(self) -> dict[str, float]:
         """``max_rhat``, ``min_ess_bulk`` and ``divergences``, or ``iterations`` and the like."""
 
-    @property
-    @abstractmethod
+    @cached_property
     def idata(self) -> "xr.DataTree":
         """The fit as ArviZ takes it, with the groups of members as the coordinate ``member``.
 
         A posterior has ``posterior`` and ``sample_stats``; a point fit has ``point_estimate``.
         """
+        return Group(children=self._group().children).to_tree().copy(deep=True)
 
     @abstractmethod
     def _predict(self, data: EnsembleData, draws: int | None) -> Forecast: ...
@@ -145,13 +147,13 @@ class Fit(Displayed, ABC):
         """A copy to send to workers: without the training cases, and with only the draws needed."""
 
     @abstractmethod
-    def _tree(self) -> "xr.DataTree":
+    def _group(self) -> Group:
         """What is stored, apart from the attributes that all fits have."""
 
     @classmethod
     @abstractmethod
     def _read(cls, stored: StoredFit) -> Self:
-        """The inverse of :meth:`_tree`."""
+        """The inverse of :meth:`_group`."""
 
     @property
     def _posterior(self) -> Posterior | None:
@@ -302,20 +304,18 @@ class Fit(Displayed, ABC):
         require_whole("seed", seed, 0)
         return xr.DataTree.from_dict(self._arviz_groups(cases, draws, np.random.default_rng(seed)))
 
-    def _stored(self) -> "xr.DataTree":
-        tree = self._tree()
+    def _stored(self) -> Group:
+        group = self._group()
         shared = {"model": self.model, **msgspec.structs.asdict(self.record)}
-        tree.attrs = {
+        group.attrs = {
             name: value if isinstance(value, str | int | float) else _as_json(value)
-            for name, value in (shared | {"train_crps": self.train_crps} | tree.attrs).items()
+            for name, value in (shared | {"train_crps": self.train_crps} | group.attrs).items()
         }
-        return tree
+        return group
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one NetCDF file. An earlier file is replaced only once the new one is whole."""
-        from bayes_emos.storage.netcdf import write_tree
-
-        write_tree(self._stored(), path)
+        write_group(self._stored(), path)
 
 
 def _as_json(value: object) -> str:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 import msgspec
 import numpy as np
 
-from bayes_emos.arrays import Floats
+from bayes_emos.arrays import Floats, Integers
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.places import has_place
 from bayes_emos.data.stations import near_matches
@@ -18,9 +18,17 @@ from bayes_emos.distributions.posterior import PosteriorMixture
 from bayes_emos.engines.engine import Estimate
 from bayes_emos.errors import in_callers_terms
 from bayes_emos.estimators.fit import Fit, StoredFit
-from bayes_emos.estimators.thinning import representative
+from bayes_emos.estimators.stored_estimate import estimate_arrays, estimate_groups
+from bayes_emos.estimators.thinning import (
+    WeightedDraws,
+    probe_probabilities,
+    representative,
+    sparse_weights,
+    with_means_of,
+)
 from bayes_emos.model.design import Design
 from bayes_emos.model.posterior import Posterior
+from bayes_emos.storage.group import Group
 from bayes_emos.terms.term import TrainingSummary
 
 if TYPE_CHECKING:
@@ -29,6 +37,8 @@ if TYPE_CHECKING:
     from bayes_emos.estimators.parametric import ParametricModel
 
 _VALUES_FOR_TRAINING_CRPS = 600_000  # draws times cases
+_CASES_TO_SEARCH = 4000  # for those on which draws disagree
+_MOST_TO_WEIGHT = 40  # coefficients
 
 
 def stored_summary(attrs: dict[str, Any]) -> TrainingSummary:
@@ -44,7 +54,8 @@ class ParametricFit(Fit):
     model: "ParametricModel"
     training_summary: TrainingSummary
     estimate: Estimate
-    _subsets: dict[int, Floats] = field(default_factory=dict, init=False)
+    _stored_weights: WeightedDraws | None = None
+    _rows: dict[int, Integers] = field(default_factory=dict, init=False)
 
     @cached_property
     def design(self) -> Design:
@@ -78,12 +89,6 @@ class ParametricFit(Fit):
     def diagnostics(self) -> dict[str, float]:
         return self.estimate.diagnostics
 
-    @cached_property
-    def idata(self) -> "xr.DataTree":
-        from bayes_emos.estimators.arviz_groups import estimate_tree
-
-        return estimate_tree(self.estimate, self.design.coefficients)
-
     @property
     def _posterior(self) -> Posterior | None:
         if not self.is_posterior:
@@ -103,7 +108,9 @@ class ParametricFit(Fit):
             return distribution(columns, self.estimate.values)
         one = distribution(columns[:, :1], self.draws[0])
         breadth = one._breadth if isinstance(one, Mixture) else None
-        return PosteriorMixture(distribution, columns, self._subset(draws), breadth)
+        few = self._weighted if draws is None else None
+        weighted = few and (few.values, few.weights)
+        return PosteriorMixture(distribution, columns, self._subset(draws), breadth, weighted)
 
     def _gaps(self, data: EnsembleData) -> Counter[str]:
         return Counter(self.design.gaps(data))
@@ -118,17 +125,42 @@ class ParametricFit(Fit):
 
     def _training_crps(self, data: EnsembleData) -> float:
         """The mean over many cases needs fewer draws than one forecast does."""
-        draws = min(self.model.forecast_draws, max(_VALUES_FOR_TRAINING_CRPS // len(data), 4))
-        return float(np.mean(self._predict(data, draws).crps(data.obs)))
+        draws = max(_VALUES_FOR_TRAINING_CRPS // len(data), 4)
+        forecast = self._predict(data, draws if draws < self.model.forecast_draws else None)
+        return float(np.mean(forecast.crps(data.obs)))
+
+    def _representative(self, draws: int | None) -> Integers:
+        if (count := draws or self.model.forecast_draws) not in self._rows:
+            self._rows[count] = representative(self.draws, count)
+        return self._rows[count]
 
     def _subset(self, draws: int | None) -> Floats:
-        if (count := draws or self.model.forecast_draws) not in self._subsets:
-            self._subsets[count] = representative(self.draws, count)
-        return self._subsets[count]
+        subset = self.draws[self._representative(draws)]
+        if len(subset) == len(self.draws) or subset.shape[1] <= _MOST_TO_WEIGHT:
+            return subset
+        return with_means_of(subset, self.draws, self.design.coefficients.limits)
+
+    @cached_property
+    def _weighted(self) -> WeightedDraws | None:
+        """As few draws as keep the forecasts of the training cases."""
+        train, size = self._trained_on, self.draws.shape[1]
+        if not isinstance(train, EnsembleData):
+            return self._stored_weights
+        if size > _MOST_TO_WEIGHT or min(len(self.draws), self.model.forecast_draws) < 100:
+            return None
+        rows, some = self._representative(None), train[:: -(-len(train) // _CASES_TO_SEARCH)]
+        probabilities = probe_probabilities(
+            *self.design.prepare(self.design.matched(some)), self.draws[rows]
+        )
+        if (weights := sparse_weights(self.draws[rows], probabilities)) is None:
+            return None
+        return WeightedDraws(rows[weights > 0], self.draws[rows[weights > 0]], weights[weights > 0])
 
     def _for_forecasting(self, draws: int | None) -> Fit:
         values = self._subset(draws)[None] if self.is_posterior else self.estimate.values
-        return replace(self, _trained_on=np.nan, estimate=Estimate(values))
+        return replace(
+            self, _trained_on=np.nan, estimate=Estimate(values), _stored_weights=self._weighted
+        )
 
     def _arviz_groups(
         self, cases: EnsembleData, draws: int, rng: np.random.Generator
@@ -143,22 +175,25 @@ class ParametricFit(Fit):
     def attributes(self) -> dict[str, Any]:
         """What is stored beside the record and the arrays."""
         state = self.training_summary.state
-        return {"state": state, "diagnostics": self.diagnostics, "warnings": self.estimate.warnings}
+        own = {"state": state, "diagnostics": self.diagnostics, "warnings": self.estimate.warnings}
+        if few := self._weighted:
+            own["weighted_draws"] = {"rows": few.rows.tolist(), "weights": few.weights.tolist()}
+        return own
 
-    def _tree(self) -> "xr.DataTree":
-        tree = self.idata.copy()
-        tree.attrs = self.attributes
-        return tree
+    def _group(self) -> Group:
+        return Group({}, self.attributes, estimate_groups(self.estimate, self.design.coefficients))
 
     @classmethod
     def _read(cls, stored: StoredFit) -> Self:
-        from bayes_emos.estimators.arviz_groups import estimate_arrays
-
         design = stored.model.design(stored_summary(stored.attrs))
-        return cls._of(stored, *estimate_arrays(stored.tree, design.coefficients))
+        return cls._of(stored, *estimate_arrays(stored.group.children, design.coefficients))
 
     @classmethod
     def _of(cls, stored: StoredFit, values: Floats, sample_stats: dict[str, np.ndarray]) -> Self:
         attrs = stored.attrs
         estimate = Estimate(values, tuple(attrs["warnings"]), attrs["diagnostics"], sample_stats)
-        return cls(*stored.shared_fields, stored_summary(attrs), estimate)
+        few = None
+        if given := attrs.get("weighted_draws"):
+            rows, weights = np.array(given["rows"]), np.array(given["weights"], dtype=float)
+            few = WeightedDraws(rows, values.reshape(-1, values.shape[-1])[rows], weights)
+        return cls(*stored.shared_fields, stored_summary(attrs), estimate, few)

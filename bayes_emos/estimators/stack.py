@@ -24,6 +24,7 @@ from bayes_emos.estimators.plan import Combination, Plan
 from bayes_emos.estimators.record import Record
 from bayes_emos.estimators.stack_weights import crps_forms, stack_weights
 from bayes_emos.scoring.significance import date_codes
+from bayes_emos.storage.group import Group
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -59,10 +60,10 @@ class StackFit(CompositeFit):
     def _gaps(self, data: EnsembleData) -> Counter[str]:
         return reduce(or_, (part._gaps(data) for part in self.parts.values()))
 
-    def _tree(self) -> "xr.DataTree":
-        tree = super()._tree()
-        tree.attrs["weights"] = self.weights
-        return tree
+    def _group(self) -> Group:
+        group = super()._group()
+        group.attrs["weights"] = self.weights
+        return group
 
     @classmethod
     def _read(cls, stored: StoredFit) -> Self:

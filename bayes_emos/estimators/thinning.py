@@ -1,21 +1,37 @@
 """A few draws that stand for all."""
 
-import numpy as np
+from typing import NamedTuple
 
-from bayes_emos.arrays import Floats
+import numpy as np
+from scipy.optimize import nnls
+
+from bayes_emos.arrays import Floats, Integers
+from bayes_emos.distributions.posterior import Distribution
 
 _MOST_DIRECTIONS = 300
 _MOST_PAIRED_DIRECTIONS = 32
+_MOST_WEIGHTED = 64
+_PROBES = 100
+_PROBE_LEVELS = np.array([[0.0], [0.5], [0.85]])
+_MOST_ERROR = 0.0004  # in a probability
 
 
-def representative(draws: Floats, count: int) -> Floats:
-    """``count`` of the rows, picked one by one to keep the first moments of all.
+class WeightedDraws(NamedTuple):
+    """Some of a posterior's draws: their rows among all, their values, and their weights."""
+
+    rows: Integers
+    values: Floats
+    weights: Floats
+
+
+def representative(draws: Floats, count: int) -> Integers:
+    """The numbers of ``count`` rows, picked one by one to keep the first moments of all.
 
     This is herding, on whitened draws. Its error in those moments falls about as ``1/count``,
     where that of every n-th draw falls as ``1/√count``.
     """
     if count >= len(draws):
-        return draws
+        return np.arange(len(draws))
     z = standard = (draws - draws.mean(axis=0)) / (draws.std(axis=0) + 1e-300)
     if z.shape[1] <= _MOST_DIRECTIONS:
         variances, axes = np.linalg.eigh(z.T @ z / len(z))
@@ -31,4 +47,48 @@ def representative(draws: Floats, count: int) -> Floats:
         chosen.append(best := int(cost.argmin()))
         cost += features @ features[best]
         cost[best] = np.inf
-    return draws[chosen]
+    return np.array(chosen)
+
+
+def with_means_of(subset: Floats, draws: Floats, limits: Floats) -> Floats:
+    """Move a subset to the means of all draws, which herding misses among many coefficients."""
+    wanted, own = draws.mean(axis=0), subset.mean(axis=0)
+    factors = np.divide(wanted, own, out=np.ones_like(own), where=own > 0)
+    moved = np.where(limits[:, 0] == 0, subset * factors, subset + (wanted - own))
+    return np.where(((moved > limits[:, 0]) & (moved < limits[:, 1])).all(axis=0), moved, subset)
+
+
+def probe_probabilities(distribution: Distribution, columns: Floats, draws: Floats) -> Floats:
+    """For each draw, the CDF at a few amounts: of ordinary cases, and of the least certain ones."""
+    amounts = distribution(columns, draws.mean(axis=0)).quantile(_PROBE_LEVELS)
+
+    def cdf(cases: Integers | slice, rows: Floats) -> Floats:
+        each = distribution(columns[:, cases], rows)
+        return np.stack([each._probabilities(y)[0] for y in amounts[:, cases]], axis=1)
+
+    order = np.argsort(cdf(slice(None), draws[:12]).std(axis=0).max(axis=0))
+    probes = np.union1d(order[-_PROBES:], order[:: -(-order.size // _PROBES)])
+    return cdf(probes, draws).reshape(len(draws), -1)
+
+
+def sparse_weights(draws: Floats, probabilities: Floats) -> Floats | None:
+    """Weights, most of them 0, that keep the draws' mean forecast; None if few will not do.
+
+    ``probabilities`` has a row for each draw. Draws are added one by one and weighted by least
+    squares, until the error is small in each column. The coefficients' means are kept too, for the
+    sake of other cases.
+    """
+    if not np.isfinite(probabilities).all():
+        return None
+    errors = probabilities - probabilities.mean(axis=0)
+    standard = (draws - draws.mean(axis=0)) / (draws.std(axis=0) + 1e-300)
+    features = np.hstack([errors, 0.1 * standard, np.full((len(draws), 1), 10.0)])
+    target, weights = features.mean(axis=0), np.zeros(len(draws))
+    for _ in range(_MOST_WEIGHTED):
+        gains = features @ (target - weights @ features) / np.linalg.norm(features, axis=1)
+        chosen = np.r_[np.flatnonzero(weights), np.where(weights > 0, -np.inf, gains).argmax()]
+        weights[chosen] = nnls(features[chosen].T, target)[0]
+        is_enough = chosen.size > draws.shape[1]  # to keep the means
+        if is_enough and np.abs(weights @ errors).max() < _MOST_ERROR:
+            return weights / weights.sum()
+    return None

@@ -8,7 +8,8 @@ import numpy as np
 from numba import carray, types
 from numba.extending import intrinsic
 
-from bayes_emos.arrays import Floats, Integers
+from bayes_emos.arrays import Integers
+from bayes_emos.kernels.chunks import sum_of
 from bayes_emos.kernels.compiler import Kernel, callback, kernel
 from bayes_emos.kernels.posterior import (
     PosteriorArrays,
@@ -38,39 +39,40 @@ def _pointer(_context: Any, _address: Any) -> Any:
 
 
 @kernel
-def _vector(entry: Integers) -> Floats:
-    return carray(_pointer(entry[0]), entry[1], np.float64)
+def _vector(entry: Integers, dtype: Any) -> Any:
+    return carray(_pointer(entry[0]), entry[1], dtype)
 
 
 @kernel
-def _matrix(entry: Integers) -> Floats:
-    return carray(_pointer(entry[0]), (entry[1], entry[2]), np.float64)
+def _matrix(entry: Integers, dtype: Any) -> Any:
+    return carray(_pointer(entry[0]), (entry[1], entry[2]), dtype)
 
 
 @kernel
 def _unpack(table: Integers) -> PosteriorArrays:
+    real, whole = np.float64, np.int64
     model = ModelArrays(
-        _matrix(table[0]),
-        _matrix(table[1]).view(np.int64),
-        _vector(table[2]),
-        _vector(table[3]),
-        _vector(table[4]).view(np.int64)[0],
+        _matrix(table[0], real),
+        _matrix(table[1], whole),
+        _vector(table[2], real),
+        _vector(table[3], real),
+        _vector(table[4], whole)[0],
     )
     prior = PriorArrays(
-        _vector(table[5]).view(np.int64),
-        _matrix(table[6]),
-        _matrix(table[7]).view(np.int64),
-        _vector(table[8]),
+        _vector(table[5], whole),
+        _matrix(table[6], real),
+        _matrix(table[7], whole),
+        _vector(table[8], real),
     )
     transform = Transform(
-        _vector(table[9]),
-        _vector(table[10]),
-        _vector(table[11]),
-        _matrix(table[12]),
-        _matrix(table[13]),
-        _vector(table[14]),
+        _vector(table[9], real),
+        _vector(table[10], real),
+        _vector(table[11], real),
+        _matrix(table[12], real),
+        _matrix(table[13], real),
+        _vector(table[14], real),
     )
-    return PosteriorArrays(model, prior, transform, _vector(table[15])[0])
+    return PosteriorArrays(model, prior, transform, _vector(table[15], real)[0])
 
 
 @cache
@@ -83,7 +85,7 @@ def sampler_callbacks(loss: Kernel) -> tuple[Any, Any]:
         slopes = carray(gradient, size)
         value[0] = density(posterior, carray(position, size), slopes)
         # A positive code makes the step a divergence, and sampling goes on.
-        return 0 if math.isfinite(value[0] + slopes.sum()) else 1
+        return 0 if math.isfinite(value[0] + sum_of(slopes)) else 1
 
     def expand(size: int, _size: int, position: Any, out: Any, table: Any) -> int:
         _, prior, transform, _ = _unpack(carray(table, _TABLE_SHAPE))

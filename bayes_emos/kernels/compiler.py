@@ -61,20 +61,28 @@ def _named_by_callees(function: Kernel) -> Kernel:
     return function
 
 
+def _jit(function: Kernel, options: dict[str, Any]) -> Kernel:
+    if numba_internals is not None:
+        try:
+            return numba_internals.dispatcher(function, options)
+        except (AttributeError, TypeError):
+            note_fallback()
+    return numba.njit(**options)(function)
+
+
 def kernel(function: Kernel, *, reorder_sums: bool = False) -> Kernel:
     """Compile ``function`` at its first call, and keep the machine code on disk."""
     options = _OPTIONS | {"fastmath": {"contract", "reassoc"}} if reorder_sums else _OPTIONS
     function = _named_by_callees(function)
-    if numba_internals is None:
-        return numba.njit(nogil=True, **options)(function)
-    compiled = numba.njit(nogil=True, pipeline_class=numba_internals.Compiler, **options)(function)
-    numba_internals.keep_on_disk(compiled, function, fingerprint(function))
+    compiled = _jit(function, options | {"nogil": True})
+    if numba_internals is not None:
+        numba_internals.keep_on_disk(compiled, function, fingerprint(function))
     return compiled
 
 
 def inline(function: Kernel) -> Kernel:
     """Compile a scalar helper into its callers, so that their loops can be vectorised."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _jit(function, _OPTIONS | {"forceinline": True})
 
 
 def callback(function: Kernel, signature: Any) -> Any:

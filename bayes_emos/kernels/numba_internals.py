@@ -1,4 +1,4 @@
-"""All that relies on Numba's internals: the disk cache, and results that do not depend on it.
+"""All that relies on Numba's internals: the disk cache, and compiling each kernel only once.
 
 Without this module the kernels give the same values, and compile in each process.
 """
@@ -7,19 +7,23 @@ import hashlib
 import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from secrets import token_hex
 from typing import Any
 
+import numba
 from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
 from numba.core.compiler import Compiler as NumbaCompiler
 from numba.core.compiler_machinery import register_pass
 from numba.core.lowering import Lower
+from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.core.typed_passes import NativeLowering
 
+from bayes_emos import console
 from bayes_emos.kernels.fallback import note_fallback
 
 
@@ -50,10 +54,12 @@ class _Cache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(Exception), _if_possible():
-            target_context.refresh()
+            # Numba would import all that it needs to compile, which takes 50 times as long.
+            rtsys.initialize(target_context)
             stored = self._path(sig, target_context.codegen()).read_bytes()
             if hashlib.sha256(stored[32:]).digest() == stored[:32]:
                 return self._impl.rebuild(target_context, pickle.loads(stored[32:]))
+        console.note_compiling()
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
@@ -112,16 +118,63 @@ class _Lowering(NativeLowering):
 class Compiler(NumbaCompiler):
     """Numba's own passes, with private copies of the callees."""
 
+    lowering: Any = _Lowering
+
     def define_pipelines(self) -> list[Any]:
         managers = super().define_pipelines()
         with _if_possible():
             (manager,) = managers
             manager.passes = [
-                (_Lowering if step is NativeLowering else step, text)
+                (self.lowering if step is NativeLowering else step, text)
                 for step, text in manager.passes
             ]
             manager.finalize()
         return managers
+
+
+class _CalleeLower(Lower):
+    def pre_lower(self) -> None:
+        super().pre_lower()
+        self.library._optimize_final_module = lambda: None
+        self.library._finalize_final_module = partial(setattr, self.library, "_finalized", True)
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _CalleeLowering(NativeLowering):
+    _name = "bayes_emos_callee_lowering"
+    lowering_class = _CalleeLower
+
+
+class _CalleeCompiler(Compiler):
+    lowering = _CalleeLowering
+
+    def define_pipelines(self) -> list[Any]:
+        self.state.flags.no_compile = True
+        return super().define_pipelines()
+
+
+class _Callee(CPUDispatcher):
+    """A kernel as other kernels see it: LLVM's input, which each of them optimises with its own.
+
+    Numba would optimise it and make machine code, and do both again for each caller above it.
+    """
+
+    def add_overload(self, cres: Any) -> None:
+        self.overloads[tuple(cres.signature.args)] = cres._replace(entry_point=cres.fndesc)
+        self.targetctx.insert_user_function(cres.fndesc, cres.fndesc, [cres.library])
+
+
+class _Kernel(CPUDispatcher):
+    @cached_property
+    def _numba_type_(self) -> Any:
+        options = self.targetoptions | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+        self._callee = _Callee(self.py_func, {}, options, _CalleeCompiler)  # the type's is weak
+        return numba.types.Dispatcher(self._callee)
+
+
+def dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    """``numba.njit``, with the passes above."""
+    return _Kernel(function, {}, {"nopython": True} | options, Compiler)
 
 
 def c_function(

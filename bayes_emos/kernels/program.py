@@ -67,7 +67,10 @@ def _centre_gradient(program: Integers, gradient: Floats) -> None:
 @kernel
 def new_registers(program: Integers, size: int) -> Floats:
     """Empty registers for ``size`` cases."""
-    return np.zeros((program[:, 1].max() + 1, size))
+    last = 0
+    for j in range(len(program)):
+        last = max(last, program[j, 1])
+    return np.zeros((last + 1, size))
 
 
 @kernel

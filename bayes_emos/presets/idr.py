@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy.optimize import isotonic_regression
@@ -19,10 +19,10 @@ from bayes_emos.estimators.model import Model
 from bayes_emos.estimators.plan import Job, Solution
 from bayes_emos.estimators.record import Record
 from bayes_emos.execution.runner import Runner
+from bayes_emos.storage.group import Group
 from bayes_emos.terms.term import TrainingSummary
 
-if TYPE_CHECKING:
-    import xarray as xr
+_PAIR = ("ensemble_mean", "obs")
 
 _MOST_MEANS, _MOST_AMOUNTS = 4000, 1000  # beyond these, neighbouring values are merged
 
@@ -54,15 +54,6 @@ class IDRFit(Fit):
     parameter_sd = diagnostics = parameters
 
     @cached_property
-    def idata(self) -> "xr.DataTree":
-        import xarray as xr
-
-        cases = xr.Dataset(
-            {"ensemble_mean": ("case", self.pairs[0]), "obs": ("case", self.pairs[1])}
-        )
-        return xr.DataTree(children={"constant_data": xr.DataTree(cases)})
-
-    @cached_property
     def _regression(self) -> tuple[Floats, Floats, Floats]:
         """The ensemble means, the amounts, and a row with the CDF for each mean."""
         means, rows = _binned(self.pairs[0], _MOST_MEANS)
@@ -87,13 +78,14 @@ class IDRFit(Fit):
     def _for_forecasting(self, draws: int | None) -> Fit:
         return replace(self, _trained_on=np.nan)
 
-    def _tree(self) -> "xr.DataTree":
-        return self.idata.copy()
+    def _group(self) -> Group:
+        cases = Group({name: (("case",), own) for name, own in zip(_PAIR, self.pairs, strict=True)})
+        return Group(children={"constant_data": cases})
 
     @classmethod
     def _read(cls, stored: StoredFit) -> Self:
-        cases = stored.tree["constant_data"]
-        return cls(*stored.shared_fields, np.array([cases["ensemble_mean"], cases["obs"]]))
+        cases = stored.group.children["constant_data"]
+        return cls(*stored.shared_fields, np.array([cases.array(name) for name in _PAIR]))
 
 
 class IDR(Model, frozen=True, kw_only=True, tag="idr"):

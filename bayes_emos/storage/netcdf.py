@@ -1,23 +1,49 @@
 """The container of a fit: one NetCDF-4 file with a format version."""
 
 from contextlib import suppress
+from dataclasses import replace
+from io import BytesIO
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
-import xarray as xr
+import numpy as np
 
 from bayes_emos.errors import InputError
 from bayes_emos.storage.atomic import write_atomically
+from bayes_emos.storage.group import Group
 
 FORMAT_VERSION = 3
 _VERSION_KEY = "bayes_emos_format"
 
 
-def write_tree(tree: xr.DataTree, path: str | PathLike[str]) -> None:
-    """Store ``tree``, stamped with the format version."""
-    stamped = tree.copy()
-    stamped.attrs = {_VERSION_KEY: FORMAT_VERSION, **tree.attrs}
-    write_atomically(path, stamped.to_netcdf(engine="h5netcdf"))
+def _write(group: Group, stored: Any) -> None:
+    import h5py
+
+    stored.attrs.update(group.attrs)
+    stored.dimensions = {
+        dim: size
+        for dims, values in group.variables.values()
+        for dim, size in zip(dims, values.shape, strict=True)
+    }
+    for name, (dims, values) in group.variables.items():
+        if values.dtype == bool:  # NetCDF has no such type, and this is how xarray marks one
+            stored.create_variable(name, dims, data=values.astype(np.int8)).attrs["dtype"] = "bool"
+        elif values.dtype.kind in "UO":
+            stored.create_variable(name, dims, h5py.string_dtype(), values.astype(object))
+        else:
+            stored.create_variable(name, dims, data=values)
+    for name, child in group.children.items():
+        _write(child, stored.create_group(name))
+
+
+def write_group(group: Group, path: str | PathLike[str]) -> None:
+    """Store ``group`` with its children, stamped with the format version."""
+    import h5netcdf
+
+    with h5netcdf.File(content := BytesIO(), "w") as stored:
+        _write(replace(group, attrs={_VERSION_KEY: FORMAT_VERSION, **group.attrs}), stored)
+    write_atomically(path, content.getbuffer())
 
 
 def is_fit_file(path: str | PathLike[str]) -> bool:
@@ -42,18 +68,32 @@ def damaged(path: str | PathLike[str]) -> InputError:
     )
 
 
-def read_tree(path: str | PathLike[str]) -> xr.DataTree:
-    """Load a stored tree whole, and close the file."""
+def _read(stored: Any, most_values: int) -> Group:
+    group = Group(attrs=dict(stored.attrs))
+    for name, variable in stored.variables.items():
+        if np.prod(variable.shape, dtype=float) > most_values:
+            raise ValueError(name)
+        values = np.asarray(variable[...])
+        if values.dtype.kind in "OS":
+            values = np.array([text.decode() for text in values], object)
+        is_bool = variable.attrs.get("dtype") == "bool"
+        group.variables[name] = variable.dimensions, values.astype(bool) if is_bool else values
+    group.children = {name: _read(child, most_values) for name, child in stored.groups.items()}
+    return group
+
+
+def read_group(path: str | PathLike[str]) -> Group:
+    """Load a stored group whole, and close the file."""
+    import h5netcdf
+
     if not Path(path).is_file():
         raise InputError(f"There is no file {path}. Make one with `bayes-emos fit`.")
     try:
-        with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
-            version = int(tree.attrs[_VERSION_KEY])
+        with h5netcdf.File(Path(path), "r", decode_vlen_strings=False) as stored:
+            version = int(stored.attrs[_VERSION_KEY])
             if version <= FORMAT_VERSION:
                 # Fits are stored unpacked, so one that claims to be far larger is not one.
-                if tree.nbytes > 100 * Path(path).stat().st_size:
-                    raise damaged(path)
-                return tree.load()
+                return _read(stored, most_values=10 * Path(path).stat().st_size)
     except Exception:  # HDF5 raises many kinds on a damaged file
         raise damaged(path) from None
     raise InputError(

@@ -1,0 +1,40 @@
+"""An estimate as the groups of a fit file, which are also those of ``Fit.idata``."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayes_emos.arrays import Floats
+from bayes_emos.engines.engine import Estimate
+from bayes_emos.model.coefficients import Coefficients
+from bayes_emos.model.labelling import group_of, labelled, sample_coords, vector_of
+from bayes_emos.storage.group import Group, Variables
+
+
+def estimate_groups(
+    estimate: Estimate, coefficients: Coefficients, pools: Sequence[str] = ()
+) -> dict[str, Group]:
+    """By name. With ``pools``, those are the axis after the chain and the draw."""
+    coords = sample_coords(estimate.values.shape[: -2 if pools else -1])
+    coords |= {"pool": list(pools)} if pools else {}
+    named = group_of(estimate.values, coefficients, coords)
+    if "draw" not in coords:
+        return {"point_estimate": named}
+    stats: Variables = {name: (tuple(coords), own) for name, own in estimate.sample_stats.items()}
+    if pools and "energy" in stats:  # ArviZ wants one for each draw
+        stats["energy_by_pool"] = stats["energy"]
+        stats["energy"] = ("chain", "draw"), estimate.sample_stats["energy"].sum(axis=-1)
+    return {"posterior": named, "sample_stats": labelled(stats, coords)}
+
+
+def estimate_arrays(
+    groups: dict[str, Group], coefficients: Coefficients
+) -> tuple[Floats, dict[str, np.ndarray]]:
+    """The values and the sampler's statistics that :func:`estimate_groups` took."""
+    if "posterior" not in groups:
+        return vector_of(groups["point_estimate"], coefficients), {}
+    stats = groups["sample_stats"]
+    arrays = {n: stats.array(n) for n, (dims, _) in stats.variables.items() if dims != (n,)}
+    if "energy_by_pool" in arrays:
+        arrays["energy"] = arrays.pop("energy_by_pool")
+    return vector_of(groups["posterior"], coefficients), arrays
