@@ -6,14 +6,17 @@ covariance ``J`` of its gradient over blocks of dates, the estimate really varie
 stretch them instead would also stretch the long tails of a skewed posterior.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from bayes_emos.arrays import Floats, Integers, rows_by_label
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.engines.gaussian import Gaussian
-from bayes_emos.engines.threads import loss_and_gradient, summing
+from bayes_emos.engines.sums import loss_and_gradient, summing
 from bayes_emos.engines.unconstrained import UnconstrainedPosterior
+from bayes_emos.execution.runner import Runner
 from bayes_emos.model.objective import Objective
 
 _MOST_BLOCKS = 150
@@ -86,12 +89,9 @@ def sandwich_excess(posterior: UnconstrainedPosterior, x: Floats, gaussian: Gaus
     directions = covariance @ whitening  # along these the posterior's precision is the identity
 
     values, slopes = posterior.values(x), posterior.learning_rate * posterior.jacobian(x)
-    parts = (objective.design.arrays(objective.data[rows]) for rows in blocks)
+    parts = (replace(objective, data=objective.data[rows]) for rows in blocks)
     scores = np.array(
-        [
-            (loss_and_gradient(objective.loss, values, part)[1:] * slopes) @ directions
-            for part in parts
-        ]
+        [(loss_and_gradient(values, part)[1:] * slopes) @ directions for part in parts]
     )
     observed = _covariance_of_sum(scores)
     prior = posterior.prior_curvature(x, exact=True)
@@ -105,13 +105,13 @@ def sandwich_excess(posterior: UnconstrainedPosterior, x: Floats, gaussian: Gaus
     return directions @ (axes * np.sqrt(np.maximum(excess, 0))) @ axes.T
 
 
-def with_dependence(objective: Objective, draws: Floats, seed: int, threads: int) -> Floats:
+def with_dependence(objective: Objective, draws: Floats, seed: int, runner: Runner) -> Floats:
     """A sampler's draws, of any shape, brought to the sandwich's covariance."""
     if not _is_dated(objective):
         return draws
     rows = draws.reshape(-1, draws.shape[-1])
     spread = np.maximum(rows.std(axis=0), 1e-9 * objective.coefficients.step_scale)
-    with summing(objective.arrays, threads) as summed:
+    with summing(objective, runner) as summed:
         posterior = UnconstrainedPosterior(objective, summed, spread, learning_rate_of(objective))
         positions = posterior.position(rows)
         # The mean lies beside a curved ridge, where the curvature can be near 0. The mode is on it.

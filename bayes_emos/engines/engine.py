@@ -53,12 +53,15 @@ class Engine:
         Whether the estimate is a posterior.
     description
         How it fits, for a report and the help.
+    needs_only_sums
+        Whether it sees the cases through sums alone, which a cluster's workers can share.
     """
 
     run: Callable[[Objective, Settings, Runner], Estimate]
     score: str
     gives_draws: bool
     description: str = ""
+    needs_only_sums: bool = False
 
     @property
     def is_bayesian(self) -> bool:

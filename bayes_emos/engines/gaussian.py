@@ -88,19 +88,25 @@ class Gaussian:
         self, function: WithGradient, x: Floats, steps: int, tolerance: float
     ) -> tuple[Floats, float, int]:
         """L-BFGS from ``x`` in the standard coordinates: the position, the fall, and the steps."""
-        seen: list[float] = []
+        at_start, gradient = function(x)
+        if not (np.isfinite(at_start) and np.isfinite(gradient).all()):
+            return x, 0.0, 0
+        # SciPy's first step has length 1. In this unit that is Newton's step, within reason.
+        slope = self.root_transposed(gradient)
+        unit = float(np.clip(np.linalg.norm(slope), 1e-12, np.sqrt(x.size)))
 
         def standardised(z: Floats) -> tuple[float, Floats]:
-            value, gradient = function(x + self.root(z))
-            seen.append(value)
-            if not (-np.inf < value - seen[0] < _IMPOSSIBLE and np.isfinite(gradient).all()):
+            if not z.any():
+                return 0.0, unit * slope
+            value, gradient = function(x + self.root(unit * z))
+            if not (-np.inf < value - at_start < _IMPOSSIBLE and np.isfinite(gradient).all()):
                 return _IMPOSSIBLE, np.zeros(z.size)
-            return value - seen[0], self.root_transposed(gradient)
+            return value - at_start, unit * self.root_transposed(gradient)
 
-        options = {"maxiter": steps, "gtol": tolerance, "ftol": 0.0}
+        options = {"maxiter": steps, "gtol": unit * tolerance, "ftol": 0.0}
         found = minimize(
             standardised, np.zeros(x.size), jac=True, method="L-BFGS-B", options=options
         )
         if not np.isfinite(found.x).all():  # a slope near the end of the support can overflow
             return x, 0.0, int(found.nit)
-        return x + self.root(found.x), -float(found.fun), int(found.nit)
+        return x + self.root(unit * found.x), -float(found.fun), int(found.nit)

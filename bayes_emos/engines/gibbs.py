@@ -34,9 +34,9 @@ def _learning_rate(objective: Objective, settings: Settings, runner: Runner) -> 
     """
     data = objective.data
     pilot = replace(objective, design=objective.design.without_random_effects())
-    best = minimise(pilot).values
+    best = minimise(pilot, Runner()).values
     estimates = [
-        minimise(replace(pilot, data=resample, warm_start=best)).values
+        minimise(replace(pilot, data=resample, warm_start=best), Runner()).values
         for resample in resampled(data, _RESAMPLES, settings.seed)
     ]
     target = _spread(pilot, np.array(estimates))

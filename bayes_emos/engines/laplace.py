@@ -10,9 +10,9 @@ from bayes_emos.arrays import Floats
 from bayes_emos.engines.dependence import learning_rate_of, sandwich_excess
 from bayes_emos.engines.engine import Engine, Estimate, Settings
 from bayes_emos.engines.gaussian import Gaussian
-from bayes_emos.engines.threads import summing
+from bayes_emos.engines.sums import summing
 from bayes_emos.engines.unconstrained import UnconstrainedPosterior
-from bayes_emos.engines.variational import best_mean, refined, standard_draws
+from bayes_emos.engines.variational import MANY_CASES, best_mean, refined, standard_draws
 from bayes_emos.engines.widths import width_steps
 from bayes_emos.execution.runner import Runner
 from bayes_emos.model.objective import Objective
@@ -27,6 +27,8 @@ _VALUES_FOR_WIDTHS = 200_000  # draws times coefficients
 _MOST_VALUES = 2e7  # draws times coefficients
 _LEAST_DRAWS = 50  # of a chain
 _MOST_ERROR = 0.5
+_ROUNDS_A_CURVATURE = 4
+_HURRY, _MOST_GAIN = 1.6, 4.0
 
 
 @dataclass
@@ -72,17 +74,28 @@ class _Search:
         signs = np.sign(rng.normal(size=(size, int(np.clip(_VALUES_FOR_WIDTHS // size, 16, 200)))))
         standard = standard_draws(self.posterior, rng, most_pairs=16)
         posterior, is_width = self.posterior, self.posterior.is_width
-        damping, last = np.ones(is_width.sum()), np.zeros(is_width.sum())
-        for _ in range(MOST_ROUNDS):
-            self.x, excess = best_mean(posterior, self.x, gaussian, standard, steps=2)
+        gain, last = np.ones(is_width.sum()), np.zeros(is_width.sum())
+        # ``excess`` makes up for a rough curvature. So with many cases the cheap one will do, and
+        # each serves for some rounds.
+        is_large = len(posterior.objective.data) > MANY_CASES
+        kept_for, descents = (_ROUNDS_A_CURVATURE, 1) if is_large else (1, 2)
+        for done in range(MOST_ROUNDS):
+            self.x, excess = best_mean(posterior, self.x, gaussian, standard, descents)
             steps, spreads = width_steps(posterior, self.x, gaussian.root(signs), excess)
-            damping[steps * last < 0] /= 2  # it has overshot
-            last, values = damping * steps, posterior.values(self.x)
+            # A width that keeps its direction is hurried on, and one that has overshot is held.
+            gain[steps * last > 0] *= _HURRY
+            gain = np.where(
+                steps * last < 0, np.minimum(gain, 1.0) / 2, np.minimum(gain, _MOST_GAIN)
+            )
+            last, values = np.clip(gain * steps, -1, 1), posterior.values(self.x)
             values[is_width] *= np.exp(last)
             self.x[is_width] = posterior.position(values)[is_width]
-            gaussian = posterior.approximation(self.x, exact=True)
-            self._count(2)
-            if np.abs(last).max() < _SETTLED_WIDTH:
+            has_settled = np.abs(last / np.maximum(gain, 1)).max() < _SETTLED_WIDTH
+            if done % kept_for == 0:
+                curvature = posterior.loss_curvature(self.x, exact=not is_large)
+            gaussian = posterior.approximation(self.x, exact=not is_large, loss=curvature)
+            self._count(descents)
+            if has_settled:
                 break
         else:
             self.has_settled = False
@@ -110,7 +123,7 @@ def _run(objective: Objective, settings: Settings, runner: Runner) -> Estimate:
     coefficients, rng = objective.coefficients, np.random.default_rng(settings.seed)
     size, width_sd = coefficients.size, np.empty(0)
     with (
-        summing(objective.arrays, runner.jobs) as summed,
+        summing(objective, runner) as summed,
         console.progress("Fitting", _USUAL_ROUNDS + 1, quiet=runner.quiet) as show,
     ):
         scale = coefficients.step_scale * np.where(coefficients.limits[:, 0] < 0, 1, 10)
@@ -125,10 +138,12 @@ def _run(objective: Objective, settings: Settings, runner: Runner) -> Estimate:
     draws = min(settings.draws, max(int(_MOST_VALUES // (size * settings.chains)), _LEAST_DRAWS))
     pairs = (settings.chains * draws + 1) // 2  # opposite draws leave no noise in a linear mean
     standard, noise = (rng.normal(size=(rows, pairs)) for rows in (size, excess.shape[1]))
-    half = (gaussian.root(standard) + excess @ noise).T
-    offsets = np.vstack([half, -half])[: settings.chains * draws]
+    offsets = (gaussian.root(standard) + excess @ noise).T
     offsets[:, posterior.is_width] *= width_sd
-    values = objective.design.canonical(posterior.values(mean + offsets))
+    values = np.empty((settings.chains * draws, size))
+    for i, row in enumerate(values):  # one by one, for the memory's sake
+        position = mean + offsets[i] if i < pairs else mean - offsets[i - pairs]
+        row[:] = objective.design.canonical(posterior.values(position))
     warnings = []
     if not search.has_settled:
         warnings.append(
@@ -144,4 +159,10 @@ def _run(objective: Objective, settings: Settings, runner: Runner) -> Estimate:
     return Estimate(values.reshape(settings.chains, draws, size), tuple(warnings), diagnostics)
 
 
-LAPLACE = Engine(_run, score="log", gives_draws=True, description="as an approximate posterior")
+LAPLACE = Engine(
+    _run,
+    score="log",
+    gives_draws=True,
+    description="as an approximate posterior",
+    needs_only_sums=True,
+)

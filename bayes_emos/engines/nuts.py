@@ -60,7 +60,7 @@ def sample(
 def _run(objective: Objective, settings: Settings, runner: Runner) -> Estimate:
     estimate = sample(objective, settings, runner, learning_rate_of(objective))
     return replace(
-        estimate, values=with_dependence(objective, estimate.values, settings.seed, runner.jobs)
+        estimate, values=with_dependence(objective, estimate.values, settings.seed, runner)
     )
 
 

@@ -10,7 +10,7 @@ from scipy.optimize import Bounds, minimize
 
 from bayes_emos.arrays import Floats
 from bayes_emos.engines.engine import Engine, Estimate, Settings
-from bayes_emos.engines.threads import loss_and_gradient, summing
+from bayes_emos.engines.sums import loss_and_gradient, summing
 from bayes_emos.execution.runner import Runner
 from bayes_emos.model.objective import Objective
 
@@ -37,11 +37,11 @@ def _whitening(
     if arrays.obs.size < _CASES_FOR_CURVATURE:
         return None  # too few for a loss that is near a parabola
     few = arrays.take(slice(None, None, arrays.obs.size // _CASES_FOR_CURVATURE))
-    here, *moved = (
-        loss_and_gradient(loss, (x + h) * step_scale, few)[1:]
-        for h in 1e-5 * np.eye(x.size + 1, x.size, -1)
-    )
-    hessian = (np.array(moved) - here) * step_scale * (_GAIN / (1e-5 * few.obs.size * per_case))
+    gradients = np.empty((x.size + 1, x.size))
+    for h, gradient in zip(1e-5 * np.eye(x.size + 1, x.size, -1), gradients, strict=True):
+        loss(few, (x + h) * step_scale, gradient)
+    hessian = (gradients[1:] - gradients[0]) * step_scale
+    hessian *= _GAIN / (1e-5 * few.obs.size * per_case)
     if not (np.isfinite(hessian).all() and hessian.any()):
         return None
     curvature, axes = np.linalg.eigh((hessian + hessian.T) / 2)
@@ -72,7 +72,7 @@ def _search(
     return result
 
 
-def minimise(objective: Objective, threads: int = 1) -> Estimate:
+def minimise(objective: Objective, runner: Runner) -> Estimate:
     """Minimise the mean loss.
 
     Coefficients are measured in their own steps, and the CRPS in units of the data's scale, so
@@ -83,10 +83,10 @@ def minimise(objective: Objective, threads: int = 1) -> Estimate:
     per_case = objective.design.summary.scale if objective.score == "crps" else 1.0
     total = len(objective.data) * per_case / _GAIN
     low, high = np.clip(coefficients.bounds.T / step_scale, -_REACH, _REACH)
-    with summing(objective.arrays, threads) as over_parts:
+    with summing(objective, runner) as over_parts:
 
         def summed(values: Floats) -> tuple[float, Floats]:
-            total = over_parts(partial(loss_and_gradient, objective.loss, values))
+            total = over_parts(partial(loss_and_gradient, values))
             return total[0], total[1:]
 
         if start is None or start.size != coefficients.size or not math.isfinite(summed(start)[0]):
@@ -121,7 +121,7 @@ def minimise(objective: Objective, threads: int = 1) -> Estimate:
 
 
 def _run(objective: Objective, _settings: Settings, runner: Runner) -> Estimate:
-    return minimise(objective, runner.jobs)
+    return minimise(objective, runner)
 
 
 MINIMUM_CRPS = Engine(_run, score="crps", gives_draws=False, description="fitted by minimum CRPS")

@@ -11,8 +11,8 @@ from scipy import sparse
 from bayes_emos.arrays import Floats, Mask
 from bayes_emos.engines.gaussian import Gaussian
 from bayes_emos.engines.geometry import unconstrained
-from bayes_emos.engines.threads import Summed, loss_and_gradient
-from bayes_emos.kernels.posterior import NO_PARENT, Transform, add_log_prior, constrain
+from bayes_emos.engines.sums import Summed, loss_and_gradient, loss_curvature
+from bayes_emos.kernels.posterior import NO_PARENT, PriorArrays, Transform, add_log_prior, constrain
 from bayes_emos.model.curvature import Curvature
 from bayes_emos.model.objective import Objective
 
@@ -70,36 +70,52 @@ class UnconstrainedPosterior:
         return replace(self, scale=scale)
 
     def _with_prior(self, x: Floats, loss: float, loss_gradient: Floats) -> tuple[float, Floats]:
-        values, jacobian, d_log_jacobian = self._constrained(x)
+        """``x`` may be a whole position, or its shared coordinates alone."""
+        prior, transform = self.objective.coefficients.prior_arrays, self._transform
+        if x.size < self.scale.size:
+            prior = self._shared_prior
+        values, jacobian, d_log_jacobian = constrain(transform, prior.parents, x)
         gradient = -loss_gradient
-        log_prior = add_log_prior(self.objective.coefficients.prior_arrays, values, gradient)
+        log_prior = add_log_prior(prior, values, gradient)
         with np.errstate(divide="ignore", invalid="ignore"):
-            value = loss - log_prior - np.log(jacobian).sum()
-            return value, np.where(self.is_width, 0.0, -gradient * jacobian - d_log_jacobian)
+            value, slope = loss - log_prior - np.log(jacobian).sum(), -gradient * jacobian
+            return value, np.where(self.is_width[: x.size], 0.0, slope - d_log_jacobian)
 
-    def _loss(self, x: Floats) -> tuple[float, Floats]:
-        total = self.summed(partial(loss_and_gradient, self.objective.loss, self.values(x)))
-        return self.learning_rate * total[0], self.learning_rate * total[1:]
+    @cached_property
+    def _shared_prior(self) -> PriorArrays:
+        prior = self.objective.coefficients.prior_arrays
+        own = prior.pairs[0] < self.objective.coefficients.shared
+        pairs = np.ascontiguousarray(prior.pairs[:, own])
+        return prior._replace(pairs=pairs, precision=prior.precision[own])
+
+    def _loss(self, x: Floats) -> Floats:
+        return self.learning_rate * self.summed(partial(loss_and_gradient, self.values(x)))
+
+    def at_rows(self, positions: Floats) -> tuple[Floats, Floats]:
+        """The value, with the Jacobian, and the gradient at each row, all in one sum."""
+        totals = zip(np.ascontiguousarray(positions), self._loss(positions), strict=True)
+        values, gradients = zip(*(self._with_prior(x, t[0], t[1:]) for x, t in totals), strict=True)
+        return np.array(values), np.array(gradients)
 
     def __call__(self, x: Floats) -> tuple[float, Floats]:
-        """The value, with the Jacobian, and the gradient."""
-        return self._with_prior(x, *self._loss(x))
+        """The same at one position."""
+        total = self._loss(x)
+        return self._with_prior(x, total[0], total[1:])
 
     def loss_curvature(self, x: Floats, *, exact: bool) -> Curvature:
         """That of the loss in the coefficients, carried over to the coordinates."""
-        design, values = self.objective.design, self.values(x)
-        total = self.summed(partial(design.curvature, self.objective.score, values, exact=exact))
+        total = self.summed(partial(loss_curvature, self.values(x), exact=exact))
         return total.scaled(self.jacobian(x) * self.learning_rate**0.5)
 
     def prior_curvature(self, x: Floats, *, exact: bool) -> Curvature:
         """The rest: the prior's, the Jacobian's, and if ``exact`` that of the transform itself."""
         coefficients, values = self.objective.coefficients, self.values(x)
         prior, shared = coefficients.prior_arrays, coefficients.shared
-        slope = self._loss(x)[1] if exact else np.zeros(x.size)
+        slope = self._loss(x)[1 : shared + 1] if exact else np.zeros(shared)
         border = np.zeros((x.size, shared))
         for i in range(shared):
-            step = _STEP * (np.arange(x.size) == i)
-            up, down = (self._with_prior(x + h, 0.0, slope)[1][:shared] for h in (step, -step))
+            step = _STEP * (np.arange(shared) == i)
+            up, down = (self._with_prior(x[:shared] + h, 0.0, slope)[1] for h in (step, -step))
             border[:shared, i] = (
                 np.arange(shared) == i if self.is_width[i] else (up - down) / (2 * _STEP)
             )
@@ -123,12 +139,12 @@ class UnconstrainedPosterior:
             row[coefficients.slices[variable.name]][: variable.centred] = 1.0
         return Gaussian(precision, constraints * self.scale)
 
-    def approximation(self, x: Floats, *, exact: bool) -> Gaussian:
-        """The normal distribution with the curvature at ``x``.
+    def approximation(self, x: Floats, *, exact: bool, loss: Curvature | None = None) -> Gaussian:
+        """The normal distribution with the curvature at ``x``; that of the ``loss`` may be given.
 
         Where the exact curvature is not positive, its stand-in takes its place.
         """
-        loss = self.loss_curvature(x, exact=exact)
+        loss = loss or self.loss_curvature(x, exact=exact)
         with suppress(np.linalg.LinAlgError):
             gaussian = self.gaussian(loss + self.prior_curvature(x, exact=exact))
             if gaussian.is_definite or not exact:

@@ -16,6 +16,7 @@ from bayes_emos.arrays import Floats, Mask
 from bayes_emos.engines.gaussian import Gaussian
 from bayes_emos.engines.unconstrained import UnconstrainedPosterior
 
+MANY_CASES = 100_000  # from which the posterior is nearer to normal, and each pass is dear
 _CASES_TIMES_PAIRS = 300_000
 _CASES_TIMES_CURVATURES = 40_000
 _MOST_ROUNDS = 4
@@ -27,7 +28,7 @@ def standard_draws(
 ) -> Floats:
     """Standard normal columns and their opposites, as orthogonal as their number allows."""
     size, cases = posterior.scale.size, len(posterior.objective.data)
-    pairs = int(np.clip(_CASES_TIMES_PAIRS // cases, 4, most_pairs))
+    pairs = int(np.clip(_CASES_TIMES_PAIRS // cases, 2 if cases > MANY_CASES else 4, most_pairs))
     left, _, right = np.linalg.svd(rng.normal(size=(size, pairs)), full_matrices=False)
     columns = left @ right * np.sqrt(max(size, pairs)) * ~posterior.is_width[:, None]
     if size >= pairs:  # all are then equally long, which would hide a wrong scale
@@ -53,7 +54,7 @@ def best_mean(
 
     def expected(mean: Floats) -> tuple[float, Floats]:
         nonlocal offsets, least, at_least
-        losses, gradients = map(np.array, zip(*map(posterior, mean + offsets), strict=True))
+        losses, gradients = posterior.at_rows(mean + offsets)
         if not at_least.size and (kept := _possible(losses)).any():
             offsets, losses, gradients = offsets[kept], losses[kept], gradients[kept]
         if not at_least.size or losses.mean() < least:
@@ -74,7 +75,7 @@ def _error(
     coefficient, plus the share of draws that are impossible.
     """
     draws = x + gaussian.root(standard).T
-    log_ratios = np.array([posterior(draw)[0] for draw in draws]) - (standard**2).sum(axis=0) / 2
+    log_ratios = posterior.at_rows(draws)[0] - (standard**2).sum(axis=0) / 2
     kept = _possible(log_ratios)
     variance = np.var(log_ratios[kept]) if kept.any() else 0.0
     return float(variance / x.size + 1 - np.isfinite(log_ratios).mean()), draws[kept]
@@ -107,6 +108,7 @@ def refined(
     """
     # Learning widths leaves ``x`` off the mode, where the curvature at one point can be near 0.
     first, is_off_mode = gaussian, posterior.is_width.any()
+    cases = len(posterior.objective.data)
     for rounds_left in range(_MOST_ROUNDS - 1, -1, -1):
         standard = standard_draws(posterior, rng, most_pairs=max(x.size, 24))
         x, _ = best_mean(posterior, x, gaussian, standard, steps=3)
@@ -114,7 +116,7 @@ def refined(
         is_good = error < _GOOD_ENOUGH and not (is_off_mode and gaussian is first)
         if is_good or not rounds_left or not len(draws):
             break
-        pairs = np.clip(_CASES_TIMES_CURVATURES // len(posterior.objective.data), 3, 24)
+        pairs = 1 if cases > MANY_CASES else np.clip(_CASES_TIMES_CURVATURES // cases, 3, 24)
         some = draws.reshape(2, -1, x.size)[:, :pairs].reshape(-1, x.size)
         gaussian = _nearer_precision(posterior, gaussian, some)
     before, after = (np.diag(own.shared_covariance()) for own in (first, gaussian))

@@ -74,6 +74,11 @@ class Model(
         return False
 
     @property
+    def needs_only_sums(self) -> bool:
+        """Whether a cluster's workers can share the cases of one fit."""
+        return False
+
+    @property
     def pools_leads(self) -> bool:
         """Whether one fit serves all lead times, unasked."""
         return False

@@ -64,6 +64,10 @@ class ParametricModel(Model, frozen=True, kw_only=True):
         return self.engine.gives_draws
 
     @property
+    def needs_only_sums(self) -> bool:
+        return self.engine.needs_only_sums
+
+    @property
     def can_allow_for_dependence(self) -> bool:
         return self.engine.is_bayesian
 

@@ -21,7 +21,6 @@ from bayes_emos.estimators.fit import Fit, StoredFit
 from bayes_emos.estimators.stored_estimate import estimate_arrays, estimate_groups
 from bayes_emos.estimators.thinning import (
     WeightedDraws,
-    probe_probabilities,
     representative,
     sparse_weights,
     with_means_of,
@@ -36,8 +35,8 @@ if TYPE_CHECKING:
 
     from bayes_emos.estimators.parametric import ParametricModel
 
-_VALUES_FOR_TRAINING_CRPS = 600_000  # draws times cases
-_CASES_TO_SEARCH = 4000  # for those on which draws disagree
+_VALUES_FOR_TRAINING_CRPS = 300_000  # draws times cases
+_CASES_TO_SEARCH = 2000  # for those on which draws disagree
 _MOST_TO_WEIGHT = 40  # coefficients
 
 
@@ -124,10 +123,19 @@ class ParametricFit(Fit):
         )
 
     def _training_crps(self, data: EnsembleData) -> float:
-        """The mean over many cases needs fewer draws than one forecast does."""
-        draws = max(_VALUES_FOR_TRAINING_CRPS // len(data), 4)
-        forecast = self._predict(data, draws if draws < self.model.forecast_draws else None)
-        return float(np.mean(forecast.crps(data.obs)))
+        """Of many cases, a sample shows what the mixture changes in the mean draw's score."""
+        few = self._weighted
+        count = _VALUES_FOR_TRAINING_CRPS // (few.rows.size if few else self.model.forecast_draws)
+        if not self.is_posterior or len(data) <= count:
+            return super()._training_crps(data)
+        mean, scores = self.draws.mean(axis=0), []
+        for start in range(0, len(data), _VALUES_FOR_TRAINING_CRPS):
+            part = self.design.matched(data[start : start + _VALUES_FOR_TRAINING_CRPS])
+            scores.append(self.design.forecast(part, mean).crps(part.obs))
+        plain = np.concatenate(scores)
+        rows = np.random.default_rng(0).choice(len(data), count, replace=False)
+        mixed = self._predict(some := data[rows], None).crps(some.obs)
+        return float(plain.mean() + (mixed - plain[rows]).mean())
 
     def _representative(self, draws: int | None) -> Integers:
         if (count := draws or self.model.forecast_draws) not in self._rows:
@@ -149,10 +157,8 @@ class ParametricFit(Fit):
         if size > _MOST_TO_WEIGHT or min(len(self.draws), self.model.forecast_draws) < 100:
             return None
         rows, some = self._representative(None), train[:: -(-len(train) // _CASES_TO_SEARCH)]
-        probabilities = probe_probabilities(
-            *self.design.prepare(self.design.matched(some)), self.draws[rows]
-        )
-        if (weights := sparse_weights(self.draws[rows], probabilities)) is None:
+        distribution, columns = self.design.prepare(self.design.matched(some))
+        if (weights := sparse_weights(distribution, columns, self.draws[rows])) is None:
             return None
         return WeightedDraws(rows[weights > 0], self.draws[rows[weights > 0]], weights[weights > 0])
 

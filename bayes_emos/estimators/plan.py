@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.engines.engine import Estimate, Settings
+from bayes_emos.engines.sums import part_count
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.estimators.record import Record
 from bayes_emos.execution.runner import Runner
@@ -72,6 +73,8 @@ def _assemble(plan: Plan, solutions: Mapping[Job, Solution]) -> Fit:
 def run_plans(plans: Sequence[Plan], runner: Runner) -> list[Fit]:
     """The fit of each plan."""
     jobs = [job for plan in plans for job in jobs_of(plan)]
+    if len(jobs) == 1 and jobs[0].model.needs_only_sums and part_count(len(jobs[0].data)) > 1:
+        runner = runner.sharing_sums()
     runs = groupby(jobs, lambda job: job.model.is_sampled or len(job.data) > _MANY_CASES)
     tasks = [t for slow, run in runs for t in batched(run, 1 if slow else _POINT_FITS_AT_ONCE)]
     solved = [each for batch in runner.map(_solve, tasks, len(tasks), "Fitting") for each in batch]

@@ -13,7 +13,8 @@ _MOST_PAIRED_DIRECTIONS = 32
 _MOST_WEIGHTED = 64
 _PROBES = 100
 _PROBE_LEVELS = np.array([[0.0], [0.5], [0.85]])
-_MOST_ERROR = 0.0004  # in a probability
+_LEAST_ERROR, _MOST_ERROR = 0.0002, 0.001  # that is allowed in a probability
+_RELATIVE_ERROR = 0.05  # of its standard deviation over the draws
 
 
 class WeightedDraws(NamedTuple):
@@ -32,11 +33,12 @@ def representative(draws: Floats, count: int) -> Integers:
     """
     if count >= len(draws):
         return np.arange(len(draws))
-    z = standard = (draws - draws.mean(axis=0)) / (draws.std(axis=0) + 1e-300)
-    if z.shape[1] <= _MOST_DIRECTIONS:
-        variances, axes = np.linalg.eigh(z.T @ z / len(z))
-        kept = variances > 1e-9
-        z = z @ (axes[:, kept] / np.sqrt(variances[kept]))
+    if draws.shape[1] > _MOST_DIRECTIONS:  # no choice could keep so many moments
+        return np.sort(np.random.default_rng(0).choice(len(draws), count, replace=False))
+    standard = (draws - draws.mean(axis=0)) / (draws.std(axis=0) + 1e-300)
+    variances, axes = np.linalg.eigh(standard.T @ standard / len(draws))
+    kept = variances > 1e-9
+    z = standard @ (axes[:, kept] / np.sqrt(variances[kept]))
     first, second = np.triu_indices(z.shape[1] if z.shape[1] <= _MOST_PAIRED_DIRECTIONS else 0, 1)
     products = z[:, first] * z[:, second] / np.sqrt(2)
     # A forecast is nearly linear in the coefficients, so the means count the most.
@@ -58,8 +60,14 @@ def with_means_of(subset: Floats, draws: Floats, limits: Floats) -> Floats:
     return np.where(((moved > limits[:, 0]) & (moved < limits[:, 1])).all(axis=0), moved, subset)
 
 
-def probe_probabilities(distribution: Distribution, columns: Floats, draws: Floats) -> Floats:
-    """For each draw, the CDF at a few amounts: of ordinary cases, and of the least certain ones."""
+def _probe_errors(distribution: Distribution, columns: Floats, draws: Floats) -> Floats:
+    """Each draw's errors in the CDF, over those allowed: in ordinary cases and the least certain.
+
+    Later cases may have members that disagree more than any in training. Columns shuffled apart
+    stand in for those.
+    """
+    real = columns.shape[1]
+    columns = np.hstack([columns, np.random.default_rng(0).permuted(columns, axis=1)])
     amounts = distribution(columns, draws.mean(axis=0)).quantile(_PROBE_LEVELS)
 
     def cdf(cases: Integers | slice, rows: Floats) -> Floats:
@@ -68,27 +76,27 @@ def probe_probabilities(distribution: Distribution, columns: Floats, draws: Floa
 
     order = np.argsort(cdf(slice(None), draws[:12]).std(axis=0).max(axis=0))
     probes = np.union1d(order[-_PROBES:], order[:: -(-order.size // _PROBES)])
-    return cdf(probes, draws).reshape(len(draws), -1)
+    probabilities = cdf(probes, draws)
+    allowed = _LEAST_ERROR + _RELATIVE_ERROR * probabilities.std(axis=0)
+    allowed = np.where(probes < real, np.minimum(allowed, _MOST_ERROR), allowed)
+    return ((probabilities - probabilities.mean(axis=0)) / allowed).reshape(len(draws), -1)
 
 
-def sparse_weights(draws: Floats, probabilities: Floats) -> Floats | None:
+def sparse_weights(distribution: Distribution, columns: Floats, draws: Floats) -> Floats | None:
     """Weights, most of them 0, that keep the draws' mean forecast; None if few will not do.
 
-    ``probabilities`` has a row for each draw. Draws are added one by one and weighted by least
-    squares, until the error is small in each column. The coefficients' means are kept too, for the
-    sake of other cases.
+    Draws are added one by one and weighted by least squares, until the errors are small. The
+    coefficients' means are kept too, for the sake of cases unlike those of ``columns``.
     """
-    if not np.isfinite(probabilities).all():
+    if not np.isfinite(errors := _probe_errors(distribution, columns, draws)).all():
         return None
-    errors = probabilities - probabilities.mean(axis=0)
     standard = (draws - draws.mean(axis=0)) / (draws.std(axis=0) + 1e-300)
-    features = np.hstack([errors, 0.1 * standard, np.full((len(draws), 1), 10.0)])
+    features = np.hstack([errors, 100 * standard, np.full((len(draws), 1), 1e4)])
     target, weights = features.mean(axis=0), np.zeros(len(draws))
     for _ in range(_MOST_WEIGHTED):
-        gains = features @ (target - weights @ features) / np.linalg.norm(features, axis=1)
+        gains = features @ (target - weights @ features)
         chosen = np.r_[np.flatnonzero(weights), np.where(weights > 0, -np.inf, gains).argmax()]
         weights[chosen] = nnls(features[chosen].T, target)[0]
-        is_enough = chosen.size > draws.shape[1]  # to keep the means
-        if is_enough and np.abs(weights @ errors).max() < _MOST_ERROR:
+        if chosen.size > draws.shape[1] and np.abs(weights @ errors).max() < 1:
             return weights / weights.sum()
     return None

@@ -83,12 +83,15 @@ class Runner:
         The address of a Dask scheduler, or a ``distributed.Client``.
     resume
         A folder that keeps finished results, for a later run to skip them.
+    sums_on
+        A scheduler whose workers sum over the cases of a task that runs here.
     """
 
     jobs: int = 1
     quiet: bool = True
     scheduler: Any = None
     resume: Path | None = None
+    sums_on: Any = None
 
     @classmethod
     def of(cls, jobs: int | None, quiet: bool, scheduler: Any = None, resume: Any = None) -> Self:
@@ -130,7 +133,7 @@ class Runner:
         """Start here, which also compiles once for all; call in workers if that proves slow."""
         workers: Executor | None = None
         width: Callable[[], int] = int  # of the workers, which a cluster may gain or lose
-        here = Runner(self.jobs, quiet=self.quiet or count > 1)
+        here = Runner(self.jobs, quiet=self.quiet or count > 1, sums_on=self.sums_on)
         # A worker of a multiprocessing.Pool may start no processes of its own.
         processes = 1 if multiprocessing.current_process().daemon else self.jobs
         if self.scheduler is not None:
@@ -159,6 +162,10 @@ class Runner:
                 if wait([waiting[0][0]], _SECONDS_BETWEEN_LOOKS).done or waiting[0][0].done():
                     yield waiting.popleft()
         yield from waiting
+
+    def sharing_sums(self) -> Self:
+        """For one large task, which would leave all workers but one idle."""
+        return replace(self, scheduler=None, sums_on=self.scheduler)
 
     def silent(self) -> Self:
         """The same, with no progress."""

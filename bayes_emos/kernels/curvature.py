@@ -85,23 +85,30 @@ def _add_products(
                 basis[a],
                 basis[b],
             )
+            count = size if program[j, 0] == INDEXED or program[k, 0] == INDEXED else 1
             for i in range(size):
                 weighted[i] = row[i] * left[i] * right[i]
-            count = size
-            if program[j, 0] != INDEXED and program[k, 0] != INDEXED:
-                weighted[0], count = sum_of(weighted), 1
+            if count == 1:
+                weighted[0] = sum_of(weighted)
             rows, columns = index[a], index[b]
             if program[k, 2] >= shared:
                 for i in range(count):
+                    if i and rows[i] == rows[i - 1] and columns[i] == columns[i - 1]:
+                        values[filled - 1] += weighted[i]
+                        continue
                     pairs[0, filled], pairs[1, filled] = rows[i] - shared, columns[i] - shared
                     values[filled] = weighted[i]
                     filled += 1
                 continue
+            run = 0.0  # summed in a register, for as long as the cases share their entry
             for i in range(count):
-                border[rows[i], columns[i]] += weighted[i]
+                run += weighted[i]
+                if i + 1 == count or rows[i + 1] != rows[i] or columns[i + 1] != columns[i]:
+                    border[rows[i], columns[i]] += run
+                    run = 0.0
             for i in range(count if both_shared and a != b else 0):
                 border[columns[i], rows[i]] += weighted[i]
-    return pairs[:, :filled], values[:filled]
+    return pairs[:, :filled].copy(), values[:filled].copy()
 
 
 @cache

@@ -27,6 +27,11 @@ class Curvature:
     def __add__(self, other: Self) -> "Curvature":
         return Curvature(self.border + other.border, self.effects + other.effects)
 
+    def __iadd__(self, other: Self) -> "Curvature":
+        """Reuses this one's border, since a large new array costs more than the sum."""
+        np.add(self.border, other.border, out=self.border)
+        return Curvature(self.border, self.effects + other.effects)
+
     def __mul__(self, factor: float) -> "Curvature":
         return Curvature(self.border * factor, self.effects * factor)
 

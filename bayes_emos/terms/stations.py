@@ -49,5 +49,6 @@ class Stations(Term, frozen=True, kw_only=True, tag="stations"):
 
     def basis(self, data: EnsembleData, summary: TrainingSummary) -> Basis:
         stations = summary.state["stations"]
-        index = pd.Index(stations).get_indexer(data.stations) % (len(stations) + 1)
+        index = pd.Index(stations, object).get_indexer(pd.Index(data.stations, object))
+        index %= len(stations) + 1
         return Basis(np.ones((1, len(data))), index[None])

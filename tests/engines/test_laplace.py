@@ -7,9 +7,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, sparse
 
 import bayes_emos as be
-from bayes_emos.engines import laplace, threads, variational
+from bayes_emos.engines import laplace, sums, variational
 from bayes_emos.engines.gaussian import Gaussian
 from bayes_emos.engines.unconstrained import UnconstrainedPosterior
+from bayes_emos.execution.runner import Runner
 from bayes_emos.model.curvature import Curvature
 
 THRESHOLDS = [[0], [5], [25]]
@@ -20,7 +21,7 @@ def test_the_curvature_against_differences_of_the_gradient(model):
     data = network(runs=35, stations=5)  # two chunks of cases
     objective = model.adapted(data).objective(data)
     coefficients, rng = objective.coefficients, np.random.default_rng(0)
-    with threads.summing(objective.arrays, 1) as summed:
+    with sums.summing(objective, Runner()) as summed:
         posterior = UnconstrainedPosterior(objective, summed, coefficients.step_scale, 0.7)
         values = coefficients.start + coefficients.step_scale * rng.uniform(
             0, 0.2, coefficients.size
@@ -94,7 +95,7 @@ def test_an_unfinished_search_says_so(synthetic, monkeypatch):
 
 
 def test_threads_do_not_change_the_draws(synthetic, monkeypatch):
-    monkeypatch.setattr(threads, "_CASES_A_PART", 130)
+    monkeypatch.setattr(sums, "_LEAST_CASES_A_PART", 130)
     one, two = (be.fit(synthetic, "csg-joint", jobs=jobs, quiet=True) for jobs in (1, 2))
     assert_array_equal(one.draws, two.draws)
 
