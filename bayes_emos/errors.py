@@ -64,7 +64,14 @@ def listed(names: Sequence[object], most: int = 12) -> str:
 
 
 class InputError(ValueError):
-    """Bad input or usage. The message names the cause and the remedy."""
+    """Bad input or usage. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> be.fit(be.simulate(days=10), "csg:crsp")
+    Traceback (most recent call last):
+    bayes_emos.errors...: ...Did you mean crps?...
+    """
 
     def __str__(self) -> str:
         return in_callers_terms(super().__str__())
@@ -78,11 +85,31 @@ class UnknownChoice(InputError):
 
 
 class ConvergenceWarning(UserWarning):
-    """A fit ended, but its optimiser or sampler gives reason to doubt it."""
+    """A fit ended, but its optimiser or sampler may not have converged.
+
+    Examples
+    --------
+    To stop a script at such a fit, make the warning an error:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=be.ConvergenceWarning):
+    ...     fit = be.fit(be.simulate(days=60), "csg:crps")
+    """
 
 
 class DataWarning(UserWarning):
-    """Data could be read or forecast, but something in them looks wrong."""
+    """Data could be read or forecast, but something in them looks wrong.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> data = be.simulate(days=60)
+    >>> in_metres = be.EnsembleData.from_arrays(data.forecasts / 1000, members=data.members)
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     forecast = be.fit(data, "csg:crps").predict(in_metres)
+    >>> caught[0].category is be.DataWarning
+    True
+    """
 
 
 def require_whole(name: str, value: Any, least: int) -> None:

@@ -76,6 +76,14 @@ def fit(
     -----
     ConvergenceWarning
         If the fit has not converged. The text says what to try.
+
+    Examples
+    --------
+    >>> train, test = be.simulate(days=100).split("2020-03-15")
+    >>> fit = be.fit(train, "csg:laplace")
+    >>> fit.converged, fit.is_posterior
+    (True, True)
+    >>> chance_of_over_5_mm = fit.predict(test).exceedance(5)
     """
     settings = Settings(seed, draws, tune, chains, target_accept, sampler)
     runner = Runner.of(jobs, quiet, scheduler, resume)

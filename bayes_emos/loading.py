@@ -31,6 +31,12 @@ def load(path: str | PathLike[str]) -> Fit:
     Returns
     -------
     Fit
+
+    Examples
+    --------
+    >>> be.fit(be.simulate(days=60), "csg:crps").save("fit.nc")
+    >>> be.load("fit.nc").model.name
+    'csg:crps'
     """
     return as_fit(path)
 

@@ -74,6 +74,12 @@ def to_pymc(train: Data, model: ModelSpec = "csg") -> pm.Model:
     See Also
     --------
     from_pymc, set_pymc_data
+
+    Examples
+    --------
+    >>> model = be.to_pymc(be.simulate(days=30), "csg")
+    >>> [variable.name for variable in model.free_RVs]
+    ['a0', 'a', 'b0', 'b1', 'delta']
     """
     adapted, objective = _set_up(train, model)
     with build_model(objective) as built:
@@ -90,6 +96,14 @@ def set_pymc_data(data: EnsembleData, train: Data, model: ModelSpec = "csg") -> 
         The new cases. They need no observations.
     train, model
         What :func:`to_pymc` was given.
+
+    Examples
+    --------
+    >>> train, test = be.simulate(days=31).split("2020-01-31")
+    >>> with be.to_pymc(train, "csg") as model:
+    ...     be.set_pymc_data(test, train, "csg")
+    >>> len(model.coords["case"])
+    6
     """
     if (enclosing := pm.Model.get_context(error_if_none=False)) is None or _DIGEST not in enclosing:
         raise InputError("Call set_pymc_data inside `with model:`, for the model from to_pymc.")
@@ -169,6 +183,16 @@ def from_pymc(idata: xr.DataTree, train: Data, model: ModelSpec = "csg") -> Fit:
     -----
     ConvergenceWarning
         If the chains have not converged.
+
+    Examples
+    --------
+    Here the draws of a quick fit stand in for those of ``pm.sample``.
+
+    >>> train = be.simulate(days=60)
+    >>> idata = be.fit(train, "csg:laplace").idata
+    >>> fit = be.from_pymc(idata, train, "csg")
+    >>> len(fit.predict(train))
+    360
     """
     if (
         "posterior" not in getattr(idata, "children", ())
@@ -200,5 +224,11 @@ def pymc_model(train: Data, model: ModelSpec = "csg") -> pm.Model:
     pymc.Model
         The variables are named as in ``Fit.parameters``. The likelihood is one potential, so
         there is no predictive sampling.
+
+    Examples
+    --------
+    >>> model = be.pymc_model(be.simulate(days=30), "csg")
+    >>> [variable.name for variable in model.free_RVs]
+    ['a0', 'a[CTR]', 'a[P*]', 'b0', 'b1', 'delta']
     """
     return build_scalar_model(_set_up(train, model)[1])

@@ -78,7 +78,9 @@ class Run:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison(Verification):
-    """What :func:`bayes_emos.compare` returns: a ``Verification``, and how it came about.
+    """The result of :func:`bayes_emos.compare`: the scores, and the fits behind them.
+
+    It has every attribute and method of :class:`bayes_emos.scoring.Verification` too.
 
     Attributes
     ----------
@@ -86,8 +88,16 @@ class Comparison(Verification):
         All that is needed to repeat the run, as plain data.
     notes
         What was assumed, left out or warned of.
+    runs
+        One entry for each model and lead time, from which ``fits`` and ``windows`` are made.
     places
         The ``latitude`` and ``longitude`` of each station that has them.
+
+    Examples
+    --------
+    >>> result = be.compare(be.simulate(days=45), ["csg:crps"], window=40, quiet=True)
+    >>> len(result.windows), list(result.fits)
+    (5, ['csg:crps'])
     """
 
     settings: dict[str, Any]
@@ -274,6 +284,15 @@ def compare(
     Returns
     -------
     Comparison
+
+    Examples
+    --------
+    >>> result = be.compare(be.simulate(), ["csg:crps"], test_from="2021-01-01", quiet=True)
+    >>> result.scores[["forecast", "crps"]].round(1)
+          forecast  crps
+    0     csg:crps   1.3
+    1          raw   1.7
+    2  climatology   2.2
     """
     named = named_models(models, pooling, dependence)
     data = as_data(data, [name for model in named.values() for name in model.extra_columns])

@@ -75,6 +75,11 @@ def paper_study(
     -------
     PaperStudy
 
+    References
+    ----------
+    Baran and Nemoda (2016). Censored and shifted gamma distribution based EMOS model for
+    probabilistic quantitative precipitation forecasting. Environmetrics 27, 280–292.
+
     Examples
     --------
     >>> study = be.paper_study(be.simulate(days=50), lengths=[20, 30], quiet=True)

@@ -35,7 +35,7 @@ def elbow(lengths: Floats, scores: Floats) -> int:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class WindowStudy(Displayed):
-    """What :func:`bayes_emos.window_study` returns.
+    """Scores by the length of the training window, from :func:`bayes_emos.window_study`.
 
     Attributes
     ----------
@@ -43,6 +43,12 @@ class WindowStudy(Displayed):
         A row per model and length: ``forecast``, ``window``, ``cases``, ``crps`` and ``mae``.
     notes
         The verification period, and what was left out.
+
+    Examples
+    --------
+    >>> study = be.window_study(be.simulate(days=60), lengths=[20, 40], quiet=True)
+    >>> list(study.best)
+    ['forecast', 'score', 'minimum', 'elbow']
     """
 
     scores: pd.DataFrame
@@ -123,12 +129,28 @@ def window_study(
 
     Parameters
     ----------
+    data, models
+        As for :func:`compare`. Every model is fitted by lead time.
     lengths
         The lengths in days. Those that leave too little to verify are dropped, with a note.
     most_dates
         A longer verification period is thinned evenly to this many dates.
+    test_from, lag, calendar, pooling, dependence
+        As for :func:`compare`.
+    seed, draws, tune, chains, target_accept, sampler, jobs, scheduler, resume, quiet
+        As for :func:`fit`.
 
-    The other arguments are those of :func:`compare`.
+    Returns
+    -------
+    WindowStudy
+
+    Examples
+    --------
+    >>> study = be.window_study(be.simulate(days=60), lengths=[20, 40], quiet=True)
+    >>> study.scores[["window", "cases"]]
+       window  cases
+    0      20    120
+    1      40    120
     """
     require_whole("most_dates", most_dates, 1)
     if not len(lengths):

@@ -93,7 +93,8 @@ class PickedFrom:
 class EnsembleData(Displayed):
     """Ensemble forecasts and observations in mm, a row per case.
 
-    Make one with :func:`bayes_emos.read` or :meth:`from_arrays`.
+    Make one with :func:`bayes_emos.read` or :meth:`from_arrays`. Pick cases by position, by a
+    mask, by a date or a slice of dates, or with :meth:`sel`.
 
     Attributes
     ----------
@@ -114,6 +115,14 @@ class EnsembleData(Displayed):
         Whether a date names the (last) day of the rain. Otherwise it is the end of the period.
     name
         That of the files read, for the titles of pages.
+
+    Examples
+    --------
+    >>> data = be.simulate(days=10, stations=2)
+    >>> data.forecasts.shape
+    (20, 11)
+    >>> len(data["2020-01-03":"2020-01-05"]), len(data[0])
+    (6, 1)
     """
 
     forecasts: Floats
@@ -159,6 +168,18 @@ class EnsembleData(Displayed):
             The lead time of each case, in hours.
         extras
             Further columns of numbers by name, which a model can use as predictors.
+
+        Returns
+        -------
+        EnsembleData
+
+        Examples
+        --------
+        >>> data = be.EnsembleData.from_arrays(
+        ...     [[0.0, 1.2], [4.5, 6.0]], obs=[0.0, 5.1], dates=["2020-01-01", "2020-01-02"]
+        ... )
+        >>> data.members, data.period
+        (('m1', 'm2'), ('2020-01-01', '2020-01-02'))
         """
         amounts = _checked_amounts(forecasts, "forecasts")
         if amounts.ndim != 2 or not amounts.shape[1]:
@@ -346,6 +367,23 @@ class EnsembleData(Displayed):
         """Columns that depend on other rows, as they are with the whole archive at hand.
 
         Picking cases therefore never changes them. :meth:`with_derived` makes them permanent.
+
+        Parameters
+        ----------
+        derivation
+            A function from an archive to columns by name, each with a value per case.
+
+        Returns
+        -------
+        dict of numpy.ndarray
+            Those columns, for these cases.
+
+        Examples
+        --------
+        >>> def position(archive):
+        ...     return {"row": np.arange(len(archive))}
+        >>> be.simulate(days=10)[3:5].derived(position)
+        {'row': array([3, 4])}
         """
         prefix = f"{derivation.__name__}."
         if kept := {
@@ -357,7 +395,24 @@ class EnsembleData(Displayed):
         return {k: v[source.rows] for k, v in source.whole.derived(derivation).items()}
 
     def with_derived(self, *derivations: Derivation) -> Self:
-        """The cases with those columns among their extras."""
+        """Store columns of :meth:`derived` among the extras, so that a pickled copy keeps them.
+
+        Parameters
+        ----------
+        derivations
+            Functions, as for :meth:`derived`.
+
+        Returns
+        -------
+        EnsembleData
+
+        Examples
+        --------
+        >>> def position(archive):
+        ...     return {"row": np.arange(len(archive))}
+        >>> be.simulate(days=10)[3:5].with_derived(position).extras
+        {'position.row': array([3, 4])}
+        """
         columns = {f"{f.__name__}.{k}": v for f in derivations for k, v in self.derived(f).items()}
         return replace(self, extras=self.extras | columns) if columns else self
 
@@ -403,7 +458,24 @@ class EnsembleData(Displayed):
         return tuple(date_text(np.array([known.min(), known.max()]))) if known.size else ()
 
     def split(self, date: Date) -> tuple[Self, Self]:
-        """The cases before ``date``, and those from it on."""
+        """Cut the cases in two at a date, for training and testing.
+
+        Parameters
+        ----------
+        date
+            The first date of the second part.
+
+        Returns
+        -------
+        tuple of EnsembleData
+            The cases before ``date``, and those from it on.
+
+        Examples
+        --------
+        >>> train, test = be.simulate().split("2021-01-01")
+        >>> train.period
+        ('2020-01-01', '2020-12-31')
+        """
         if np.isnat(self.dates).any():
             raise InputError(
                 "Cases without a date cannot be split by date. Add a date column, or name it "
@@ -413,7 +485,20 @@ class EnsembleData(Displayed):
         return self[self.dates < cut], self[self.dates >= cut]
 
     def labels(self) -> pd.DataFrame:
-        """The columns ``date`` and ``station`` as text, and ``lead`` where it is known."""
+        """Give the labels of each case, as output tables have them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns ``date`` and ``station`` as text, and ``lead`` where it is known.
+
+        Examples
+        --------
+        >>> be.simulate(days=1, stations=1, leads=[24, 48]).labels()
+                 date      station  lead
+        0  2020-01-01  synthetic-1  24.0
+        1  2020-01-01  synthetic-1  48.0
+        """
         lead = {"lead": self.leads} if self.lead_times else {}
         return pd.DataFrame({"date": date_text(self.dates), "station": self.stations, **lead})
 

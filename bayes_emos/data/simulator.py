@@ -43,6 +43,16 @@ def simulate(
         and with the height.
     seed
         The same seed gives the same archive.
+
+    Returns
+    -------
+    EnsembleData
+
+    Examples
+    --------
+    >>> data = be.simulate(days=30, stations=4, leads=[24, 48])
+    >>> len(data), data.lead_times
+    (240, (24.0, 48.0))
     """
     if min(days, stations, members) < 1:
         raise InputError("Ask for at least one day, one station and one member.")

@@ -29,13 +29,31 @@ def credible_bands(
     quantiles: Sequence[float] = (0.1, 0.5, 0.9),
     thresholds: Sequence[float] = (0, 5),
 ) -> pd.DataFrame:
-    """How far each number of a forecast could move, were the coefficients known.
+    """Give a credible interval for each number of a forecast.
+
+    It shows how far that number could move if the coefficients were known.
+
+    Parameters
+    ----------
+    forecast
+        From a posterior, or from :meth:`Bootstrap.predict`.
+    level
+        That of the intervals.
+    quantiles, thresholds
+        As for :meth:`bayes_emos.Forecast.to_dataframe`.
 
     Returns
     -------
     pandas.DataFrame
         A row per case, with the ends of central intervals over the draws: ``p_dry_low``,
         ``p_dry_high``, ``mean_low`` …, ``q0.9_low`` …, ``p_gt_5_low`` …
+
+    Examples
+    --------
+    >>> data = be.simulate(days=60)
+    >>> forecast = be.fit(data, "csg:laplace").predict(data[:5])
+    >>> list(be.uncertainty.credible_bands(forecast, quantiles=[], thresholds=[5]))
+    ['p_dry_low', 'p_dry_high', 'mean_low', 'mean_high', 'p_gt_5_low', 'p_gt_5_high']
     """
     if not 0 < level < 1:
         raise InputError(f"The credible level is {level}. Give 0.9 for 90%.")
@@ -53,6 +71,23 @@ def variance_share(forecast: Forecast) -> Floats:
     """For each case, the part of the predictive variance that more training data could remove.
 
     It is the variance over the draws of their means, divided by the whole forecast's variance.
+
+    Parameters
+    ----------
+    forecast
+        As for :func:`credible_bands`.
+
+    Returns
+    -------
+    numpy.ndarray
+        A share from 0 to 1 for each case.
+
+    Examples
+    --------
+    >>> data = be.simulate(days=60)
+    >>> forecast = be.fit(data, "csg:laplace").predict(data[:5])
+    >>> print(be.uncertainty.variance_share(forecast).max() < 0.1)
+    True
     """
     means = np.array([draw.mean() for draw in _draws_of(forecast)])
     unit = np.maximum(means.mean(axis=0), 1e-12) / np.maximum(forecast.exceedance(0.0), 1e-12)

@@ -22,7 +22,18 @@ from bayes_emos.readers.arguments import Data, as_data
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Bootstrap(Displayed):
-    """Point fits to resamples of the training dates."""
+    """Point fits to resamples of the training dates, from :func:`bootstrap`.
+
+    Attributes
+    ----------
+    fits
+        A :class:`bayes_emos.Fit` for each resample.
+
+    Examples
+    --------
+    >>> resampled = be.uncertainty.bootstrap(be.simulate(days=60), resamples=10, quiet=True)
+    >>> standard_errors = resampled.parameters.std()
+    """
 
     fits: list[Fit]
 
@@ -38,7 +49,24 @@ class Bootstrap(Displayed):
         return pd.DataFrame([fit.parameters for fit in self.fits])
 
     def predict(self, data: Data) -> Forecast:
-        """The mixture of the fits' forecasts, for :func:`credible_bands` or any other use."""
+        """Forecast by the mixture of the fits, for :func:`credible_bands` or any other use.
+
+        Parameters
+        ----------
+        data
+            As for :meth:`bayes_emos.Fit.predict`.
+
+        Returns
+        -------
+        Forecast
+
+        Examples
+        --------
+        >>> data = be.simulate(days=60)
+        >>> resampled = be.uncertainty.bootstrap(data, resamples=10, quiet=True)
+        >>> len(resampled.predict(data[:5]).by_draw())
+        10
+        """
         weights = np.full(len(self.fits), 1 / len(self.fits))
         cases = self.fits[0]._accepted(data)
         return Resampled(tuple(fit.predict(cases) for fit in self.fits), weights)._for(cases)
@@ -53,7 +81,36 @@ def bootstrap(
     jobs: int | None = None,
     quiet: bool = False,
 ) -> Bootstrap:
-    """Refit a point estimator to resamples of blocks of dates, each date with all its cases."""
+    """Refit a point estimator to resamples of blocks of dates, each date with all its cases.
+
+    Parameters
+    ----------
+    train
+        As for :func:`bayes_emos.fit`.
+    model
+        One with the method ``crps``, ``ml`` or ``em``.
+    resamples
+        The number of fits.
+    seed
+        Of the resampling.
+    jobs, quiet
+        As for :func:`bayes_emos.fit`.
+
+    Returns
+    -------
+    Bootstrap
+
+    References
+    ----------
+    Künsch (1989). The jackknife and the bootstrap for general stationary observations. The Annals
+    of Statistics 17, 1217–1241.
+
+    Examples
+    --------
+    >>> resampled = be.uncertainty.bootstrap(be.simulate(days=60), resamples=10, quiet=True)
+    >>> resampled.parameters.shape
+    (10, 6)
+    """
     require_whole("resamples", resamples, 2)
     chosen, settings = resolve_model(model), Settings(seed)
     if chosen.is_sampled:

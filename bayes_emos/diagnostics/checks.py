@@ -15,13 +15,31 @@ from bayes_emos.loading import as_fit
 def predictive_check(
     fit: Fit, train: EnsembleData, *, prior: bool = False, draws: int = 200, seed: int = 0
 ) -> pd.DataFrame:
-    """Hold the observations against archives simulated from the posterior, or from the priors.
+    """Compare the observations with archives simulated from the posterior, or from the priors.
+
+    Parameters
+    ----------
+    fit, train
+        A posterior, and the cases that it was trained on.
+    prior
+        Simulate from the priors.
+    draws
+        The number of simulated archives.
+    seed
+        Of the simulation.
 
     Returns
     -------
     pandas.DataFrame
         A row per statistic: the ``observed`` value, the 5%, 50% and 95% points of the simulated
         ones as ``low``, ``median`` and ``high``, and the share ``p`` of them that is as large.
+
+    Examples
+    --------
+    >>> train = be.simulate(days=60)
+    >>> check = be.uncertainty.predictive_check(be.fit(train, "csg:laplace"), train)
+    >>> list(check.loc["dry share"].index)
+    ['observed', 'low', 'median', 'high', 'p']
     """
     train = (fit := as_fit(fit))._accepted(train)
     if not fit.is_posterior or (prior and fit._posterior is None):
@@ -54,7 +72,12 @@ def predictive_check(
 
 
 def prior_sensitivity(fit: Fit, train: EnsembleData) -> pd.DataFrame:
-    """ArviZ's power-scaling diagnostic, for the coefficients that all stations share.
+    """Run ArviZ's power-scaling diagnostic on the coefficients that all stations share.
+
+    Parameters
+    ----------
+    fit, train
+        A posterior, and the cases that it was trained on.
 
     Returns
     -------
@@ -62,6 +85,17 @@ def prior_sensitivity(fit: Fit, train: EnsembleData) -> pd.DataFrame:
         How much each posterior moves when the ``prior`` or the ``likelihood`` is raised to a
         power near 1, and a ``diagnosis``. Above 0.05 counts as sensitive. Priors that tie
         coefficients to each other are part of the model, and are not scaled.
+
+    References
+    ----------
+    Kallioinen, Paananen, Bürkner and Vehtari (2024). Detecting and diagnosing prior and likelihood
+    sensitivity with power-scaling. Statistics and Computing 34, 57.
+
+    Examples
+    --------
+    >>> train = be.simulate(days=60)
+    >>> list(be.uncertainty.prior_sensitivity(be.fit(train, "csg:laplace"), train))
+    ['prior', 'likelihood', 'diagnosis']
     """
     import arviz_stats
 

@@ -50,6 +50,17 @@ def with_log_likelihood(fit: Fit, train: EnsembleData, *, by: str = "case") -> "
         A posterior, and the cases that it was trained on.
     by
         ``"case"``, or ``"date"`` for the sum over each date's cases.
+
+    Returns
+    -------
+    xarray.DataTree
+
+    Examples
+    --------
+    >>> train = be.simulate(days=30)
+    >>> tree = be.with_log_likelihood(be.fit(train, "csg:laplace"), train, by="date")
+    >>> tree["log_likelihood"].sizes["date"]
+    30
     """
     from bayes_emos.estimators.arviz_groups import by_case
 
@@ -70,10 +81,32 @@ def with_log_likelihood(fit: Fit, train: EnsembleData, *, by: str = "case") -> "
 
 
 def loo(fit: Fit, train: EnsembleData, *, by: str = "case") -> Any:
-    """PSIS-LOO, as ``arviz.loo`` gives it and with its warnings of high Pareto k.
+    """Estimate a posterior's predictive skill by leave-one-out cross-validation (PSIS-LOO).
 
     The cases of a date share their weather, so leaving out one is optimistic, and ``by="date"``
-    is the check. The arguments are those of :func:`with_log_likelihood`.
+    is the check. ArviZ warns where a high Pareto k makes the estimate unreliable.
+
+    Parameters
+    ----------
+    fit, train, by
+        As for :func:`with_log_likelihood`.
+
+    Returns
+    -------
+    arviz.ELPDData
+        As from ``arviz.loo``. ``elpd`` is the expected log predictive density; higher is better.
+
+    References
+    ----------
+    Vehtari, Gelman and Gabry (2017). Practical Bayesian model evaluation using leave-one-out cross-
+    validation and WAIC. Statistics and Computing 27, 1413–1432.
+
+    Examples
+    --------
+    >>> train = be.simulate(days=60)
+    >>> result = be.loo(be.fit(train, "csg:bayes", quiet=True), train)
+    >>> print(result.n_data_points)
+    360
     """
     import arviz_stats
 
@@ -81,13 +114,36 @@ def loo(fit: Fit, train: EnsembleData, *, by: str = "case") -> Any:
 
 
 def compare_loo(fits: Mapping[str, Fit], train: EnsembleData, *, by: str = "case") -> pd.DataFrame:
-    """``arviz.compare`` on posteriors of one training set, with its stacking weights.
+    """Rank posteriors by leave-one-out cross-validation, with ``arviz.compare`` and its weights.
+
+    Parameters
+    ----------
+    fits
+        Two or more posteriors of one training set, by name.
+    train, by
+        As for :func:`with_log_likelihood`.
 
     Returns
     -------
     pandas.DataFrame
         A row per name, best first. ``high_pareto_k`` counts the cases or dates, out of ``points``,
         whose estimate is unreliable; ``max_pareto_k`` is the worst.
+
+    References
+    ----------
+    Vehtari, Gelman and Gabry (2017). Practical Bayesian model evaluation using leave-one-out cross-
+    validation and WAIC. Statistics and Computing 27, 1413–1432.
+
+    Yao, Vehtari, Simpson and Gelman (2018). Using stacking to average Bayesian predictive
+    distributions. Bayesian Analysis 13, 917–1007.
+
+    Examples
+    --------
+    >>> train = be.simulate(days=60)
+    >>> links = ("mean", "mean-difference")
+    >>> fits = {link: be.fit(train, be.CSG(variance_link=link), quiet=True) for link in links}
+    >>> be.compare_loo(fits, train)["rank"].tolist()
+    [0, 1]
     """
     import arviz_stats
 

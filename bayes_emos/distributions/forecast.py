@@ -51,7 +51,19 @@ class Forecast(Displayed, ABC):
 
     @abstractmethod
     def mean(self) -> Floats:
-        """The expected amount."""
+        """Give the expected amount.
+
+        Returns
+        -------
+        numpy.ndarray
+            In mm, for each case.
+
+        Examples
+        --------
+        >>> data = be.simulate(days=60)
+        >>> be.fit(data, "csg:crps").predict(data).mean().shape
+        (360,)
+        """
 
     @abstractmethod
     def _probabilities(self, y: Floats) -> Floats:
@@ -101,7 +113,19 @@ class Forecast(Displayed, ABC):
         return self
 
     def by_draw(self) -> "list[Forecast]":
-        """The forecast that each posterior draw makes alone; of a point fit, the one forecast."""
+        """Give the forecast that each posterior draw makes alone.
+
+        Returns
+        -------
+        list of Forecast
+            One for each draw in the mixture. A point fit gives just its one forecast.
+
+        Examples
+        --------
+        >>> data = be.simulate(days=60)
+        >>> len(be.fit(data, "csg:laplace").predict(data, draws=50).by_draw())
+        50
+        """
         return [self]
 
     def _for(self, cases: "EnsembleData | None") -> Self:
@@ -286,34 +310,168 @@ class Forecast(Displayed, ABC):
         return self.quantile(0.5)
 
     def cdf(self, amount: ArrayLike) -> Floats:
-        """``P(Y ≤ amount)``."""
+        """Give the chance of at most some amount, ``P(Y ≤ amount)``.
+
+        Parameters
+        ----------
+        amount
+            In mm: one for all cases, or one for each.
+
+        Returns
+        -------
+        numpy.ndarray
+            A probability for each case.
+
+        Examples
+        --------
+        >>> data = be.simulate(days=60)
+        >>> forecast = be.fit(data, "csg:crps").predict(data)
+        >>> np.allclose(forecast.cdf(5), 1 - forecast.exceedance(5))
+        True
+        """
         return self._probability(amount, row=0, below_zero=0.0)
 
     def exceedance(self, threshold: ArrayLike) -> Floats:
-        """``P(Y > threshold)``, which keeps its digits far in the tail."""
+        """Give the chance of more than some amount, ``P(Y > threshold)``.
+
+        Unlike ``1 - cdf(threshold)``, it stays accurate far in the tail.
+
+        Parameters
+        ----------
+        threshold
+            In mm: one for all cases, or one for each. For several, use :meth:`exceedances`.
+
+        Returns
+        -------
+        numpy.ndarray
+            A probability for each case.
+
+        Examples
+        --------
+        >>> data = be.simulate(days=60)
+        >>> be.fit(data, "csg:crps").predict(data).exceedance(5).shape
+        (360,)
+        """
         return self._probability(threshold, row=1, below_zero=1.0)
 
     def p_dry(self) -> Floats:
-        """``P(Y = 0)``."""
+        """Give the chance of exactly 0 mm.
+
+        Returns
+        -------
+        numpy.ndarray
+            A probability for each case.
+
+        Examples
+        --------
+        >>> data = be.simulate(days=60)
+        >>> forecast = be.fit(data, "csg:crps").predict(data)
+        >>> np.allclose(forecast.p_dry(), 1 - forecast.exceedance(0))
+        True
+        """
         return self.cdf(0.0)
 
     def quantile(self, level: ArrayLike) -> Floats:
-        """The least amount whose CDF reaches ``level``; 0 up to the probability of a dry day."""
+        """Give the least amount whose CDF reaches a level. It is 0 up to the chance of a dry day.
+
+        Parameters
+        ----------
+        level
+            From 0 to 1: one for all cases, or one for each. For several, use :meth:`quantiles`.
+
+        Returns
+        -------
+        numpy.ndarray
+            In mm, for each case.
+
+        Examples
+        --------
+        >>> data = be.simulate(days=60)
+        >>> be.fit(data, "csg:crps").predict(data).quantile(0.9).shape
+        (360,)
+        """
         levels = self._per_case(level)
         if np.any((levels < 0) | (levels > 1)):
             raise InputError("A quantile's level lies between 0 and 1: give 0.9 for 90%.")
         return self._quantile(levels)
 
     def sample(self, size: int = 1, *, seed: Seed = None) -> Floats:
-        """Random amounts of shape ``(size, cases)``, independent between cases."""
+        """Draw random amounts, independently for each case.
+
+        For members with a realistic pattern in space and time, use :func:`bayes_emos.scenarios`.
+
+        Parameters
+        ----------
+        size
+            How many for each case.
+        seed
+            A number or a NumPy generator. By default each call differs.
+
+        Returns
+        -------
+        numpy.ndarray
+            In mm, of shape ``(size, cases)``.
+
+        Examples
+        --------
+        >>> data = be.simulate(days=60)
+        >>> be.fit(data, "csg:crps").predict(data).sample(100, seed=1).shape
+        (100, 360)
+        """
         return self._sample(size, np.random.default_rng(seed))
 
     def crps(self, obs: ArrayLike) -> Floats:
-        """The continuous ranked probability score, ``∫ (F(x) - 1{x ≥ obs})² dx``, in mm."""
+        """Give the continuous ranked probability score, ``∫ (F(x) - 1{x ≥ obs})² dx``.
+
+        Parameters
+        ----------
+        obs
+            The observed amounts in mm.
+
+        Returns
+        -------
+        numpy.ndarray
+            In mm, for each case; lower is better.
+
+        References
+        ----------
+        Gneiting and Raftery (2007). Strictly proper scoring rules, prediction, and estimation.
+        Journal of the American Statistical Association 102, 359–378.
+
+        Examples
+        --------
+        >>> train, test = be.simulate().split("2021-01-01")
+        >>> calibrated = be.fit(train, "csg:crps").predict(test).crps(test.obs)
+        >>> print(calibrated.mean() < be.scoring.crps(test.obs, test.forecasts).mean())
+        True
+        """
         return self._crps(self._observations(obs))
 
     def log_score(self, obs: ArrayLike) -> Floats:
-        """Minus the log of the mass at 0, or of the density per mm above it."""
+        """Give minus the log of the mass at 0, or of the density per mm above it.
+
+        Parameters
+        ----------
+        obs
+            The observed amounts in mm.
+
+        Returns
+        -------
+        numpy.ndarray
+            A value for each case; lower is better.
+
+        References
+        ----------
+        Gneiting and Raftery (2007). Strictly proper scoring rules, prediction, and estimation.
+        Journal of the American Statistical Association 102, 359–378.
+
+        Examples
+        --------
+        >>> data = be.simulate(days=60)
+        >>> forecast = be.fit(data, "csg:crps").predict(data)
+        >>> np.allclose(forecast.log_score(0), -np.log(forecast.p_dry()))
+        True
+        """
         return self._log_score(self._observations(obs))
 
     def _per_case(self, values: ArrayLike) -> Floats:

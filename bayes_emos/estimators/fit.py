@@ -60,7 +60,7 @@ class StoredFit(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fit(Displayed, ABC):
-    """What :func:`bayes_emos.fit` and :func:`bayes_emos.load` return.
+    """A fitted model, from :func:`bayes_emos.fit` or :func:`bayes_emos.load`.
 
     Attributes
     ----------
@@ -70,6 +70,14 @@ class Fit(Displayed, ABC):
         Its ``members``, ``groups``, ``units``, ``training_period``, ``training_cases``, ``leads``,
         ``seed``, ``package_version`` and ``notes``, the ``scale`` of its default priors,
         ``forecast_scale``, the mean wet member, and the amounts' ``duration`` in hours, or 0.
+
+    Examples
+    --------
+    >>> fit = be.fit(be.simulate(days=60), "csg:crps")
+    >>> fit.record.training_cases, fit.converged
+    (360, True)
+    >>> list(fit.parameters)
+    ['a0', 'a[CTR]', 'a[P*]', 'b0', 'b1', 'delta']
     """
 
     model: "Model"
@@ -189,7 +197,19 @@ class Fit(Displayed, ABC):
         return float(np.mean(self._predict(data, None).crps(data.obs)))
 
     def summary(self) -> dict[str, Any]:
-        """The record, the coefficients and the diagnostics, as plain data."""
+        """Give the record, the coefficients and the diagnostics, as plain data.
+
+        Returns
+        -------
+        dict
+            What ``bayes-emos fit --json`` prints.
+
+        Examples
+        --------
+        >>> summary = be.fit(be.simulate(days=60), "csg:crps").summary()
+        >>> summary["model"], summary["training_cases"]
+        ('csg:crps', 360)
+        """
         return {
             "model": self.model.name,
             **msgspec.to_builtins(self.record),
@@ -210,6 +230,22 @@ class Fit(Displayed, ABC):
             The cases, or a path, DataFrame or Dataset to read. They need no observations.
         draws
             How many draws of a posterior the mixture is made of: by default 200, and 25 for BMA.
+
+        Returns
+        -------
+        Forecast
+
+        Warns
+        -----
+        DataWarning
+            For each of the :meth:`cautions`.
+
+        Examples
+        --------
+        >>> train, test = be.simulate().split("2021-01-01")
+        >>> forecast = be.fit(train, "csg:crps").predict(test)
+        >>> len(forecast) == len(test)
+        True
         """
         if draws is not None:
             require_whole("draws", draws, 1)
@@ -232,7 +268,29 @@ class Fit(Displayed, ABC):
         )
 
     def cautions(self, data: Data) -> list[str]:
-        """Signs that ``data`` differ from training in scale, lead or place, or lack some rows."""
+        """List the warnings that :meth:`predict` would give for some cases.
+
+        They tell of another scale, lead time or station than in training, or of an incomplete run.
+
+        Parameters
+        ----------
+        data
+            As for :meth:`predict`.
+
+        Returns
+        -------
+        list of str
+
+        Examples
+        --------
+        >>> fit = be.fit(be.simulate(days=60), "csg:crps")
+        >>> data = be.simulate(days=60, seed=1)
+        >>> fit.cautions(data)
+        []
+        >>> in_metres = be.EnsembleData.from_arrays(data.forecasts / 1000, members=data.members)
+        >>> len(fit.cautions(in_metres))
+        1
+        """
         data = as_data(data, self.model.extra_columns)
         found = mismatches(data, self.record) + new_station_warnings(
             data, self._stations_known(data)
@@ -281,6 +339,13 @@ class Fit(Displayed, ABC):
         ``log_prior`` leaves out the priors that tie coefficients to a learnt width or mean. They
         are part of the model, and power-scaling should not change them. A fit by ``gibbs`` has
         neither that group nor ``log_likelihood``, since it did not sample a likelihood.
+
+        Examples
+        --------
+        >>> train = be.simulate(days=30)
+        >>> tree = be.fit(train, "csg:laplace").to_arviz(train, draws=100)
+        >>> dict(tree["log_likelihood"].sizes)
+        {'chain': 4, 'draw': 100, 'case': 180}
         """
         import xarray as xr
 
@@ -312,7 +377,19 @@ class Fit(Displayed, ABC):
         return tree
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write one NetCDF file. An earlier file is replaced only once the new one is whole."""
+        """Write one NetCDF file. An earlier file is replaced only once the new one is whole.
+
+        Parameters
+        ----------
+        path
+            The file, for :func:`bayes_emos.load` or ``bayes-emos predict``.
+
+        Examples
+        --------
+        >>> be.fit(be.simulate(days=60), "csg:crps").save("fit.nc")
+        >>> be.load("fit.nc").converged
+        True
+        """
         from bayes_emos.storage.netcdf import write_tree
 
         write_tree(self._stored(), path)

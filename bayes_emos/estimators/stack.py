@@ -80,6 +80,14 @@ class Stack(Model, frozen=True, kw_only=True, tag="stack"):
         The number of blocks.
     groups, pooling, dependence
         If given, they are passed on to each component that can take them.
+    method, priors, clusters
+        Every model has these. Leave them out here, and give them to the components.
+
+    Examples
+    --------
+    >>> fit = be.fit(be.simulate(days=60), be.Stack(components=["csg:crps", "gev:crps"]))
+    >>> [label for label in fit.parameters if label.startswith("weight")]
+    ['weight[csg:crps]', 'weight[gev:crps]']
     """
 
     description: ClassVar[str] = "A mixture of models, weighted by cross-validation"

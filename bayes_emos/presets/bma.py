@@ -13,7 +13,7 @@ from bayes_emos.terms.term import TrainingSummary
 
 
 class BMA(ParametricModel, frozen=True, kw_only=True, tag="bma"):
-    """A mixture with a component for each member, of weight ``w``.
+    """Gamma Bayesian model averaging: a mixture with a component of weight ``w`` for each member.
 
     A component is dry with ``logit p = a0 + a1 f^(1/3) + a2 · 1{f = 0}``. Otherwise its cube root
     is gamma with mean ``b0 + b1 f^(1/3)`` and variance ``c0 + c1 f``. The ``a`` and ``b`` come from
@@ -26,6 +26,17 @@ class BMA(ParametricModel, frozen=True, kw_only=True, tag="bma"):
         for the maximum of the likelihood.
     dependence, groups, priors, pooling, clusters
         As for :class:`CSG`, but without partial pooling.
+
+    References
+    ----------
+    Sloughter, Raftery, Gneiting and Fraley (2007). Probabilistic quantitative precipitation
+    forecasting using Bayesian model averaging. Monthly Weather Review 135, 3209–3220.
+
+    Examples
+    --------
+    >>> fit = be.fit(be.simulate(days=60), be.BMA(method="em"))
+    >>> [label for label in fit.parameters if label.startswith("w")]
+    ['w[CTR]', 'w[P*]']
     """
 
     description: ClassVar[str] = "Bayesian model averaging, with a gamma for each member"

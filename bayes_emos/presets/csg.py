@@ -58,9 +58,10 @@ def _exponent(name: str, usual: float) -> Variable:
 
 
 class CSG(EMOS, frozen=True, kw_only=True, tag="csg"):
-    """``μ = a0 + Σ a_g · (sum of group g)``, a variance link, and a shift ``delta``.
+    """The censored shifted gamma EMOS. With its defaults it is exactly Baran and Nemoda's model.
 
-    With its defaults this is exactly the paper's model.
+    The amount is ``max(0, X - delta)``. ``X`` is gamma, with the mean
+    ``μ = a0 + Σ a_g · (sum of group g)`` and the variance that ``variance_link`` gives.
 
     Parameters
     ----------
@@ -96,6 +97,17 @@ class CSG(EMOS, frozen=True, kw_only=True, tag="csg"):
         on the ``"mean"``, the ``"spread"`` or the ``"shift"``.
     terms
         Further factors, each a dict such as ``{"term": "lead-time", "on": "spread"}``.
+
+    References
+    ----------
+    Baran and Nemoda (2016). Censored and shifted gamma distribution based EMOS model for
+    probabilistic quantitative precipitation forecasting. Environmetrics 27, 280–292.
+
+    Examples
+    --------
+    >>> model = be.CSG(method="crps", variance_link="variance-and-mean")
+    >>> list(be.fit(be.simulate(days=60), model).parameters)
+    ['a0', 'a[CTR]', 'a[P*]', 'b0', 'b1', 'b2', 'delta']
     """
 
     description: ClassVar[str] = "Baran and Nemoda's censored shifted gamma (CSG) regression"
@@ -163,7 +175,23 @@ class CSG(EMOS, frozen=True, kw_only=True, tag="csg"):
 
 
 class CSGPlus(CSG, frozen=True, kw_only=True, tag="csg-plus"):
-    """The CSG with the options that forecast best across climates. Each can be overridden."""
+    """The CSG with a richer link, seasons and station effects, which adapt to the archive.
+
+    Parameters
+    ----------
+    variance_link, spread_terms, wet_share, harmonics, shrinkage, rounding, station_effects
+        As for :class:`CSG`, with other defaults.
+    pooling
+        ``"auto"`` is partial pooling for a posterior with two stations or more, and else regional.
+    method, dependence, groups, priors, clusters, power, predictors, terms
+        As for :class:`CSG`.
+
+    Examples
+    --------
+    >>> fit = be.fit(be.simulate(days=60), be.CSGPlus(method="crps"))
+    >>> "a_wet" in fit.parameters, fit.model.pooling
+    (True, 'regional')
+    """
 
     description: ClassVar[str] = "The CSG with a richer link, seasons and station effects"
 

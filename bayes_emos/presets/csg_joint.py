@@ -93,6 +93,15 @@ class CSGJoint(EMOS, frozen=True, kw_only=True, tag="csg-joint"):
         Use the same run's forecasts at other stations. Forecast the same network as in training.
     groups, priors, predictors, station_effects, terms
         As for :class:`CSG`. Station effects may also be on the ``"baseline"``.
+    clusters
+        Not used by this model.
+
+    Examples
+    --------
+    >>> train = be.simulate(days=60, stations=3, leads=[24, 48])
+    >>> fit = be.fit(train, be.CSGJoint(neighbouring_leads=False))
+    >>> fit.model.pooling, fit.model.lead_effects, fit.model.harmonics
+    ('partial', True, 0)
     """
 
     description: ClassVar[str] = "One CSG model for all stations, lead times and seasons"

@@ -17,8 +17,9 @@ _SHAPE_LIMITS = (-0.278, 1.0)
 
 
 class GEV(EMOS, frozen=True, kw_only=True, tag="gev"):
-    """A GEV censored at 0, with the shape ``xi`` and
+    """EMOS with a generalised extreme value distribution that is censored at 0.
 
+    It has the shape ``xi``, and
     ``mean = alpha0 + Σ alpha_g · (mean of group g) + s · (share of dry members)``,
     ``scale = beta0 + beta1 · MD``.
 
@@ -28,6 +29,16 @@ class GEV(EMOS, frozen=True, kw_only=True, tag="gev"):
         As for :class:`CSG`.
     harmonics, predictors, station_effects, terms
         As for :class:`CSG`. The ``"spread"`` is the scale, and there is no ``"shift"``.
+
+    References
+    ----------
+    Scheuerer (2014). Probabilistic quantitative precipitation forecasting using ensemble model
+    output statistics. Quarterly Journal of the Royal Meteorological Society 140, 1086–1096.
+
+    Examples
+    --------
+    >>> list(be.fit(be.simulate(days=60), be.GEV(method="crps")).parameters)
+    ['alpha0', 'alpha[CTR]', 'alpha[P*]', 's', 'beta0', 'beta1', 'xi']
     """
 
     description: ClassVar[str] = "Regression with a censored generalised extreme value law"

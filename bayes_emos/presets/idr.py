@@ -97,10 +97,23 @@ class IDRFit(Fit):
 
 
 class IDR(Model, frozen=True, kw_only=True, tag="idr"):
-    """For each amount, the chance of staying at or below it falls as the ensemble mean rises.
+    """Isotonic distributional regression on the ensemble mean.
 
+    For each amount, the chance of staying at or below it falls as the ensemble mean rises.
     Nothing else is assumed, and there is nothing to tune. The forecast is a step function: it has
     no log score, and gives no chance to more than fell in training.
+
+    Parameters
+    ----------
+    groups
+        As for :class:`CSG`.
+    method, pooling, dependence, priors, clusters
+        Every model has these. Here there is nothing to choose, so leave them out.
+
+    References
+    ----------
+    Henzi, Ziegel and Gneiting (2021). Isotonic distributional regression. Journal of the Royal
+    Statistical Society B 83, 963–993.
 
     Examples
     --------

@@ -30,8 +30,9 @@ def _sd_of_roots(forecasts: Floats) -> Floats:
 
 
 class Logistic(EMOS, frozen=True, kw_only=True, tag="logistic"):
-    """The amount's square root is logistic and censored at 0, with
+    """Censored logistic regression.
 
+    The amount's square root is logistic and censored at 0, with
     ``location = a0 + Σ a_g · (mean of √f over group g)``,
     ``scale = b0 · exp(b1 · (standard deviation of √f))``.
 
@@ -41,6 +42,11 @@ class Logistic(EMOS, frozen=True, kw_only=True, tag="logistic"):
         ``"bayes"``, ``"laplace"`` or ``"ml"``.
     dependence, groups, priors, pooling, clusters, harmonics, predictors, station_effects, terms
         As for :class:`GEV`.
+
+    References
+    ----------
+    Messner, Mayr, Wilks and Zeileis (2014). Extending extended logistic regression: extended versus
+    separate versus ordered versus censored. Monthly Weather Review 142, 3003–3014.
 
     Examples
     --------

@@ -149,6 +149,8 @@ def predict_grid(
     ----------
     fit, source, out
         The fit; one or more files or datasets on one grid; a path that ends in .nc or .zarr.
+    quantiles, thresholds, credible, draws, seed, jobs, scheduler, quiet
+        As for :func:`forecast_table`.
     start
         The first date to forecast.
     scenarios
@@ -157,12 +159,22 @@ def predict_grid(
         Those of :func:`read`: ``members``, ``variable``, ``units``, ``accumulated``, ``period``,
         ``leads`` and ``limits``, which hold for each slab.
 
-    The other arguments are those of :func:`forecast_table`.
-
     Returns
     -------
     tuple of str
         What the reader guessed or converted.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> data = be.simulate(days=60)
+    >>> grid = xr.Dataset(
+    ...     {"precipitation": (("latitude", "longitude", "member"), np.ones((2, 3, 11)))},
+    ...     {"latitude": [50, 51], "longitude": [7, 8, 9], "member": list(data.members)},
+    ... )
+    >>> notes = be.predict_grid(be.fit(data, "csg:crps"), grid, "forecast.nc")
+    >>> xr.load_dataset("forecast.nc")["p_gt_5"].dims
+    ('latitude', 'longitude')
     """
     from bayes_emos.products.labelled import on_grid
     from bayes_emos.readers.fields.cases import GRID_POINT

@@ -127,7 +127,7 @@ def scenarios(
     history: Data | None = None,
     seed: int = 0,
 ) -> Floats:
-    """Calibrated members of shape ``(cases, members)``, to drive a model with.
+    """Make calibrated members with a realistic pattern in space and time, to drive a model with.
 
     Parameters
     ----------
@@ -140,6 +140,26 @@ def scenarios(
         Those observations. By default the ones in ``data``; none later than a run's issue is used.
     seed
         Of the ties, such as those at 0, and of the choice of dates.
+
+    Returns
+    -------
+    numpy.ndarray
+        Amounts in mm, of shape ``(cases, members)``.
+
+    References
+    ----------
+    Schefzik, Thorarinsdottir and Gneiting (2013). Uncertainty quantification in complex simulation
+    models using ensemble copula coupling. Statistical Science 28, 616–640.
+
+    Clark, Gangopadhyay, Hay, Rajagopalan and Wilby (2004). The Schaake shuffle: a method for
+    reconstructing space–time variability in forecasted precipitation and temperature fields.
+    Journal of Hydrometeorology 5, 243–262.
+
+    Examples
+    --------
+    >>> data = be.simulate(days=60)
+    >>> be.scenarios(be.fit(data, "csg:crps"), data["2020-02-29"]).shape
+    (6, 11)
     """
     require_whole("seed", seed, 0)
     fit = as_fit(fit)

@@ -94,7 +94,7 @@ def forecast_table(
     scheduler: Any = None,
     quiet: bool = False,
 ) -> pd.DataFrame:
-    """What ``bayes-emos predict`` writes, with a row per case.
+    """Make the table that ``bayes-emos predict`` writes.
 
     Parameters
     ----------
@@ -110,6 +110,17 @@ def forecast_table(
         With a coupling, the columns ``scenario_1`` … hold the members of :func:`scenarios`.
     jobs, scheduler, quiet
         As for :func:`fit`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per case.
+
+    Examples
+    --------
+    >>> data = be.simulate(days=60)
+    >>> list(be.forecast_table(be.fit(data, "csg:crps"), data, [0.9], [25]))
+    ['date', 'station', 'p_dry', 'mean', 'q0.9', 'p_gt_25']
     """
     fit = as_fit(fit)
     data = fit._accepted(data)

@@ -23,7 +23,22 @@ def ending_of(path: str | PathLike[str]) -> str:
 
 
 def write_forecast(table: pd.DataFrame | Forecast, path: str | PathLike[str]) -> None:
-    """Write a :func:`forecast_table` as CSV, Parquet, CF NetCDF or Zarr, by the ending."""
+    """Write a forecast as CSV, Parquet, CF NetCDF or Zarr.
+
+    Parameters
+    ----------
+    table
+        From :func:`forecast_table`; or a :class:`Forecast`, which gets the default columns.
+    path
+        Its ending chooses the format: ``.csv``, ``.parquet``, ``.nc`` or ``.zarr``.
+
+    Examples
+    --------
+    >>> data = be.simulate(days=60)
+    >>> be.write_forecast(be.forecast_table(be.fit(data, "csg:crps"), data), "forecast.csv")
+    >>> Path("forecast.csv").read_text().splitlines()[0]
+    'date,station,p_dry,mean,q0.1,q0.5,q0.9,p_gt_0,p_gt_5'
+    """
     if isinstance(table, Forecast):
         table = table.to_dataframe()
     if not isinstance(table, pd.DataFrame):

@@ -70,7 +70,7 @@ def _keeping_gaps(name: str, observed: Any) -> Any:
 
 
 class CensoredShiftedGamma(pm.Continuous):
-    """``max(0, X - shift)`` with a gamma ``X``: a mass at 0, and a density above it.
+    """A PyMC distribution: ``max(0, X - shift)`` with a gamma ``X``, so it has a mass at 0.
 
     Meant for observed variables and for predictive sampling: NUTS cannot sample a free variable
     that has a point mass. So a missing observation is not imputed while sampling. It adds nothing
@@ -78,6 +78,8 @@ class CensoredShiftedGamma(pm.Continuous):
 
     Parameters
     ----------
+    name : str
+        The variable's name in the model.
     mu, sigma : tensor_like of float
         The mean and the standard deviation of ``X``.
     shape, scale : tensor_like of float
@@ -88,6 +90,22 @@ class CensoredShiftedGamma(pm.Continuous):
     resolution : float, optional
         The step in which the gauge reports. A wet reading then stands for the amounts that round
         to it, the lowest down to 0, and its probability is divided by the step as a density is.
+    args, kwargs
+        PyMC's usual ones, such as ``observed`` and ``dims``.
+
+    References
+    ----------
+    Scheuerer and Hamill (2015). Statistical postprocessing of ensemble precipitation forecasts by
+    fitting censored, shifted gamma distributions. Monthly Weather Review 143, 4578–4596.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> with pm.Model() as model:
+    ...     mu = pm.HalfNormal("mu", 5)
+    ...     rain = be.CensoredShiftedGamma("rain", mu=mu, sigma=3, shift=1, observed=[0, 2.5])
+    >>> model.observed_RVs
+    [rain]
     """
 
     rv_type = _CensoredShiftedGammaRV
@@ -112,7 +130,24 @@ class CensoredShiftedGamma(pm.Continuous):
         resolution: float = 0.0,
         **kw: Any,
     ) -> Any:
-        """The distribution outside a model, with the arguments of the class."""
+        """Make the distribution outside a model, for ``pm.draw``, ``pm.logp`` and the like.
+
+        Parameters
+        ----------
+        mu, sigma, shift, scale, resolution
+            As for :class:`CensoredShiftedGamma`.
+        kw
+            The gamma's ``shape``, beside ``scale``; and PyMC's usual arguments, such as ``size``.
+
+        Returns
+        -------
+        pytensor.tensor.TensorVariable
+
+        Examples
+        --------
+        >>> be.CensoredShiftedGamma.dist(mu=3.0, sigma=2.0, shift=0.5, size=4).type.shape
+        (4,)
+        """
         k = None if scale is None else kw.pop("_k" if "_k" in kw else "shape", None)
         given = [argument is not None for argument in (mu, sigma, k, scale)]
         if shift is None or given not in ([True, True, False, False], [False, False, True, True]):

@@ -12,7 +12,22 @@ from bayes_emos.errors import WARNING, InputError, in_callers_terms, listed, req
 
 @dataclass(frozen=True)
 class Limits:
-    """The most that :func:`bayes_emos.read` takes on. ``gib`` bounds the decompressed size."""
+    """The largest input that :func:`bayes_emos.read` accepts.
+
+    Parameters
+    ----------
+    cases, members
+        The most of each.
+    gib
+        The most GiB once decompressed.
+
+    Examples
+    --------
+    >>> table = be.simulate(days=10).to_dataframe()
+    >>> be.read(table, limits=be.Limits(members=5))
+    Traceback (most recent call last):
+    bayes_emos.errors.InputError: ...over 5 members...
+    """
 
     cases: int = 50_000_000
     members: int = 1000
@@ -25,7 +40,24 @@ class Limits:
             raise InputError(f"The limit on size is {self.gib}. Give a positive number of GiB.")
 
     def check(self, *, cases: float = 0, members: int = 0, size: float = 0) -> None:
-        """Refuse what is too large, before any memory is taken for it."""
+        """Refuse what is too large, before any memory is taken for it.
+
+        Parameters
+        ----------
+        cases, members, size
+            What an input holds; its size is in bytes once decompressed.
+
+        Raises
+        ------
+        InputError
+            If one of them is over its limit.
+
+        Examples
+        --------
+        >>> be.Limits(cases=100).check(cases=1000)
+        Traceback (most recent call last):
+        bayes_emos.errors.InputError: This holds over 100 cases...
+        """
         for found, most, unit, option in (
             (members, self.members, "members", "members"),
             (cases, self.cases, "cases", "cases"),

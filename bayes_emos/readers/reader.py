@@ -101,6 +101,13 @@ def read(
     -----
     DataWarning
         If something looks wrong.
+
+    Examples
+    --------
+    >>> be.simulate(days=10, members=3).to_dataframe().to_csv("archive.csv", index=False)
+    >>> data = be.read("archive.csv")
+    >>> len(data), data.groups
+    (60, (('CTR',), ('P1', 'P2')))
     """
     reading = Reading.of(
         members=members,

@@ -35,6 +35,30 @@ def pit(obs: ArrayLike, forecast: AnyForecast, *, seed: Seed = 0) -> Floats:
     It is ``F(obs)``, and uniform over the jump where ``F`` has one, as on a dry day. For M raw
     members it is the observation's rank, with ties broken at random, spread evenly over its bin of
     the M + 1.
+
+    Parameters
+    ----------
+    obs, forecast
+        As for :func:`crps`.
+    seed
+        Of the values within a jump.
+
+    Returns
+    -------
+    numpy.ndarray
+        From 0 to 1, for each case.
+
+    References
+    ----------
+    Gneiting, Balabdaoui and Raftery (2007). Probabilistic forecasts, calibration and sharpness.
+    Journal of the Royal Statistical Society B 69, 243–268.
+
+    Examples
+    --------
+    >>> train, test = be.simulate().split("2021-01-01")
+    >>> values = be.scoring.pit(test.obs, be.fit(train, "csg:crps").predict(test))
+    >>> print(values.mean().round(1))
+    0.5
     """
     y, made = paired(obs, forecast)
     return pit_between(made._cdf_limits(y), made, np.random.default_rng(seed).random(len(made)))
@@ -46,7 +70,34 @@ def histogram(values: Floats, bins: int) -> Integers:
 
 
 def rank_histogram(obs: ArrayLike, members: ArrayLike, *, seed: Seed = 0) -> Integers:
-    """How often the observation took each of the M + 1 ranks. Ties are broken at random."""
+    """Count how often the observation took each rank among the members.
+
+    A calibrated ensemble has equal counts. High counts at both ends mean too little spread.
+
+    Parameters
+    ----------
+    obs
+        The observed amounts in mm.
+    members
+        Of shape ``(cases, M)``.
+    seed
+        Of the ties, which are broken at random.
+
+    Returns
+    -------
+    numpy.ndarray
+        M + 1 counts, from below all members to above all.
+
+    References
+    ----------
+    Hamill (2001). Interpretation of rank histograms for verifying ensemble forecasts. Monthly
+    Weather Review 129, 550–560.
+
+    Examples
+    --------
+    >>> be.scoring.rank_histogram([0.5, 7.0, 9.0], [[1, 2], [1, 2], [1, 2]])
+    array([1, 0, 2])
+    """
     return histogram(pit(obs, members, seed=seed), np.shape(members)[1] + 1)
 
 
@@ -67,8 +118,32 @@ def _distance(ordered: Floats) -> float:
 def ks_test(pit_values: ArrayLike, *, seed: Seed = 0) -> KSTest:
     """The Kolmogorov-Smirnov test of PIT values against the uniform distribution.
 
+    The statistic is ``max |G(u) - u|``, where ``G`` is the empirical CDF of the values.
+
     Any forecast fails it on enough cases, so above 2,500 it also gives the mean p-value of 10,000
     subsamples of that size. It takes the cases as independent.
+
+    Parameters
+    ----------
+    pit_values
+        From :func:`pit`. Missing ones are left out.
+    seed
+        Of the subsamples.
+
+    Returns
+    -------
+    KSTest
+        With ``statistic``, ``p_value`` and ``mean_subsample_p``, which is NaN up to 2,500 cases.
+
+    References
+    ----------
+    Baran and Nemoda (2016). Censored and shifted gamma distribution based EMOS model for
+    probabilistic quantitative precipitation forecasting. Environmetrics 27, 280–292.
+
+    Examples
+    --------
+    >>> be.scoring.ks_test([0.25, 0.5, 0.75]).statistic
+    0.25
     """
     from scipy.stats import kstwo
 
@@ -97,13 +172,28 @@ def _events(obs: ArrayLike, probability: ArrayLike, threshold: float) -> tuple[F
 
 
 def reliability(obs: ArrayLike, probability: ArrayLike, *, threshold: float = 0.0) -> pd.DataFrame:
-    """How often ``obs > threshold`` came true, in 11 bins of its forecast probability.
+    """Count how often ``obs > threshold`` came true, in 11 bins of its forecast probability.
+
+    Parameters
+    ----------
+    obs, probability
+        A value per case: the amount in mm, and the forecast chance of more than ``threshold``.
+    threshold
+        In mm.
 
     Returns
     -------
     pandas.DataFrame
         A row per bin, with breaks at 0.05, 0.15 … 0.95: ``cases``, their mean ``probability``,
         and the observed ``frequency``.
+
+    Examples
+    --------
+    >>> be.scoring.reliability([0, 0, 2, 5], [0.1, 0.5, 0.5, 0.9]).dropna()
+       cases  probability  frequency
+    1      1          0.1        0.0
+    5      2          0.5        0.5
+    9      1          0.9        1.0
     """
     event, p = _events(obs, probability, threshold)
     bins = np.digitize(p, _BREAKS)
@@ -148,6 +238,11 @@ def isotonic_reliability(
     pandas.DataFrame
         A row for each ``probability``, rounded to 0.001: its ``cases``, the fitted ``frequency``,
         and the band's ``low`` and ``high``.
+
+    References
+    ----------
+    Dimitriadis, Gneiting and Jordan (2021). Stable reliability diagrams for probabilistic
+    classifiers. Proceedings of the National Academy of Sciences 118, e2016191118.
 
     Examples
     --------
@@ -211,7 +306,34 @@ class BrierDecomposition:
 def brier_decomposition(
     obs: ArrayLike, probability: ArrayLike, *, threshold: float = 0.0
 ) -> BrierDecomposition:
-    """Murphy's parts of the mean Brier score, on the bins of :func:`reliability`."""
+    """Split the mean Brier score into ``reliability - resolution + uncertainty + within_bins``.
+
+    Each bin of :func:`reliability` has a share ``w`` of the cases, a mean probability ``p`` and an
+    observed frequency ``o``; ``ō`` is the overall frequency. Then the reliability is
+    ``Σ w (p - o)²``, the resolution ``Σ w (o - ō)²`` and the uncertainty ``ō (1 - ō)``. The rest is
+    due to the probabilities' differences within the bins.
+
+    Parameters
+    ----------
+    obs, probability, threshold
+        As for :func:`reliability`.
+
+    Returns
+    -------
+    BrierDecomposition
+        With ``brier``, ``reliability``, ``resolution``, ``uncertainty`` and ``within_bins``.
+
+    References
+    ----------
+    Murphy (1973). A new vector partition of the probability score. Journal of Applied Meteorology
+    12, 595–600.
+
+    Examples
+    --------
+    >>> parts = be.scoring.brier_decomposition([0, 3], [0.5, 0.5])
+    >>> parts.brier, parts.reliability, parts.resolution, parts.uncertainty
+    (0.25, 0.0, 0.0, 0.25)
+    """
     event, p = _events(obs, probability, threshold)
     bins = reliability(obs, probability, threshold=threshold).dropna()
     share, climate = bins.cases / p.size, float(event.mean())

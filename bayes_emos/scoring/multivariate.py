@@ -30,10 +30,32 @@ def _per_group(
 
 
 def energy_score(obs: ArrayLike, members: ArrayLike, *, by: ArrayLike) -> pd.Series:
-    """``mean ‖x_i - y‖ - ½ mean ‖x_i - x_j‖``, in mm: the CRPS of a whole field.
+    """Give the energy score, ``mean ‖x_i - y‖ - ½ mean ‖x_i - x_j‖``: the CRPS of a whole field.
 
-    ``by`` labels the cases that form one field, such as their dates, and the result has a value for
-    each label. Cases with anything missing are left out.
+    Parameters
+    ----------
+    obs
+        The observed amounts ``y`` in mm.
+    members
+        The members ``x_i``, of shape ``(cases, members)``. Cases with anything missing are left
+        out.
+    by
+        A label for each case, such as its date. The cases of one label form a field.
+
+    Returns
+    -------
+    pandas.Series
+        In mm, for each label; lower is better.
+
+    References
+    ----------
+    Gneiting and Raftery (2007). Strictly proper scoring rules, prediction, and estimation. Journal
+    of the American Statistical Association 102, 359–378.
+
+    Examples
+    --------
+    >>> be.scoring.energy_score([0, 0], [[3, 3], [4, 4]], by=["Monday", "Monday"]).tolist()
+    [5.0]
     """
 
     def score(y: Floats, x: Floats) -> float:
@@ -45,9 +67,32 @@ def energy_score(obs: ArrayLike, members: ArrayLike, *, by: ArrayLike) -> pd.Ser
 def variogram_score(
     obs: ArrayLike, members: ArrayLike, *, by: ArrayLike, order: float = 0.5
 ) -> pd.Series:
-    """``Σ (|y_k - y_l|^order - mean |x_k - x_l|^order)²`` over a field's ordered pairs.
+    """Give the variogram score, which is more sensitive to a field's pattern than the energy score.
 
-    It is more sensitive to the pattern than :func:`energy_score`, whose arguments it shares.
+    It is ``Σ (|y_k - y_l|^order - mean |x_k - x_l|^order)²`` over the field's ordered pairs of
+    cases, with the mean over the members.
+
+    Parameters
+    ----------
+    obs, members, by
+        As for :func:`energy_score`.
+    order
+        The power of the differences.
+
+    Returns
+    -------
+    pandas.Series
+        A value for each label; lower is better.
+
+    References
+    ----------
+    Scheuerer and Hamill (2015). Variogram-based proper scoring rules for probabilistic forecasts of
+    multivariate quantities. Monthly Weather Review 143, 1321–1334.
+
+    Examples
+    --------
+    >>> be.scoring.variogram_score([0, 4], [[1, 3], [1, 3]], by=["Monday", "Monday"]).tolist()
+    [8.0]
     """
 
     def score(y: Floats, x: Floats) -> float:

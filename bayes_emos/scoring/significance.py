@@ -63,8 +63,9 @@ def diebold_mariano(
 ) -> DMTest:
     """Test whether two forecasts have the same expected score.
 
-    The differences are averaged by date, and their variance is Newey and West's. The statistic is
-    held against Student's t, with the degrees of freedom of that variance.
+    The differences ``d`` are averaged by date. The statistic is ``mean(d) / √V``, where ``V`` is
+    Newey and West's variance of that mean. It is compared with Student's t, with the degrees of
+    freedom of that variance.
 
     Parameters
     ----------
@@ -78,6 +79,29 @@ def diebold_mariano(
         the test case by case), or as many as the horizon needs.
     horizon
         How many dates ahead the forecasts look: 7 for daily ones with a lead of a week.
+
+    Returns
+    -------
+    DMTest
+        Its ``statistic`` is negative if ``scores`` are the better, and its ``p_value`` is
+        two-sided. Both are NaN if the dates are too few.
+
+    References
+    ----------
+    Diebold and Mariano (1995). Comparing predictive accuracy. Journal of Business & Economic
+    Statistics 13, 253–263.
+
+    Newey and West (1987). A simple, positive semi-definite, heteroskedasticity and autocorrelation
+    consistent covariance matrix. Econometrica 55, 703–708.
+
+    Examples
+    --------
+    >>> train, test = be.simulate().split("2021-01-01")
+    >>> calibrated = be.fit(train, "csg:crps").predict(test).crps(test.obs)
+    >>> raw = be.scoring.crps(test.obs, test.forecasts)
+    >>> result = be.scoring.diebold_mariano(calibrated, raw, dates=test.dates)
+    >>> result.statistic < 0, result.p_value < 0.05
+    (True, True)
     """
     count, own, other = _by_date(dates, scores, reference)
     size = count.size
@@ -114,9 +138,36 @@ def bootstrap_interval(
     seed: Seed = 0,
     horizon: int = 1,
 ) -> tuple[float, float]:
-    """An interval for the mean score or, with a reference, for the skill against it.
+    """Give a confidence interval for the mean score or, with a reference, for the skill.
 
     It comes from 2,000 resamples of blocks of consecutive dates, and is NaN for under five dates.
+
+    Parameters
+    ----------
+    scores, reference, dates, horizon
+        As for :func:`diebold_mariano`.
+    level
+        That of the interval.
+    seed
+        Of the resampling.
+
+    Returns
+    -------
+    tuple of float
+        The lower and the upper end.
+
+    References
+    ----------
+    Künsch (1989). The jackknife and the bootstrap for general stationary observations. The Annals
+    of Statistics 17, 1217–1241.
+
+    Examples
+    --------
+    >>> data = be.simulate(days=60)
+    >>> scores = be.scoring.crps(data.obs, data.forecasts)
+    >>> low, high = be.scoring.bootstrap_interval(scores, dates=data.dates)
+    >>> print(low < scores.mean() < high)
+    True
     """
     if not 0 < level < 1:
         raise InputError(f"The interval's level is {level}. Give 0.95 for 95%.")

@@ -38,10 +38,10 @@ def _inside(pit: Floats, level: float) -> Floats:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Verification(Displayed):
-    """Scores of several forecasts on the same cases.
+    """Scores of several forecasts on the same cases, from :func:`verify`.
 
     With several lead times each table has a column ``lead``, and a block of rows for each.
-    Intervals are 95%, from a bootstrap over blocks of dates.
+    Confidence intervals are 95%, from a bootstrap over blocks of dates.
 
     Attributes
     ----------
@@ -53,8 +53,17 @@ class Verification(Displayed):
         The ``thresholds``, and the nominal ``level`` of the central interval.
     reference
         The forecast that skill is measured against. One named ``climatology`` is a second.
+    seed
+        Of the bootstrap and of the subsamples in ``ks_tests``.
     lead_hours
         How far the forecasts look ahead at least, where the labels do not say.
+
+    Examples
+    --------
+    >>> result = be.scoring.verify([0, 4], {"raw": [[0, 2], [3, 5]]})
+    >>> result.scores[["forecast", "cases", "crps"]]
+      forecast  cases  crps
+    0      raw      2   0.5
     """
 
     labels: pd.DataFrame
@@ -136,12 +145,49 @@ class Verification(Displayed):
         return {name: value, f"{name}_low": low, f"{name}_high": high}
 
     def skill_of(self, name: str, reference: str | None = None) -> tuple[float, ...]:
-        """A forecast's CRPS skill over all the cases, and the two ends of its interval."""
+        """Give a forecast's CRPS skill over all the cases, with its confidence interval.
+
+        Parameters
+        ----------
+        name
+            The forecast.
+        reference
+            The one that it is measured against. By default the attribute ``reference``.
+
+        Returns
+        -------
+        tuple of float
+            The skill, and the lower and upper ends of its 95% interval.
+
+        Examples
+        --------
+        >>> result = be.compare(be.simulate(days=90), ["csg:crps"], quiet=True)
+        >>> skill, low, high = result.skill_of("csg:crps", "climatology")
+        >>> print(0 < low < skill < high)
+        True
+        """
         scores = self.columns[name]["crps"], self.columns[reference or self.reference]["crps"]
         return tuple(self._with_interval("crpss", *scores).values())
 
     def p_value(self, first: str, second: str) -> float:
-        """The Diebold-Mariano test's, for equal CRPS of two forecasts over all the cases."""
+        """Test two forecasts for equal CRPS over all the cases, by the Diebold-Mariano test.
+
+        Parameters
+        ----------
+        first, second
+            Their names.
+
+        Returns
+        -------
+        float
+            The two-sided p-value.
+
+        Examples
+        --------
+        >>> result = be.compare(be.simulate(days=90), ["csg:crps"], quiet=True)
+        >>> result.p_value("csg:crps", "climatology") < 0.05
+        True
+        """
         scores = self.columns[first]["crps"], self.columns[second]["crps"]
         return diebold_mariano(*scores, dates=self._dates, horizon=self.horizon).p_value
 
@@ -245,10 +291,24 @@ class Verification(Displayed):
         return self._table(rows)
 
     def diebold_mariano(self, *, by_case: bool = False) -> pd.DataFrame:
-        """The matrix of tests, with a row per cell; a negative statistic favours ``forecast``.
+        """Test every pair of forecasts, by the CRPS and by the median's absolute error.
 
-        Above the diagonal the ``score`` is the CRPS, and below it the median's absolute error.
-        ``by_case`` takes the cases as independent, as the paper does.
+        Parameters
+        ----------
+        by_case
+            Take the cases as independent, as the paper does. By default the unit is the date.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each cell of the paper's matrix, whose ``score`` is the CRPS above the
+            diagonal and the absolute error below it. A negative statistic favours ``forecast``.
+
+        Examples
+        --------
+        >>> result = be.compare(be.simulate(days=90), ["csg:crps"], quiet=True)
+        >>> list(result.diebold_mariano())
+        ['forecast', 'against', 'score', 'statistic', 'p_value']
         """
 
         def rows(part: Verification) -> Iterator[dict[str, Any]]:
@@ -273,7 +333,24 @@ class Verification(Displayed):
         return self._table(rows)
 
     def by(self, key: str) -> pd.DataFrame:
-        """The mean scores for each ``"station"``, ``"month"`` (1 to 12) or ``"lead"``."""
+        """Break the mean scores down.
+
+        Parameters
+        ----------
+        key
+            ``"station"``, ``"month"`` (1 to 12) or ``"lead"``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each of those and each forecast.
+
+        Examples
+        --------
+        >>> result = be.compare(be.simulate(days=90), ["csg:crps"], quiet=True)
+        >>> result.by("station").pivot(index="station", columns="forecast", values="crps").shape
+        (6, 3)
+        """
         if key not in ("station", "month", "lead"):
             raise InputError(
                 f"Scores cannot be broken down by {key!r}. Use station, month or lead."
@@ -334,6 +411,18 @@ def verify(
         also sets the nominal level; with none, the first forecast and 90%.
     seed
         Of the PIT's ties and the bootstrap.
+
+    Returns
+    -------
+    Verification
+
+    Examples
+    --------
+    >>> train, test = be.simulate().split("2021-01-01")
+    >>> forecasts = {"csg": be.fit(train, "csg:crps").predict(test), "raw": test.forecasts}
+    >>> result = be.scoring.verify(test.obs, forecasts, dates=test.dates)
+    >>> result.reference, result.models
+    ('raw', ['csg'])
     """
     if not forecasts or (reference is not None and reference not in forecasts):
         raise InputError("Give at least one forecast, and one of their names as the reference.")

@@ -14,7 +14,15 @@ from bayes_emos.errors import InputError
 class Prior(
     msgspec.Struct, frozen=True, forbid_unknown_fields=True, tag=True, tag_field="distribution"
 ):
-    """A density whose logarithm is linear in ``log x``, ``log² x``, ``x`` and ``x²``."""
+    """The base of all priors. Give them to a model, as ``priors={"delta": …}``.
+
+    Each log density is linear in ``log x``, ``log² x``, ``x`` and ``x²``.
+
+    Examples
+    --------
+    >>> isinstance(be.priors.Gamma(2, 3), be.priors.Prior)
+    True
+    """
 
     _any_sign: ClassVar[tuple[str, ...]] = ("mu",)
 
@@ -26,7 +34,18 @@ class Prior(
 
     @abstractmethod
     def factors(self) -> tuple[float, float, float, float]:
-        """The factors of those four terms."""
+        """Give the log density, up to a constant.
+
+        Returns
+        -------
+        tuple of float
+            The factors of ``log x``, ``log² x``, ``x`` and ``x²``.
+
+        Examples
+        --------
+        >>> be.priors.Gamma(2.0, 3.0).factors()
+        (1.0, 0.0, -3.0, 0.0)
+        """
 
     @abstractmethod
     def _uncut(self, stats: Any) -> Any:
@@ -42,18 +61,65 @@ class Prior(
         return uncut.logpdf, uncut.isf, uncut.sf(limits[::-1])
 
     def log_density(self, x: Floats, limits: tuple[float, float] = (0.0, math.inf)) -> Floats:
-        """The log density at ``x``, normalised within ``limits``."""
+        """Give the log density.
+
+        Parameters
+        ----------
+        x
+            Values within the limits.
+        limits
+            The range that the prior is cut to, and normalised within.
+
+        Returns
+        -------
+        numpy.ndarray
+
+        Examples
+        --------
+        >>> be.priors.Exponential(1.0).log_density(np.array([1.0, 2.0]))
+        array([-1., -2.])
+        """
         log_density, _, (least, most) = self._cut_to(limits)
         return log_density(x) - np.log(most - least)
 
     def draw(self, size: int, limits: tuple[float, float], rng: np.random.Generator) -> Floats:
-        """Random values within ``limits``."""
+        """Draw random values.
+
+        Parameters
+        ----------
+        size
+            How many.
+        limits
+            The range that the prior is cut to.
+        rng
+            A NumPy generator.
+
+        Returns
+        -------
+        numpy.ndarray
+
+        Examples
+        --------
+        >>> values = be.priors.Normal(0, 5).draw(100, (-1, 1), np.random.default_rng(0))
+        >>> print(np.abs(values).max() < 1)
+        True
+        """
         _, inverse, (least, most) = self._cut_to(limits)
         return inverse(rng.uniform(least, most, size))
 
 
 class HalfNormal(Prior, frozen=True):
-    """``∝ exp(-x² / 2σ²)``."""
+    """A half-normal prior, ``∝ exp(-x² / 2σ²)`` for ``x ≥ 0``.
+
+    Parameters
+    ----------
+    sigma
+        The scale σ.
+
+    Examples
+    --------
+    >>> model = be.CSG(priors={"a[CTR]": be.priors.HalfNormal(sigma=0.5)})
+    """
 
     sigma: float
 
@@ -76,15 +142,45 @@ class _Gaussian(Prior, frozen=True):
 
 
 class Normal(_Gaussian, frozen=True):
-    """For a coefficient that may be negative."""
+    """A normal prior, for a coefficient that may be negative.
+
+    Parameters
+    ----------
+    mu, sigma
+        The mean and the standard deviation.
+
+    Examples
+    --------
+    >>> model = be.GEV(priors={"xi": be.priors.Normal(mu=0.2, sigma=0.1)})
+    """
 
 
 class TruncatedNormal(_Gaussian, frozen=True):
-    """A normal density, cut off at 0."""
+    """A normal prior, cut off at 0.
+
+    Parameters
+    ----------
+    mu, sigma
+        The mean and the standard deviation before the cut.
+
+    Examples
+    --------
+    >>> model = be.CSG(priors={"a0": be.priors.TruncatedNormal(mu=1, sigma=0.5)})
+    """
 
 
 class Exponential(Prior, frozen=True):
-    """``∝ exp(-lam x)``."""
+    """An exponential prior, ``∝ exp(-lam x)``.
+
+    Parameters
+    ----------
+    lam
+        The rate: one over the mean.
+
+    Examples
+    --------
+    >>> model = be.CSG(priors={"b0": be.priors.Exponential(lam=0.5)})
+    """
 
     lam: float
 
@@ -96,7 +192,17 @@ class Exponential(Prior, frozen=True):
 
 
 class Gamma(Prior, frozen=True):
-    """Shape ``alpha`` and rate ``beta``."""
+    """A gamma prior, ``∝ x^(alpha - 1) exp(-beta x)``.
+
+    Parameters
+    ----------
+    alpha, beta
+        The shape and the rate.
+
+    Examples
+    --------
+    >>> model = be.CSG(priors={"delta": be.priors.Gamma(alpha=2, beta=3)})
+    """
 
     alpha: float
     beta: float
@@ -109,7 +215,17 @@ class Gamma(Prior, frozen=True):
 
 
 class LogNormal(Prior, frozen=True):
-    """``log x`` is normal with mean ``mu`` and standard deviation ``sigma``."""
+    """A log-normal prior.
+
+    Parameters
+    ----------
+    mu, sigma
+        The mean and the standard deviation of ``log x``.
+
+    Examples
+    --------
+    >>> model = be.CSG(priors={"b1": be.priors.LogNormal(mu=0, sigma=1)})
+    """
 
     mu: float
     sigma: float

@@ -24,7 +24,28 @@ def _histogram(result: Verification, name: str, edges: np.ndarray, ax: Axes) -> 
 
 
 def rank_histogram(result: Verification, name: str = "raw", *, ax: Axes | None = None) -> Axes:
-    """The rank of the observation among the raw members. The dashed line is calibration."""
+    """Draw the rank of the observation among the raw members.
+
+    The dashed line is what a calibrated ensemble would give.
+
+    Parameters
+    ----------
+    result
+        From :func:`bayes_emos.compare` or :func:`bayes_emos.scoring.verify`.
+    name
+        The ensemble.
+    ax
+        The axes to draw on. By default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> result = be.compare(be.simulate(days=90), ["csg:crps"], quiet=True)
+    >>> ax = be.figures.rank_histogram(result)
+    """
     ax = prepared(ax, "Rank of the observation", "Share of cases (%)", name)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     return _histogram(result, name, np.arange(result.criteria.members + 2) + 0.5, ax)
@@ -33,7 +54,30 @@ def rank_histogram(result: Verification, name: str = "raw", *, ax: Axes | None =
 def pit_histogram(
     result: Verification, name: str, *, bins: int = 10, ax: Axes | None = None
 ) -> Axes:
-    """The PIT of one forecast. The dashed line is calibration."""
+    """Draw the histogram of a forecast's probability integral transform (PIT).
+
+    The dashed line is what a calibrated forecast would give.
+
+    Parameters
+    ----------
+    result
+        From :func:`bayes_emos.compare` or :func:`bayes_emos.scoring.verify`.
+    name
+        The forecast.
+    bins
+        The number of bars.
+    ax
+        The axes to draw on. By default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> result = be.compare(be.simulate(days=90), ["csg:crps"], quiet=True)
+    >>> ax = be.figures.pit_histogram(result, "csg:crps")
+    """
     ax = prepared(
         ax, "Probability integral transform", "Share of cases (%)", short_names([name])[name]
     )
@@ -52,7 +96,27 @@ def _diagram(
 
 
 def reliability_diagram(result: Verification, threshold: float, *, ax: Axes | None = None) -> Axes:
-    """Observed frequency against forecast probability in bins, above a strip with their counts."""
+    """Draw the observed frequency against the forecast probability, in bins with their counts.
+
+    Parameters
+    ----------
+    result
+        From :func:`bayes_emos.compare` or :func:`bayes_emos.scoring.verify`.
+    threshold
+        In mm: one of those that were scored.
+    ax
+        The axes to draw on. By default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> data = be.simulate(days=90)
+    >>> result = be.compare(data, ["csg:crps"], thresholds=[5], quiet=True)
+    >>> ax = be.figures.reliability_diagram(result, 5)
+    """
     ax, shown = _diagram(result, threshold, ax)
     strip, lines = ax.inset_axes((0, -0.28, 1, 0.22), sharex=ax), []
     for name, colour in shown.items():
@@ -71,7 +135,29 @@ def reliability_diagram(result: Verification, threshold: float, *, ax: Axes | No
 def isotonic_reliability(
     result: Verification, threshold: float, name: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Reliability curves without bins, and the 90% consistency band of one forecast."""
+    """Draw reliability curves without bins, and the 90% consistency band of one forecast.
+
+    Parameters
+    ----------
+    result
+        From :func:`bayes_emos.compare` or :func:`bayes_emos.scoring.verify`.
+    threshold
+        In mm: one of those that were scored.
+    name
+        The forecast that gets the band. By default the model with the lowest CRPS.
+    ax
+        The axes to draw on. By default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> data = be.simulate(days=90)
+    >>> result = be.compare(data, ["csg:crps"], thresholds=[5], quiet=True)
+    >>> ax = be.figures.isotonic_reliability(result, 5)
+    """
     require_one_of("forecast", name := name or best_model(result), list(result.columns))
     ax, shown = _diagram(result, threshold, ax)
     lines = []

@@ -26,12 +26,27 @@ def _true_scale(ax: Axes, axis: str) -> None:
 def coefficients_over_time(
     result: Comparison, name: str, *, weights: bool = True, ax: Axes | None = None
 ) -> Axes:
-    """A model's coefficients in each window, at the first lead time.
+    """Draw a model's coefficients in each rolling window, at the first lead time.
 
     Parameters
     ----------
+    result
+        From :func:`bayes_emos.compare`.
+    name
+        The model.
     weights
         Whether to draw the members' weights, or else the other coefficients.
+    ax
+        The axes to draw on. By default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> result = be.compare(be.simulate(days=45), ["csg:crps"], window=40, quiet=True)
+    >>> ax = be.figures.coefficients_over_time(result, "csg:crps")
     """
     require_one_of("forecast", name, list(dict.fromkeys(run.name for run in result.runs)))
     run = next(run for run in result.runs if run.name == name)
@@ -59,7 +74,25 @@ def coefficients_over_time(
 
 
 def posterior(fit: Fit, *, colour: str = PALETTE[0], ax: Axes | None = None) -> Axes:
-    """The median and the 50% and 90% intervals of the coefficients that all stations share."""
+    """Draw the median and the 50% and 90% intervals of the coefficients that all stations share.
+
+    Parameters
+    ----------
+    fit
+        One posterior. Of a fit with ``parts``, give one of those.
+    colour
+        Any that Matplotlib knows.
+    ax
+        The axes to draw on. By default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ax = be.figures.posterior(be.fit(be.simulate(days=60), "csg:laplace"))
+    """
     if (own := fit._posterior) is None:
         raise InputError("This figure needs one posterior. Fit with the method bayes or laplace.")
     coefficients = own.design.coefficients

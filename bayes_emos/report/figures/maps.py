@@ -51,7 +51,28 @@ def _map(
 def skill_map(
     result: Comparison, name: str | None = None, reference: str = "raw", *, ax: Axes | None = None
 ) -> Axes:
-    """A forecast's CRPS skill at each station. Red is where it does harm."""
+    """Map a forecast's CRPS skill at each station. Red is where it does harm.
+
+    Parameters
+    ----------
+    result
+        From :func:`bayes_emos.compare`, for stations with coordinates.
+    name
+        The forecast. By default the model with the lowest CRPS.
+    reference
+        The forecast that it is measured against.
+    ax
+        The axes to draw on. By default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> result = be.compare(be.simulate(days=90, places=True), ["csg:crps"], quiet=True)
+    >>> ax = be.figures.skill_map(result)
+    """
     for own in (name := name or best_model(result), reference):
         require_one_of("forecast", own, list(result.columns))
     scores = pd.DataFrame(
@@ -78,13 +99,27 @@ def skill_map(
 
 
 def exceedance_map(forecast: Any, threshold: float, *, ax: Axes | None = None) -> Axes:
-    """The probability of more than ``threshold`` mm, by latitude and longitude.
+    """Map the chance of more than some amount, by latitude and longitude.
 
     Parameters
     ----------
     forecast
         A ``Forecast``; or what ``predict`` wrote, as an xarray Dataset or a DataFrame. Of several
         times the first is drawn; select another beforehand.
+    threshold
+        In mm.
+    ax
+        The axes to draw on. By default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> data = be.simulate(days=60, places=True)
+    >>> forecast = be.fit(data, "csg:crps").predict(data)
+    >>> ax = be.figures.exceedance_map(forecast["2020-02-01"], 5)
     """
     name = exceedance_column(threshold)
     if isinstance(forecast, Forecast):

@@ -26,7 +26,24 @@ _DATES_SHOWN = 24
 
 
 def skill(result: Verification, *, ax: Axes | None = None) -> Axes:
-    """Each forecast's CRPS skill with its 95% interval, over all lead times together."""
+    """Draw each forecast's CRPS skill with its 95% confidence interval, over all lead times.
+
+    Parameters
+    ----------
+    result
+        From :func:`bayes_emos.compare` or :func:`bayes_emos.scoring.verify`.
+    ax
+        The axes to draw on. By default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> result = be.compare(be.simulate(days=90), ["csg:crps"], quiet=True)
+    >>> ax = be.figures.skill(result)
+    """
     label = f"CRPS skill against {result.reference} (%)"
     ax = prepared(ax, label, "", "All lead times together" if result.by_lead else "")
     names = [n for n in result.columns if n != result.reference]
@@ -56,7 +73,25 @@ def _by_lead(result: Verification, values: dict[str, Any], ylabel: str, ax: Axes
 
 
 def crps_by_lead(result: Verification, *, ax: Axes | None = None) -> Axes:
-    """Each forecast's mean CRPS against the lead time."""
+    """Draw each forecast's mean CRPS against the lead time.
+
+    Parameters
+    ----------
+    result
+        A comparison or verification with several lead times.
+    ax
+        The axes to draw on. By default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> data = be.simulate(days=90, leads=[24, 48])
+    >>> result = be.compare(data, ["csg:crps"], quiet=True)
+    >>> ax = be.figures.crps_by_lead(result)
+    """
     parts = list(result.by_lead.values()) or [result]
     means = {name: [part.columns[name]["crps"].mean() for part in parts] for name in result.columns}
     return _by_lead(result, means, "Mean CRPS (mm)", ax)
@@ -65,7 +100,27 @@ def crps_by_lead(result: Verification, *, ax: Axes | None = None) -> Axes:
 def skill_by_lead(
     result: Verification, reference: str = CLIMATOLOGY, *, ax: Axes | None = None
 ) -> Axes:
-    """Each forecast's CRPS skill against the lead time, with the best model's 95% interval."""
+    """Draw each forecast's CRPS skill against the lead time, with the best model's 95% interval.
+
+    Parameters
+    ----------
+    result
+        A comparison or verification with several lead times.
+    reference
+        The forecast that skill is measured against.
+    ax
+        The axes to draw on. By default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> data = be.simulate(days=90, leads=[24, 48])
+    >>> result = be.compare(data, ["csg:crps"], quiet=True)
+    >>> ax = be.figures.skill_by_lead(result, "raw")
+    """
     require_one_of("reference", reference, list(result.columns))
     skills = {
         name: 100 * np.array([part.skill_of(name, reference) for part in result.by_lead.values()])
@@ -92,7 +147,29 @@ def forecasts_and_outcomes(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """A forecast's intervals, the raw ensemble's range and what fell, round the wettest date."""
+    """Draw a forecast's intervals, the raw ensemble's range and what fell, around the wettest date.
+
+    Parameters
+    ----------
+    result
+        From :func:`bayes_emos.compare` or :func:`bayes_emos.scoring.verify`. The first lead time is
+        drawn.
+    name
+        The forecast. By default the model with the lowest CRPS.
+    station
+        By default the one with the most cases.
+    ax
+        The axes to draw on. By default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> result = be.compare(be.simulate(days=90), ["csg:crps"], quiet=True)
+    >>> ax = be.figures.forecasts_and_outcomes(result, station="synthetic-2")
+    """
     require_one_of("forecast", name := name or best_model(result), list(result.columns))
     part = next(iter(result.by_lead.values()), result)
     stations = part.labels["station"]
@@ -123,7 +200,26 @@ def forecasts_and_outcomes(
 
 
 def window_lengths(study: WindowStudy, score: str = "crps", *, ax: Axes | None = None) -> Axes:
-    """The mean ``"crps"`` or ``"mae"`` against the window's length, with minimum and elbow."""
+    """Draw the mean score against the training window's length, with its minimum and its elbow.
+
+    Parameters
+    ----------
+    study
+        From :func:`bayes_emos.window_study`.
+    score
+        ``"crps"`` or ``"mae"``.
+    ax
+        The axes to draw on. By default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> study = be.window_study(be.simulate(days=60), lengths=[20, 40], quiet=True)
+    >>> ax = be.figures.window_lengths(study)
+    """
     require_one_of("score", score, ["crps", "mae"])
     ax = prepared(ax, "Training window (days)", f"Mean {score.upper()} (mm)")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
