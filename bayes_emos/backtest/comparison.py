@@ -112,7 +112,7 @@ class Comparison(Verification):
 
     @property
     def fits(self) -> dict[str, Fit]:
-        """Each model's fit by name: that of the last window, and of the first lead time."""
+        """Each model's fit by name, for the last window and the first lead time."""
         first = {run.name: run for run in reversed(self.runs)}
         return {name: fit for name in self.settings["models"] if (fit := first[name].fit)}
 
@@ -125,7 +125,7 @@ class Comparison(Verification):
 
     @cached_property
     def windows(self) -> pd.DataFrame:
-        """A row per model and window: its ``status``, any ``message``, and the diagnostics."""
+        """A row per model and window, with its ``status``, any ``message`` and the diagnostics."""
         return pd.DataFrame(
             key | {"status": o.status, "message": in_callers_terms(o.message)} | o.diagnostics
             for key, o in self._outcomes()

@@ -61,7 +61,7 @@ class WindowStudy(Displayed):
 
     @cached_property
     def best(self) -> pd.DataFrame:
-        """A row per model and score: the length at its ``minimum`` and at its ``elbow``."""
+        """The length at the ``minimum`` and at the ``elbow``, for each model and score."""
         keys, rows = [key for key in ("lead", "forecast") if key in self.scores], []
         for values, own in self.scores.groupby(keys, sort=False):
             for score in ("crps", "mae"):

@@ -273,7 +273,7 @@ class Verification(Displayed):
 
     @cached_property
     def brier(self) -> pd.DataFrame:
-        """A row per forecast and threshold: the Brier score, its skill ``bss``, and its parts."""
+        """The Brier score, its skill ``bss`` and its parts, by forecast and threshold."""
 
         def rows(part: Verification) -> Iterator[dict[str, Any]]:
             for name, own in part.columns.items():
@@ -324,7 +324,7 @@ class Verification(Displayed):
 
     @cached_property
     def ks_tests(self) -> pd.DataFrame:
-        """A row per forecast: the test of its PIT's uniformity."""
+        """The test of the PIT's uniformity, with a row per forecast."""
 
         def rows(part: Verification) -> Iterator[dict[str, Any]]:
             for name, own in part.columns.items():
