@@ -2,7 +2,7 @@ PYTHON ?= python3
 UV := .tools/bin/uv
 BIN := .venv/bin
 
-.PHONY: setup demo test lint notebooks benchmark install-check
+.PHONY: setup demo test lint docs notebooks benchmark install-check
 
 setup: .venv/.installed
 
@@ -27,6 +27,11 @@ lint: setup
 	$(BIN)/ruff format --check bayes_emos tests benchmarks
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: setup
+	rm -rf build/docs
+	$(BIN)/sphinx-build --quiet --nitpicky --fail-on-warning docs build/docs
+	$(BIN)/pytest docs --numprocesses 2 --dist worksteal
 
 notebooks: setup
 	QUICK=1 PATH="$(CURDIR)/$(BIN):$$PATH" pytest --nbmake notebooks

@@ -1,0 +1,73 @@
+"""Run the examples in the README and the pages beside this file, on synthetic files."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from measuring import grib_message
+
+import bayes_emos as be
+from bayes_emos.cli.options import parse
+from bayes_emos.presets.catalogue import resolve_model
+
+DOCS = Path(__file__).parent
+PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
+BLOCK = re.compile(r"(?ms)^```(python|sh|toml)\n(.*?)^```$")
+# Those without brackets, which would make them a synopsis.
+INDENTED_COMMAND = re.compile(r"(?m)^    bayes-emos ([^[\n]+)$")
+
+
+def pages_with(pattern):
+    return [pytest.param(p, id=p.name) for p in PAGES if pattern.search(p.read_text("utf-8"))]
+
+
+def write_synthetic_files():
+    """The files that the pages take for granted."""
+    data = be.simulate(days=121, stations=3)
+    archive, today = data.split("2020-04-30")
+    archive.to_dataframe().to_csv("archive.csv", index=False)
+    today.to_dataframe().drop(columns="obs").to_csv("today.csv", index=False)
+    # Just long enough for two windows of 25 days.
+    be.simulate(days=28, stations=10).to_dataframe().to_csv("uwme.csv", index=False)
+
+    rng, issued = np.random.default_rng(0), pd.Timestamp("2020-04-29")
+    fields = rng.gamma(0.8, 4, (len(data.members), 3, 4))
+    messages = (grib_message(f, issued, (0, 24), number=i) for i, f in enumerate(fields))
+    Path("today.grib").write_bytes(b"".join(messages))
+    members = be.read("today.grib").members
+    be.fit(be.EnsembleData.from_arrays(data, data.obs, members=members), "csg:crps").save("fit.nc")
+
+
+# Whether a short chain converges differs between CPUs.
+@pytest.mark.filterwarnings("default::bayes_emos.errors.ConvergenceWarning")
+@pytest.mark.parametrize("page", pages_with(BLOCK))
+def test_the_blocks_run_in_order(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    if page.name != "tutorial.md":  # it starts from an empty folder
+        write_synthetic_files()
+    text, names = page.read_text("utf-8"), {}
+    for block in BLOCK.finditer(text):
+        language, code = block.groups()
+        if language == "python":
+            blank_lines = "\n" * text.count("\n", 0, block.start(2))  # for a traceback's numbers
+            exec(compile(blank_lines + code, page, "exec"), names)
+        elif language == "sh":
+            subprocess.run(["bash", "-e", "-c", code], check=True, timeout=600)
+        else:
+            Path("model.toml").write_text(code)
+            resolve_model("model.toml")
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", pages_with(INDENTED_COMMAND))
+def test_the_other_commands_have_valid_options(page):
+    for command in INDENTED_COMMAND.findall(page.read_text("utf-8")):
+        parse(shlex.split(command))
