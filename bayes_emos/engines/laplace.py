@@ -78,23 +78,27 @@ class _Search:
         # ``excess`` makes up for a rough curvature. So with many cases the cheap one will do, and
         # each serves for some rounds.
         is_large = len(posterior.objective.data) > MANY_CASES
-        kept_for, descents = (_ROUNDS_A_CURVATURE, 1) if is_large else (1, 2)
+        kept_for = _ROUNDS_A_CURVATURE if is_large else 1
         for done in range(MOST_ROUNDS):
-            self.x, excess = best_mean(posterior, self.x, gaussian, standard, descents)
+            self.x, excess = best_mean(posterior, self.x, gaussian, standard, steps=2)
             steps, spreads = width_steps(posterior, self.x, gaussian.root(signs), excess)
             # A width that keeps its direction is hurried on, and one that has overshot is held.
-            gain[steps * last > 0] *= _HURRY
+            gain[steps * last > 0] *= _HURRY if is_large else 1
             gain = np.where(
                 steps * last < 0, np.minimum(gain, 1.0) / 2, np.minimum(gain, _MOST_GAIN)
             )
             last, values = np.clip(gain * steps, -1, 1), posterior.values(self.x)
             values[is_width] *= np.exp(last)
+            pull = posterior.prior_gradient(self.x)
             self.x[is_width] = posterior.position(values)[is_width]
             has_settled = np.abs(last / np.maximum(gain, 1)).max() < _SETTLED_WIDTH
             if done % kept_for == 0:
                 curvature = posterior.loss_curvature(self.x, exact=not is_large)
             gaussian = posterior.approximation(self.x, exact=not is_large, loss=curvature)
-            self._count(descents)
+            if is_large:  # the mean's answer to such long steps needs no pass over the cases
+                change = posterior.prior_gradient(self.x) - pull
+                self.x -= gaussian.root(gaussian.root_transposed(change))
+            self._count(2)
             if has_settled:
                 break
         else:

@@ -102,6 +102,10 @@ class UnconstrainedPosterior:
         total = self._loss(x)
         return self._with_prior(x, total[0], total[1:])
 
+    def prior_gradient(self, x: Floats) -> Floats:
+        """The gradient without that of the loss."""
+        return self._with_prior(x, 0.0, np.zeros(x.size))[1]
+
     def loss_curvature(self, x: Floats, *, exact: bool) -> Curvature:
         """That of the loss in the coefficients, carried over to the coordinates."""
         total = self.summed(partial(loss_curvature, self.values(x), exact=exact))
