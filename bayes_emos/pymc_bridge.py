@@ -9,7 +9,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from bayes_emos.data.ensemble import EnsembleData, usable_cases
+from bayes_emos.data.ensemble import usable_cases
 from bayes_emos.engines.convergence import diagnosed, sample_stats_of
 from bayes_emos.errors import DataWarning, InputError, warn
 from bayes_emos.estimators.fit import Fit
@@ -88,7 +88,7 @@ def to_pymc(train: Data, model: ModelSpec = "csg") -> pm.Model:
     return built
 
 
-def set_pymc_data(data: EnsembleData, train: Data, model: ModelSpec = "csg") -> None:
+def set_pymc_data(data: Data, train: Data, model: ModelSpec = "csg") -> None:
     """Put new cases into the PyMC model of the enclosing ``with`` block, by ``pm.set_data``.
 
     Parameters
@@ -108,11 +108,9 @@ def set_pymc_data(data: EnsembleData, train: Data, model: ModelSpec = "csg") -> 
     """
     if (enclosing := pm.Model.get_context(error_if_none=False)) is None or _DIGEST not in enclosing:
         raise InputError("Call set_pymc_data inside `with model:`, for the model from to_pymc.")
-    if not (isinstance(data, EnsembleData) and data.has_forecast.all()):
-        raise InputError(
-            "Give an EnsembleData whose cases all have a forecast: data[data.has_forecast]."
-        )
     adapted, objective = _set_up(train, model)
+    if not (data := as_data(data, adapted.extra_columns)).has_forecast.all():
+        raise InputError("Give only cases that have a forecast: data[data.has_forecast].")
     _require_same(enclosing[_DIGEST].get_value(), adapted, objective)
     set_cases(enclosing, objective.design, objective.design.matched(adapted.with_context(data)))
 

@@ -1,5 +1,7 @@
 """Time the fits and the CRPS beside plain baselines, on the UWME training set."""
 
+import os
+import statistics
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -59,7 +61,7 @@ def posteriors(train):
         for seconds, rate in zip((ours, theirs), rates, strict=True)
     )
     show("csg:bayes", *results, rates[0] / rates[1], 10)
-    with patch.object(nutpie_sampler, "direct_model", nutpie_sampler.python_model):
+    with patch.object(nutpie_sampler, "sample_directly", nutpie_sampler.sample_through_python):
         public, _ = timed(lambda: be.fit(train, seed=1, quiet=True), 3)
     show("direct hand-over", f"{ours:.1f} s", f"{public:.1f} s through Python", public / ours, 1)
     through_pymc, other = timed(lambda: be.fit(train, seed=1, sampler="pymc", quiet=True))
@@ -102,13 +104,52 @@ def whole_commands(archive, out):
     show("the fit command", f"{ours:.1f} s, {gib:.2f} GiB", f"{theirs:.1f} s", theirs / ours, 4)
 
 
+def over_the_floor(archive, scratch):
+    """Whole commands, each in turn with a process that only imports what any fit needs."""
+    floor = [sys.executable, "-c", "import numba, pandas, scipy.optimize"]
+    fit = [COMMAND, "fit", archive, "--before", BEFORE, "--quiet", "--out", f"{scratch}/fit.nc"]
+
+    def cold():
+        with TemporaryDirectory() as empty, patch.dict(os.environ, NUMBA_CACHE_DIR=empty):
+            return run(*fit)
+
+    for name, work, repeats, target in (
+        ("fit csg:crps", lambda: run(*fit, "--model", "csg:crps"), 9, "within 1.8"),
+        ("fit csg:bayes", lambda: run(*fit), 5, "within 4"),
+        ("with an empty cache", cold, 3, "within 15"),
+    ):
+        pairs = [(work()[0], run(*floor)[0]) for _ in range(repeats)]
+        ours, least = map(statistics.median, zip(*pairs, strict=True))
+        show(name, f"{ours:.2f} s", f"floor {least:.2f} s", ours / least, target)
+
+
+def forecasts(train, test):
+    cases = test[np.resize(np.arange(len(test)), 100_000)]
+    levels, amounts = [[0.1], [0.25], [0.5], [0.75], [0.9]], [[0], [1], [5], [10], [25]]
+
+    def seconds(fit):
+        def work():
+            forecast = fit.predict(cases)
+            return forecast.quantile(levels), forecast.exceedance(amounts)
+
+        return timed(work, 5)[0]
+
+    posterior = be.fit(train, quiet=True)
+    ours, point = seconds(posterior), seconds(be.fit(train, "csg:crps"))
+    few, whole = (posterior.predict(test, draws=n).exceedance(amounts) for n in (None, 4000))
+    result = f"{ours:.2f} s, within {np.abs(few - whole).max():.4f}"
+    show("100,000 forecasts", result, f"point fit {point:.2f} s", ours / point, "within 8")
+
+
 def main():
     with TemporaryDirectory() as scratch:
         archive = uwme_file(scratch)
-        train, _ = be.read(archive).split(BEFORE)
+        train, test = be.read(archive).split(BEFORE)
         point_fits(train)
         million_scores(train)
         posteriors(train)
+        forecasts(train, test)
+        over_the_floor(archive, scratch)
         whole_commands(archive, Path(scratch, "fit.nc"))
 
 

@@ -10,29 +10,26 @@ from measuring import COMMAND, as_table, run
 import bayes_emos as be
 
 
-def local_fits(scratch):
-    seconds = []
+def networks(scratch):
+    models = {
+        "csg-joint": ["--model", "csg-joint"],
+        "local csg:crps": ["--model", "csg:crps", "--pooling", "local"],
+    }
+    run(COMMAND, "compile", "--quiet", "--models", "csg-joint,csg:crps,csg:bayes")
+    seconds = {}
     for stations in (2200, 22_000):
         table = as_table(be.simulate(days=46, stations=stations, members=9))
         table.to_parquet(archive := scratch / "network.parquet")
-        words = [
-            COMMAND,
-            "fit",
-            archive,
-            "--model",
-            "csg:crps",
-            "--pooling",
-            "local",
-            "--groups",
-            "distinct",
-        ]
-        elapsed, gib, _ = run(*words, "--quiet", "--out", scratch / "fit.nc")
-        seconds.append(elapsed)
-        print(
-            f"Local fits for {stations:,} stations of 46 cases: {elapsed:.1f} s, {gib:.2f} GiB",
-            flush=True,
-        )
-    print(f"  ratio {seconds[1] / seconds[0]:.1f} (targets: 120 s, 2 GiB, ratio 11)")
+        for name, options in models.items():
+            rest = ["--groups", "distinct", "--quiet", "--out", scratch / "fit.nc"]
+            elapsed, gib, _ = run(COMMAND, "fit", archive, *options, *rest)
+            seconds[name, stations] = elapsed
+            print(f"{name}, {stations:,} stations of 46 cases: {elapsed:.1f} s, {gib:.2f} GiB")
+    joint = seconds["csg-joint", 22_000]
+    print(
+        f"csg-joint takes {joint / seconds['local csg:crps', 22_000]:.2f} of the local fits' time "
+        f"(target 0.5), and {joint / seconds['csg-joint', 2200]:.1f} times that of 2,200 (11)"
+    )
 
 
 def grid_forecasts(scratch):
@@ -48,7 +45,7 @@ def grid_forecasts(scratch):
         {"latitude": 40 + degrees, "longitude": degrees, "member": list(data.members)},
     ).to_netcdf(grid := scratch / "grid.nc", engine="h5netcdf")
     columns = ["--quantiles", "0.1,0.25,0.5,0.75,0.9", "--thresholds", "0,1,5,10,25"]
-    for model, target in {"csg:crps": 10, "csg:bayes": 120}.items():
+    for model, target in {"csg:crps": 10, "csg:bayes": 120, "csg-joint": 120}.items():
         be.fit(data[::500], model, quiet=True).save(fit := scratch / "fit.nc")
         be.load(fit).predict(data[:9]).quantile(0.9)  # so that no compiling is timed
         seconds, gib, _ = run(
@@ -63,5 +60,5 @@ def grid_forecasts(scratch):
 
 if __name__ == "__main__":
     with TemporaryDirectory() as folder:
-        local_fits(Path(folder))
+        networks(Path(folder))
         grid_forecasts(Path(folder))

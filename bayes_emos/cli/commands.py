@@ -318,6 +318,21 @@ def windows(args: Namespace) -> None:
     _tell(args, f"Wrote the tables and figures to {args.out}.")
 
 
+def compile(args: Namespace) -> None:
+    """Fit, forecast and score a small synthetic archive, which fills the cache of kernels."""
+    from bayes_emos.backtest.comparison import named_models
+
+    data, models = be.simulate(days=40), named_models(args.models)
+    for name, model in models.items():
+        _tell(args, f"Compiling {name}.")
+        fitted = be.fit(data, model, draws=20, tune=20, chains=1, jobs=1, quiet=True)
+        forecast = fitted.predict(data[:5])
+        forecast.crps(data.obs[:5])
+        if model.has_density:
+            forecast.log_score(data.obs[:5])
+        table_of(forecast, [0.5], [0.0])
+
+
 def demo(args: Namespace) -> None:
     """Simulate an archive, and run the commands that a user would run on it."""
     data = be.simulate(seed=args.seed)

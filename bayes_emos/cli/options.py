@@ -13,6 +13,7 @@ from bayes_emos.errors import InputError, did_you_mean
 _LONGEST_WINDOW = 100_000
 
 
+_COMPARED = "csg:bayes,csg:crps,gev:crps,bma:em,csg-joint"
 MODELS = """\
 models, as NAME or NAME:METHOD (the first method is the default), or a TOML file:
   csg-joint  all stations, lead times and seasons at once; the one to forecast with
@@ -265,7 +266,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--quantiles", type=_levels, default="0.1,0.5,0.9", help="levels (default %(default)s)")
     add("--thresholds", type=_amounts, default="0,5", help="amounts in mm (default %(default)s)")
-    add("--draws", type=int, metavar="N", help="posterior draws to mix (default 200; BMA 25)")
+    add(
+        "--draws",
+        type=int,
+        metavar="N",
+        help="posterior draws to mix (default up to 200)",
+    )
     add(
         "--credible",
         type=float,
@@ -285,7 +291,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_running(predict)
 
     compare = command("compare", "Verify models against each other, and write a report.", MODELS)
-    _add_backtest(compare, "csg:bayes,csg:crps,gev:crps,bma:em,csg-joint", "study")
+    _add_backtest(compare, _COMPARED, "study")
     add = compare.add_argument
     add(
         "--window",
@@ -318,6 +324,10 @@ def _parser() -> argparse.ArgumentParser:
     add = windows.add_argument
     add("--lengths", type=_lengths, metavar="FROM:TO:STEP", help="in days (default 20:100:5)")
     add("--most-dates", type=int, metavar="N", help="thin the dates verified to N (default 500)")
+
+    ahead = command("compile", "Compile for this CPU now, so that no later run waits.", MODELS)
+    add = ahead.add_argument
+    add("--models", type=_names, default=_COMPARED, metavar="M,M", help="default %(default)s")
     return top
 
 

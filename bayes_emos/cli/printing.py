@@ -67,9 +67,11 @@ def show_fit(summary: dict[str, Any], coefficients: pd.DataFrame) -> None:
     evidence = ", ".join(
         text.format(summary[key]) for key, text in _EVIDENCE.items() if key in summary
     )
-    table = coefficients.rename_axis(None).to_string(
-        float_format="{:.4f}".format, na_rep="fixed", max_rows=70
-    )
+    is_hidden = coefficients.index.astype(str).str.contains(r"(?:^|/)u_\w+\[")
+    shown = coefficients[~is_hidden].rename_axis(None)
+    table = shown.to_string(float_format="{:z.4f}".format, na_rep="fixed", max_rows=70)
+    if is_hidden.any():
+        table += f"\n… and {is_hidden.sum():,} station effects, which --json lists."
     show(
         f"{summary['model']} on {summary['training_cases']:,} cases"
         + _period(summary["training_period"]),

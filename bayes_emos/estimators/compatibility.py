@@ -51,7 +51,7 @@ def new_station_warnings(data: EnsembleData, known: Collection[str]) -> list[str
     near = near_matches(new, known)
     hint = f" These differ only in their spelling: {listed_pairs(near)}." if near else ""
     return [
-        f"The fit has not seen these stations, so they get the regional forecast: "
+        f"The fit has not seen these stations, so they get no correction of their own: "
         f"{listed(new, 8)}.{hint}"
     ]
 

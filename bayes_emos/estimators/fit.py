@@ -231,7 +231,8 @@ class Fit(Displayed, ABC):
         data
             The cases, or a path, DataFrame or Dataset to read. They need no observations.
         draws
-            How many draws of a posterior the mixture is made of: by default 200, and 25 for BMA.
+            How many draws of a posterior the mixture is made of. By default as many as its
+            accuracy needs, up to 200; for BMA 25.
 
         Returns
         -------

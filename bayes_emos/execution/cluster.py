@@ -1,17 +1,19 @@
 """A Dask cluster as the workers."""
 
 import time
+import warnings
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Executor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import lru_cache, reduce
-from operator import add, call
+from operator import add
 from typing import Any
 
 from bayes_emos.errors import InputError, require_extra
 
 _SECONDS_TO_CONNECT = 10
 _SECONDS_FOR_A_WORKER = 300
+_SECONDS_BETWEEN_LOOKS = 2
 _MOST_LOSSES = 5  # of workers, during one sum
 
 
@@ -57,14 +59,24 @@ class ScatteredParts:
         self._held: list[Any] = [None] * count
         cleanup.callback(self._held.clear)  # which frees the workers' memory
 
+    def _missing(self) -> list[int]:
+        holders = self._client.who_has([own for own in self._held if own and not own.cancelled()])
+        return [i for i, own in enumerate(self._held) if own is None or not holders.get(own.key)]
+
     def _send_missing(self) -> None:
         self._client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
         workers = list(self._client.nthreads())
-        holders = self._client.who_has([own for own in self._held if own is not None])
-        missing = [i for i, own in enumerate(self._held) if not (own and holders.get(own.key))]
-        for turn, i in enumerate(missing):
+        for turn, i in enumerate(self._missing()):
             worker = workers[turn % len(workers)]
             (self._held[i],) = self._client.scatter([self._part(i)], [worker], hash=False)
+
+    def _result(self, future: Any) -> Any:
+        """Dask may never answer for a task whose part was lost as the task was sent."""
+        while True:
+            with suppress(TimeoutError):
+                return future.result(timeout=_SECONDS_BETWEEN_LOOKS)
+            if self._missing():
+                raise CancelledError
 
     def summed(self, function: Callable[[Any], Any]) -> Any:
         """The sum of ``function(part)``, in the parts' order."""
@@ -74,9 +86,10 @@ class ScatteredParts:
             try:
                 if losses or self._held[0] is None:
                     self._send_missing()
-                (sent,) = self._client.scatter([function], hash=False, broadcast=True)
-                futures = [self._client.submit(call, sent, own, pure=False) for own in self._held]
-                return reduce(add, (future.result() for future in futures))
+                with warnings.catch_warnings():  # the function carries all the coefficients
+                    warnings.filterwarnings("ignore", "Sending large graph")
+                    futures = self._client.map(function, self._held, key="sum", pure=False)
+                return reduce(add, map(self._result, futures))
             except (CancelledError, KilledWorker, OSError):
                 time.sleep(losses)  # the scheduler may not know of the loss yet
         raise InputError(

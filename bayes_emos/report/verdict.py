@@ -129,7 +129,8 @@ def _harm(result: Verification, best: str, name: str) -> Iterator[str]:
             f"That is beyond chance for: {named}." if named else "Chance could explain each."
         )
     elif sizes:
-        yield f"{name} does no harm: it beats the raw ensemble for all {' and all '.join(sizes)}."
+        ways_tried = ", ".join(f"all {size:,} {what}" for what, size in sizes.items())
+        yield f"{name} does no harm: its mean CRPS is below the raw ensemble's for {ways_tried}."
 
 
 def _tail_faults(result: Verification, name: str) -> list[str]:

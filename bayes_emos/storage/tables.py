@@ -13,9 +13,9 @@ _FORMULA = r"^(?![+-]\d+(?:\.\d+)?$)(\s*[=+\-@]|[\t\r])"
 def csv_bytes(table: pd.DataFrame, *, header: bool = True) -> bytes:
     """``table`` as CSV. Text that starts like a formula gets a leading apostrophe."""
     text = {
-        name: column.astype(object).str.replace(_FORMULA, r"'\1", regex=True)
+        name: column.astype("string").str.replace(_FORMULA, r"'\1", regex=True)
         for name, column in table.items()
-        if not pd.api.types.is_numeric_dtype(column)
+        if column.dtype.kind == "O"
     }
     options = {"index": False, "float_format": "%.8g", "lineterminator": "\r\n"}
     return table.assign(**text).to_csv(header=header, **options).encode()

@@ -135,11 +135,14 @@ def test_bad_input_gets_one_message(content, words, message, capsys):
     assert [path.name for path in Path().iterdir()] == ["a.csv"]
 
 
-def test_a_point_fit_never_imports_pymc():
+def test_fitting_and_forecasting_import_no_heavy_library_that_they_do_not_need():
     script = (
         "import sys; from bayes_emos.cli.main import main\n"
-        "assert main(['fit', 'a.csv', '--model', 'csg:crps']) == 0\n"
+        "for model in ('csg:crps', 'csg:bayes'):\n"
+        "    assert main(['fit', 'a.csv', '--model', model, '--draws', '50']) == 0\n"
+        "    assert main(['predict', 'fit.nc', 'a.csv']) == 0\n"
         "import contextlib\nwith contextlib.suppress(SystemExit): main(['--help'])\n"
-        "assert not {'pymc', 'pytensor', 'nutpie'} & set(sys.modules)"
+        "heavy = {'pymc', 'pytensor', 'nutpie', 'arviz', 'xarray', 'dask', 'matplotlib'}\n"
+        "assert not (found := (heavy | {'scipy.stats'}) & set(sys.modules)), found"
     )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

@@ -111,3 +111,19 @@ def test_the_error_sees_a_wrong_scale_in_many_dimensions(scale, expected):
         posterior, np.zeros(60), Gaussian(precision, np.empty((0, 60))), standard
     )
     assert error == pytest.approx(expected, rel=0.1, abs=1e-12)
+
+
+def test_the_short_cuts_for_many_cases_keep_the_posterior(monkeypatch):
+    data = be.simulate(days=60, stations=150, station_bias=0.4)
+    careful = be.fit(data, "csg-joint", quiet=True)
+    for module in (laplace, variational):
+        monkeypatch.setattr(module, "MANY_CASES", 1000)
+    quick = be.fit(data, "csg-joint", quiet=True)
+    assert quick.converged
+    assert quick.parameters["tau_forecast"] == pytest.approx(
+        careful.parameters["tau_forecast"], 0.1
+    )
+    gaps = np.subtract(
+        *(fit.predict(data[:900]).exceedance([[0], [5]]) for fit in (careful, quick))
+    )
+    assert 0 < np.abs(gaps).mean() < 0.01

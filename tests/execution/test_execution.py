@@ -18,6 +18,7 @@ from measuring import as_table
 import bayes_emos as be
 from bayes_emos.backtest import forecasting
 from bayes_emos.cli.main import main
+from bayes_emos.engines import sums
 from bayes_emos.execution import cluster, runner
 
 QUICK = {"draws": 100, "tune": 100, "chains": 1, "quiet": True}
@@ -62,6 +63,28 @@ def test_a_worker_killed_part_way_changes_nothing(client, synthetic):
     found = be.compare(synthetic, "csg,csg:crps", scheduler=client, **ROLLING)
     assert killed
     pd.testing.assert_frame_equal(found.cases, expected.cases, check_exact=True)
+
+
+@pytest.mark.parametrize("killed_at", [None, 10])
+def test_workers_share_the_cases_of_one_joint_fit(killed_at, client, monkeypatch):
+    monkeypatch.setattr(sums, "_LEAST_CASES_A_PART", 100)
+    data, holders = be.simulate(days=40, stations=12, places=True), []
+    expected, summed = be.fit(data, "csg-joint", quiet=True), cluster.ScatteredParts.summed
+
+    def watched(parts, function):
+        if len(holders) == killed_at:
+            (pid,) = client.run(os.getpid, workers=[min(holders[-1])]).values()
+            os.kill(pid, signal.SIGKILL)
+        total = summed(parts, function)
+        holders.append(set().union(*client.who_has(parts._held).values()))
+        return total
+
+    client.wait_for_workers(2)
+    monkeypatch.setattr(cluster.ScatteredParts, "summed", watched)
+    found = be.fit(data, "csg-joint", scheduler=client, quiet=True)
+    assert len(holders[0]) == 2
+    assert (holders[0] <= holders[-1]) == (killed_at is None)
+    assert (found.parameters, found.parameter_sd) == (expected.parameters, expected.parameter_sd)
 
 
 def test_a_scheduler_that_does_not_answer(synthetic, monkeypatch):

@@ -9,8 +9,10 @@ from pathlib import Path
 import numba
 import numpy as np
 import pytest
+from measuring import as_table
 from numpy.testing import assert_allclose
 
+import bayes_emos as be
 from bayes_emos.kernels import compiler, csg
 
 
@@ -36,6 +38,20 @@ def test_the_run_that_compiles_draws_the_same_as_later_ones(tmp_path):
     cold, warm = (subprocess.check_output(command, env=os.environ | empty) for _ in range(2))
     assert b"b_mu" in cold
     assert cold == warm
+
+
+def test_after_compiling_ahead_a_command_compiles_nothing(tmp_path):
+    def notes(*words):
+        command = [Path(sys.executable).with_name("bayes-emos"), *words]
+        options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "cwd": tmp_path}
+        return subprocess.run(command, capture_output=True, text=True, check=True, **options).stderr
+
+    as_table(be.simulate(days=30)).to_csv(tmp_path / "a.csv", index=False)
+    assert "Compiling for this CPU" in notes("compile", "--models", "csg:crps")
+    kernels = [path.name for path in tmp_path.glob("*/*.kernel")]
+    assert not [name for name in kernels if "gev" in name or "gamma_ratio" in name]
+    assert "Compiling" not in notes("fit", "a.csv", "--model", "csg:crps")
+    assert "Compiling" not in notes("predict", "fit.nc", "a.csv")
 
 
 def doubling(folder, factor=2):
