@@ -95,5 +95,5 @@ def variance_share(forecast: Forecast) -> Floats:
     def tail(x: Floats, cases: Integers) -> Floats:
         return 2 * x / unit[cases] * forecast._take(cases).exceedance(x)
 
-    variance = unit * forecast._integral(tail) - means.mean(axis=0) ** 2
+    variance = unit * forecast._integral(tail) - forecast.mean() ** 2
     return np.minimum(means.var(axis=0) / np.maximum(variance, 1e-300), 1.0)

@@ -13,6 +13,7 @@ from bayes_emos.model.curvature import Curvature
 type WithGradient = Callable[[Floats], tuple[float, Floats]]
 
 _LEAST_CURVATURE = 0.02  # the coordinates are scaled so that a spread is about 1
+_MANY = 2000  # coefficients
 _IMPOSSIBLE = 1e3  # stands for an infinite rise, so that the line search steps back
 
 
@@ -91,9 +92,9 @@ class Gaussian:
         at_start, gradient = function(x)
         if not (np.isfinite(at_start) and np.isfinite(gradient).all()):
             return x, 0.0, 0
-        # SciPy's first step has length 1. In this unit that is Newton's step, within reason.
-        slope = self.root_transposed(gradient)
-        unit = float(np.clip(np.linalg.norm(slope), 1e-12, np.sqrt(x.size)))
+        # SciPy's first step has length 1. Among many coefficients Newton's is far longer.
+        slope, longest = self.root_transposed(gradient), np.sqrt(x.size) if x.size > _MANY else 1
+        unit = float(np.clip(np.linalg.norm(slope), 1, longest))
 
         def standardised(z: Floats) -> tuple[float, Floats]:
             if not z.any():

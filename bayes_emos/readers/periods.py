@@ -119,13 +119,22 @@ def _inferred(block: Block, reading: Reading) -> Floats:
     if not is_needed and hours.min() >= 24:
         return np.full(len(data), np.nan)
     if len(leads) > 1 and reading.accumulated is None and not block.is_rate and hours.min() < 24:
-        along = steps.runs_of(data), data.leads, np.nan_to_num(clock(data)) + data.leads
+        along = (
+            steps.runs_of(data),
+            data.leads,
+            np.where(np.isnat(data.dates), data.leads, clock(data)),
+        )
         if bucket := steps.bucket_of(data.forecasts, *along, range(1)):
             reading.warn(
                 f"The forecasts grow within every {bucket[0]} h, so they are taken as running "
                 "totals that start anew then. If they are none, give --no-accumulated."
             )
             return bucket[0] - -data.leads % bucket[0]
+        if bucket := steps.bucket_of(data.forecasts, *along, range(1), steps.RISES_TO_SUSPECT):
+            reading.warn(
+                f"The forecasts never fall within {bucket[0]} h, but are too few to tell why. If "
+                "they are running totals that start anew then, add columns 'start' and 'end'."
+            )
     if len(leads) > 1 and reading.period and hours.min() < hours.max():
         reading.warn(
             f"The steps are taken to grow from {hours.min():g} to {hours.max():g} h, by their "

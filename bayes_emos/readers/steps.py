@@ -11,6 +11,7 @@ _CASES_FOR_A_GLANCE = 50_000  # one fall among the first settles it
 _STEPS_OF_A_PATTERN = 3
 _STEPS_OF_A_COARSER_PATTERN = 12  # fewer might be the finer one with holes
 _RISES_IN_BUCKETS = 20  # with no fall among them; chance would give that once in a million
+RISES_TO_SUSPECT = 7
 
 
 def runs_of(data: EnsembleData) -> Integers:
@@ -99,7 +100,12 @@ def rises_of_running_totals(values: Floats, data: EnsembleData) -> int:
 
 
 def bucket_of(
-    values: Floats, series: Integers, positions: Floats, times: Floats, offsets: range
+    values: Floats,
+    series: Integers,
+    positions: Floats,
+    times: Floats,
+    offsets: range,
+    rises: int = _RISES_IN_BUCKETS,
 ) -> tuple[int, int] | None:
     """The hours after which totals that grow step by step start anew, and the offset of that.
 
@@ -112,6 +118,6 @@ def bucket_of(
     for hours in (24, 12, 6):
         for offset in (own for own in offsets if own < hours and (positions % hours == own).any()):
             buckets = codes_of(series, np.ceil((positions - offset) / hours))
-            if never_falls(values, buckets, positions, times) >= _RISES_IN_BUCKETS:
+            if never_falls(values, buckets, positions, times) >= rises:
                 return hours, offset
     return None

@@ -34,7 +34,7 @@ def test_credible_bands_are_quantiles_over_the_draws(posterior):
 
 
 def test_variance_share_against_the_gammas_moments(posterior, synthetic):
-    forecast = posterior.predict(synthetic[:8])
+    forecast = posterior.predict(synthetic[:8], draws=200)  # all mixed with equal weights
     k, theta, delta = np.array([(d.shape, d.scale, d.shift) for d in forecast.by_draw()]).swapaxes(
         0, 1
     )

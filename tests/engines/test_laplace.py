@@ -104,7 +104,7 @@ def test_threads_do_not_change_the_draws(synthetic, monkeypatch):
 def test_the_error_sees_a_wrong_scale_in_many_dimensions(scale, expected):
     """For a standard normal posterior it is ``(scale² - 1)² / 2``."""
     posterior = Mock(scale=np.ones(60), is_width=np.zeros(60, bool), objective=Mock(data=[0]))
-    posterior.side_effect = lambda x: (x @ x / 2, x)
+    posterior.at_rows = lambda x: ((x**2).sum(axis=1) / 2, x)
     precision = Curvature(np.eye(60) / scale**2, sparse.csr_array((0, 0)))
     standard = variational.standard_draws(posterior, np.random.default_rng(0), 24)
     error, _ = variational._error(

@@ -27,7 +27,7 @@ def test_a_short_run_says_what_to_try(synthetic):
     with pytest.warns(be.ConvergenceWarning):
         fit = be.fit(synthetic, draws=30, chains=1, quiet=True)
     assert not fit.converged
-    assert any("more --draws" in warning for warning in fit.warnings)
+    assert any("Try more `draws`" in warning for warning in fit.warnings)
 
 
 @unconverged

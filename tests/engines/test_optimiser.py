@@ -1,7 +1,7 @@
 import pytest
 
 import bayes_emos as be
-from bayes_emos.engines import optimiser, threads
+from bayes_emos.engines import optimiser, sums
 
 
 def test_each_point_method_wins_on_its_own_score(synthetic, point_fit):
@@ -18,7 +18,7 @@ def test_an_unfinished_search_says_so(synthetic, monkeypatch):
 
 
 def test_threads_do_not_change_a_large_fit(synthetic, point_fit, monkeypatch):
-    monkeypatch.setattr(threads, "_CASES_A_PART", 130)
+    monkeypatch.setattr(sums, "_LEAST_CASES_A_PART", 130)
     one, two = (be.fit(synthetic, "csg:crps", jobs=jobs) for jobs in (1, 2))
     assert one.parameters == two.parameters
     assert one.train_crps == pytest.approx(point_fit.train_crps, rel=1e-8)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from measuring import grib_message
 from numpy.testing import assert_allclose, assert_array_equal
@@ -97,6 +97,7 @@ def test_any_cutting_gives_the_true_totals_or_a_refusal(tmp_path_factory, seed, 
 
 
 @settings(max_examples=60)
+@example(893565, "growing buckets")
 @given(st.integers(0, 10**6), st.sampled_from(sorted(SCHEMES.keys() - {"sliding"})))
 def test_steps_that_no_file_states_give_the_true_totals_or_a_refusal(seed, scheme):
     rng = np.random.default_rng(seed)
@@ -117,6 +118,12 @@ def test_steps_that_no_file_states_give_the_true_totals_or_a_refusal(seed, schem
     runs = ((data.dates - START.to_datetime64()) / hours(1) - data.leads).astype(int) // 24
     steps = data.leads.astype(int) // 3
     assert_allclose(data.forecasts[:, 0], so_far[runs, steps] - so_far[runs, steps - 8], atol=1e-9)
+
+
+def test_one_run_that_might_be_growing_buckets_gets_a_warning():
+    amounts = np.repeat([5.0, 1, 4, 2, 6, 0, 3, 1], 2) + np.tile([0, 0.5], 8)
+    data = be.read(pd.DataFrame({"issue_time": START, "lead_hours": ENDS, "a": amounts}), period=24)
+    assert any("never fall within 6 h" in note for note in data.notes)
 
 
 def run_table(spans, amounts):

@@ -11,6 +11,12 @@ import bayes_emos as be
 from bayes_emos.storage import atomic
 
 
+def test_a_forecast_is_written_as_its_table_is(point_fit, synthetic, tmp_path):
+    be.write_forecast(point_fit.predict(synthetic), tmp_path / "a.csv")
+    be.write_forecast(be.forecast_table(point_fit, synthetic), tmp_path / "b.csv")
+    assert (tmp_path / "a.csv").read_text() == (tmp_path / "b.csv").read_text()
+
+
 @pytest.mark.parametrize("fault", [OSError(errno.ENOSPC, "No space"), KeyboardInterrupt()])
 def test_a_failed_write_leaves_the_earlier_file(saved, posterior, monkeypatch, fault):
     def fail(_):
