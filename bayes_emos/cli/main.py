@@ -1,5 +1,6 @@
 """The entry point: it runs a command, and turns bad input into one message."""
 
+import gc
 import io
 import os
 import signal
@@ -15,6 +16,7 @@ from bayes_emos.errors import ConvergenceWarning, DataWarning, InputError, speak
 def run() -> None:
     """The installed command. Being terminated counts as an interrupt, so that it cleans up."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    gc.set_threshold(100_000)  # importing and compiling make many objects, and little garbage
     console.expects_note_of_compiling = "--quiet" not in sys.argv
     sys.exit(main())
 

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaincinv
+from scipy.special import gammaincinv, gammaln, ndtri
 
 from bayes_emos.arrays import Floats
-from bayes_emos.distributions.parametric import ParametricForecast
+from bayes_emos.distributions.parametric import ParametricForecast, apply_kernel
 from bayes_emos.kernels import csg
 
 
@@ -34,6 +34,17 @@ class CSGForecast(ParametricForecast):
             *(np.broadcast_to(a, wet.shape)[wet] for a in (self.shape, level))
         )
         return np.maximum(self.scale * standard - self.shift, 0.0)
+
+    def _rough_quantile(self, level: Floats) -> Floats:
+        """The usual approximations to the gamma's, and two Newton steps in its logarithm."""
+        k = self.shape
+        with np.errstate(all="ignore"):
+            cube_root = 1 - 1 / (9 * k) + ndtri(level) / (3 * np.sqrt(k))
+            x = np.maximum(k * cube_root**3, np.exp((np.log(level) + gammaln(k + 1)) / k))
+            for _ in range(2):
+                cdf, _, density = apply_kernel(csg.probabilities, [k, 1.0, 0.0], x, rows=3)
+                x *= np.exp(np.nan_to_num((level - cdf) / (density * x)).clip(-1, 1))
+        return np.fmax(self.scale * x - self.shift, 1e-3 * self.scale * k + 1e-12)
 
     def _crps(self, obs: Floats) -> Floats:
         return self._apply(csg.crps, obs, rows=1)[0]

@@ -108,6 +108,10 @@ class Forecast(Displayed, ABC):
         breaks = np.maximum(np.sort(np.vstack([ends, *kinks]), axis=0) - start, 0.0)
         return integrate(lambda x, cases: function(x + start, cases), breaks, scale, _TOLERANCE)
 
+    def _rough_quantile(self, level: Floats) -> Floats:
+        """A positive amount near a quantile, from which a search may start."""
+        return np.maximum(self.quantile(level), 1e-3 * self.mean() + 1e-12)
+
     def _outline(self) -> "Forecast":
         """A forecast near this one whose quantiles are cheap, to start searches from."""
         return self

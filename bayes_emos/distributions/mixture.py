@@ -12,7 +12,7 @@ from bayes_emos.arrays import Floats, Integers
 from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.distributions.numerics import invert_cdf
 
-_VALUES_AT_ONCE = 50_000  # components times cases
+_VALUES_AT_ONCE = 100_000  # components times cases
 
 
 class Mixture(Forecast):
@@ -29,6 +29,10 @@ class Mixture(Forecast):
     @cached_property
     def _dry(self) -> Floats:
         return self._probabilities(np.zeros(len(self)))[0]
+
+    def _probabilities_of(self, cases: Integers, y: Floats) -> Floats:
+        """Those of some cases of a chunk."""
+        return self._take(cases)._probabilities(y)
 
     def _by_chunk(self, function: Callable[[Self, Floats], Floats], values: Floats) -> Floats:
         """Apply ``function(forecast, row)`` to each row of values, for some cases at a time.
@@ -52,10 +56,9 @@ class Mixture(Forecast):
             p_dry = chunk._dry
             amount = np.where(np.isnan(p_dry + level), np.nan, np.where(level < 1, 0.0, np.inf))
             wet = np.flatnonzero((level > p_dry) & (level < 1))
-            outline = chunk._take(wet)._outline()
-            guess = np.maximum(outline.quantile(level[wet]), 1e-3 * outline.mean() + 1e-12)
+            guess = chunk._take(wet)._outline()._rough_quantile(level[wet])
             amount[wet] = invert_cdf(
-                lambda x, i: chunk._take(wet[i])._probabilities(x), level[wet], guess
+                lambda x, i: chunk._probabilities_of(wet[i], x), level[wet], guess
             )
             return amount
 

@@ -12,7 +12,7 @@ from bayes_emos.kernels.chunks import in_chunks
 from bayes_emos.kernels.compiler import Kernel
 
 
-def apply_kernel(kernel: Kernel, parameters: list[Floats], y: Floats, rows: int) -> Floats:
+def apply_kernel(kernel: Kernel, parameters: list[Any], y: Floats, rows: int) -> Floats:
     """The first ``rows`` of a pointwise kernel's result, for arguments that broadcast together."""
     shape = np.broadcast_shapes(*(np.shape(array) for array in (*parameters, y)))
     arguments = np.empty((len(parameters) + 1, *shape))
@@ -40,7 +40,7 @@ class ParametricForecast(Forecast):
         return self._parameters[0].shape[-1]
 
     def _take(self, cases: Integers) -> Self:
-        return type(self)(*(array[..., cases] for array in self._parameters))
+        return type(self)(*(np.take(array, cases, axis=-1) for array in self._parameters))
 
     def _apply(self, kernel: Kernel, y: Floats, rows: int) -> Floats:
         return apply_kernel(kernel, self._parameters, y, rows)

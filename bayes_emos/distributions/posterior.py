@@ -86,6 +86,9 @@ class PosteriorMixture(Mixture):
         rows[:2] = np.minimum(rows[:2], 1.0)  # the weights' sum is rounded
         return rows
 
+    def _probabilities_of(self, cases: Integers, y: Floats) -> Floats:
+        return self._average(self._components._take(cases)._probabilities(y))
+
     def _crps(self, obs: Floats) -> Floats:
         """The draws' mean CRPS, less ``∫ Var F(x) dx`` over the draws.
 
