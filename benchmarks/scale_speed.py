@@ -1,5 +1,6 @@
 """Time whole commands on a synthetic network of stations, and on a synthetic grid."""
 
+import warnings
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -59,6 +60,7 @@ def grid_forecasts(scratch):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore")
     with TemporaryDirectory() as folder:
         networks(Path(folder))
         grid_forecasts(Path(folder))

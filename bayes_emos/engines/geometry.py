@@ -3,13 +3,16 @@
 The choice affects the speed of sampling, never the distribution that is sampled.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.optimize import Bounds, minimize
 from scipy.special import logit
 
 from bayes_emos.arrays import Floats, Mask
+from bayes_emos.kernels.callbacks import density_by_callback
 from bayes_emos.kernels.compiler import Kernel
-from bayes_emos.kernels.posterior import PosteriorArrays, Transform, constrain, log_posterior
+from bayes_emos.kernels.posterior import PosteriorArrays, Transform, constrain
 from bayes_emos.model.coefficients import Coefficients
 from bayes_emos.model.objective import Objective
 
@@ -98,7 +101,7 @@ def whitened_posterior(objective: Objective, learning_rate: float = 1.0) -> Post
     touches 0. The widths of random effects have no useful mode, so they are held, and set by a
     step of EM.
     """
-    coefficients, density = objective.coefficients, log_posterior(objective.loss)
+    coefficients, density = objective.coefficients, partial(density_by_callback, objective.loss)
     prior = coefficients.prior_arrays
     effects = coefficients.is_random_effect & (prior.parents >= 0)
     held = np.isin(np.arange(coefficients.size), prior.parents[effects])

@@ -15,6 +15,7 @@ from bayes_emos.engines.convergence import SAMPLE_STATS, sample_stats_of
 from bayes_emos.engines.engine import Settings
 from bayes_emos.engines.geometry import whitened_posterior
 from bayes_emos.execution.runner import Runner
+from bayes_emos.kernels.callbacks import address_table, sampler_callbacks
 from bayes_emos.kernels.compiler import Kernel
 from bayes_emos.kernels.posterior import PosteriorArrays, constrain, log_posterior
 from bayes_emos.model.objective import Objective
@@ -59,8 +60,6 @@ def sample_directly(
     loss: Kernel, posterior: PosteriorArrays, settings: Settings, cores: int, report: Report
 ) -> Chains:
     """Let nutpie call the density as a C function. This relies on nutpie's internals."""
-    from bayes_emos.kernels.callbacks import address_table, sampler_callbacks
-
     lib, size = _extension(), posterior.transform.centre.size
     density, expand = sampler_callbacks(loss)
     table, _ = keep_alive = address_table(posterior)

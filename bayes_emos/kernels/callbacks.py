@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numba import carray, types
 from numba.extending import intrinsic
+from numpy.ctypeslib import as_ctypes
 
-from bayes_emos.arrays import Integers
+from bayes_emos.arrays import Floats, Integers
 from bayes_emos.kernels.chunks import sum_of
 from bayes_emos.kernels.compiler import Kernel, callback, kernel
 from bayes_emos.kernels.posterior import (
@@ -98,3 +99,13 @@ def sampler_callbacks(loss: Kernel) -> tuple[Any, Any]:
         callback(evaluate, count(count, floats, floats, floats, table)),
         callback(expand, count(count, count, floats, floats, table)),
     )
+
+
+def density_by_callback(
+    loss: Kernel, posterior: PosteriorArrays, position: Floats, gradient: Floats
+) -> float:
+    """The kernel of :func:`log_posterior`, without compiling it once more for Python."""
+    (table, _arrays), value = address_table(posterior), np.empty(1)
+    pointers = map(as_ctypes, (np.array(position), gradient, value, table.ravel()))
+    sampler_callbacks(loss)[0].ctypes(position.size, *pointers)
+    return float(value[0])
