@@ -105,7 +105,8 @@ def density_by_callback(
     loss: Kernel, posterior: PosteriorArrays, position: Floats, gradient: Floats
 ) -> float:
     """The kernel of :func:`log_posterior`, without compiling it once more for Python."""
-    (table, _arrays), value = address_table(posterior), np.empty(1)
-    pointers = map(as_ctypes, (np.array(position), gradient, value, table.ravel()))
+    (table, _kept_alive), value = address_table(posterior), np.empty(1)
+    arrays: list[Any] = [np.array(position), gradient, value, table.ravel()]
+    pointers = [as_ctypes(array) for array in arrays]
     sampler_callbacks(loss)[0].ctypes(position.size, *pointers)
     return float(value[0])
