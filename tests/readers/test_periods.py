@@ -64,7 +64,8 @@ def write_piece(path, kind, issued, member, spans, amounts):
 @given(st.integers(0, 10**6), st.sampled_from([6, 12, 24]))
 def test_any_cutting_gives_the_true_totals_or_a_refusal(tmp_path_factory, seed, period):
     rng, folder = np.random.default_rng(seed), tmp_path_factory.mktemp("cut")
-    so_far = np.pad(showers(rng, 2, 2, 16).cumsum(axis=-1), [(0, 0), (0, 0), (1, 0)])
+    amounts = np.round(2 * showers(rng, 2, 2, 16)) / 2  # exact in the float32 of a GRIB field
+    so_far = np.pad(amounts.cumsum(axis=-1), [(0, 0), (0, 0), (1, 0)])
     formats = [["grib"], ["csv", "nc stamped at the end", "nc stamped at the start"]][seed % 2]
     can_be_made = {}
     for run, member in np.ndindex(2, 2):
