@@ -1,5 +1,6 @@
 """The container of a fit: one NetCDF-4 file with a format version."""
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from io import BytesIO
@@ -68,17 +69,20 @@ def damaged(path: str | PathLike[str]) -> InputError:
     )
 
 
-def _read(stored: Any, most_values: int) -> Group:
+def _claimed_bytes(stored: Any) -> int:
+    own = sum(math.prod(v.shape) * np.dtype(v.dtype).itemsize for v in stored.variables.values())
+    return own + sum(map(_claimed_bytes, stored.groups.values()))
+
+
+def _read(stored: Any) -> Group:
     group = Group(attrs=dict(stored.attrs))
     for name, variable in stored.variables.items():
-        if np.prod(variable.shape, dtype=float) > most_values:
-            raise ValueError(name)
         values = np.asarray(variable[...])
         if values.dtype.kind in "OS":
             values = np.array([text.decode() for text in values], object)
         is_bool = variable.attrs.get("dtype") == "bool"
         group.variables[name] = variable.dimensions, values.astype(bool) if is_bool else values
-    group.children = {name: _read(child, most_values) for name, child in stored.groups.items()}
+    group.children = {name: _read(child) for name, child in stored.groups.items()}
     return group
 
 
@@ -93,7 +97,9 @@ def read_group(path: str | PathLike[str]) -> Group:
             version = int(stored.attrs[_VERSION_KEY])
             if version <= FORMAT_VERSION:
                 # Fits are stored unpacked, so one that claims to be far larger is not one.
-                return _read(stored, most_values=10 * Path(path).stat().st_size)
+                if _claimed_bytes(stored) > 100 * Path(path).stat().st_size:
+                    raise damaged(path)
+                return _read(stored)
     except Exception:  # HDF5 raises many kinds on a damaged file
         raise damaged(path) from None
     raise InputError(
