@@ -9,12 +9,11 @@ from bayes_emos.arrays import Floats, codes_of, first_rows
 from bayes_emos.backtest.forecasting import forecast_rows
 from bayes_emos.backtest.protocol import Series
 from bayes_emos.data.ensemble import EnsembleData
-from bayes_emos.data.intervals import clock
+from bayes_emos.data.intervals import apart_in_season, clock
 from bayes_emos.data.windows import Window
 from bayes_emos.distributions.raw import RawEnsemble
 from bayes_emos.scoring.cases import Criteria, score_cases
 
-_HOURS_A_YEAR = 365.2425 * 24
 _SEASON = 45 * 24  # hours on either side
 _ENOUGH = 20  # observations
 _MOST_MEMBERS = 400  # a larger sample is thinned to evenly spaced ranks
@@ -44,7 +43,7 @@ class Observations:
         """Those from ``first`` to ``last`` of the station and season, or more if those are few."""
         for key in ((hours, station), (hours,)):
             times, amounts = self._between(key, first, last)
-            apart = np.abs((times - time + _HOURS_A_YEAR / 2) % _HOURS_A_YEAR - _HOURS_A_YEAR / 2)
+            apart = apart_in_season(times - time)
             for chosen in (amounts[apart <= _SEASON], amounts):
                 if chosen.size >= _ENOUGH:
                     return chosen

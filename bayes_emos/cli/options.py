@@ -90,17 +90,21 @@ def _lengths(text: str) -> list[int]:
         raise argparse.ArgumentTypeError(f"{text!r} is not like 20:100:5 or 20,30,60") from None
 
 
-def _add_backtest(command: argparse.ArgumentParser, models: str, out: str) -> None:
-    _add_reading(command)
-    add = command.add_argument
-    add("--models", type=_names, default=models, metavar="M,M", help="default %(default)s")
-    add("--test-from", metavar="DATE", help="the first date to verify (default from the data)")
-    add(
+def _add_lag(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
         "--lag",
         type=int,
         metavar="DAYS",
         help="from training's end to the date forecast (default the lead's, or 1)",
     )
+
+
+def _add_backtest(command: argparse.ArgumentParser, models: str, out: str) -> None:
+    _add_reading(command)
+    add = command.add_argument
+    add("--models", type=_names, default=models, metavar="M,M", help="default %(default)s")
+    add("--test-from", metavar="DATE", help="the first date to verify (default from the data)")
+    _add_lag(command)
     add("--calendar", action="store_true", help="count the window in calendar days")
     add("--out", default=out, metavar="DIR", help="the folder (default %(default)s)")
     _add_running(command)
@@ -309,12 +313,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--window", type=int, metavar="N", help="calendar days to train on (default the best)")
     add("--lengths", type=_lengths, metavar="FROM:TO:STEP", help="to try (default 20:100:5)")
     add("--test-from", metavar="DATE", help="the first date to verify (default the first possible)")
-    add(
-        "--lag",
-        type=int,
-        metavar="DAYS",
-        help="from training's end to the date forecast (default the lead's, or 1)",
-    )
+    _add_lag(paper)
     add("--thresholds", type=_amounts, help="of the Brier scores, in mm (default from the data)")
     add("--out", default="paper", metavar="DIR", help="the folder (default %(default)s)")
     _add_running(paper)

@@ -17,12 +17,18 @@ PACKING_ERROR = 0.25  # mm; differencing packed fields leaves negative amounts u
 DECIMALS = 8  # of a mm. Rounding to these removes the error of arithmetic, so that 0 stays 0.
 SLACK = 1 / 8  # a gauge that is read this share of its step early or late is still on time
 
+_HOURS_A_YEAR = 365.2425 * 24
 _SECONDS_A_SERIES = 2**35  # over a thousand years
 
 
 def clock(data: EnsembleData) -> Floats:
     """The dates in hours since 1970."""
     return (data.dates - np.datetime64(0, "s")) / HOUR
+
+
+def apart_in_season(hours: Floats) -> Floats:
+    """How far these spans of time are from a whole number of years, in hours."""
+    return np.abs((hours + _HOURS_A_YEAR / 2) % _HOURS_A_YEAR - _HOURS_A_YEAR / 2)
 
 
 def period_ends(data: EnsembleData) -> Floats:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -49,9 +49,9 @@ class ByStationFit(PartitionedFit):
     @cached_property
     def idata(self) -> "xr.DataTree":
         """The parts' variables along one dimension, ``pool``."""
-        return Group(children=self._group().children).to_tree()
+        return Group(children=self._groups()).to_tree()
 
-    def _group(self) -> Group:
+    def _groups(self) -> dict[str, Group]:
         """Thousands of groups would be slow to write, so the pools share their arrays."""
         own = [part.estimate for part in self._pools]
         stats = {
@@ -59,7 +59,10 @@ class ByStationFit(PartitionedFit):
             for name in own[0].sample_stats
         }
         together = Estimate(np.stack([e.values for e in own], axis=-2), sample_stats=stats)
-        attrs = {
+        return estimate_groups(together, self._pools[0].design.coefficients, list(self.parts))
+
+    def _attributes(self) -> dict[str, Any]:
+        return {
             "kind": self.kind,
             "parts": list(self.parts),
             "pools": [
@@ -68,8 +71,6 @@ class ByStationFit(PartitionedFit):
             ],
             "pool_of": self.pool_of,
         }
-        coefficients = self._pools[0].design.coefficients
-        return Group({}, attrs, estimate_groups(together, coefficients, list(self.parts)))
 
     @classmethod
     def _read(cls, stored: StoredFit) -> Self:

@@ -79,9 +79,11 @@ class CompositeFit(Fit):
         parts = {name: part._for_forecasting(draws) for name, part in self.parts.items()}
         return replace(self, _trained_on=np.nan, _parts=parts)
 
-    def _group(self) -> Group:
-        children = {f"part_{i}": part._stored() for i, part in enumerate(self.parts.values())}
-        return Group({}, {"parts": list(self.parts), "kind": self.kind}, children)
+    def _groups(self) -> dict[str, Group]:
+        return {f"part_{i}": part._stored() for i, part in enumerate(self.parts.values())}
+
+    def _attributes(self) -> dict[str, Any]:
+        return {"parts": list(self.parts), "kind": self.kind}
 
 
 class PartitionedFit(CompositeFit):

@@ -145,7 +145,7 @@ class Fit(Displayed, ABC):
 
         A posterior has ``posterior`` and ``sample_stats``; a point fit has ``point_estimate``.
         """
-        return Group(children=self._group().children).to_tree().copy(deep=True)
+        return Group(children=self._groups()).to_tree().copy(deep=True)
 
     @abstractmethod
     def _predict(self, data: EnsembleData, draws: int | None) -> Forecast: ...
@@ -155,13 +155,17 @@ class Fit(Displayed, ABC):
         """A copy to send to workers: without the training cases, and with only the draws needed."""
 
     @abstractmethod
-    def _group(self) -> Group:
-        """What is stored, apart from the attributes that all fits have."""
+    def _groups(self) -> dict[str, Group]:
+        """The arrays that are stored."""
+
+    def _attributes(self) -> dict[str, Any]:
+        """Those that are stored beside the ones that all fits have."""
+        return {}
 
     @classmethod
     @abstractmethod
     def _read(cls, stored: StoredFit) -> Self:
-        """The inverse of :meth:`_group`."""
+        """The inverse of :meth:`_stored`."""
 
     @property
     def _posterior(self) -> Posterior | None:
@@ -371,13 +375,14 @@ class Fit(Displayed, ABC):
         return xr.DataTree.from_dict(self._arviz_groups(cases, draws, np.random.default_rng(seed)))
 
     def _stored(self) -> Group:
-        group = self._group()
         shared = {"model": self.model, **msgspec.structs.asdict(self.record)}
-        group.attrs = {
+        attrs = {
             name: value if isinstance(value, str | int | float) else _as_json(value)
-            for name, value in (shared | {"train_crps": self.train_crps} | group.attrs).items()
+            for name, value in (
+                shared | {"train_crps": self.train_crps} | self._attributes()
+            ).items()
         }
-        return group
+        return Group({}, attrs, self._groups())
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one NetCDF file. An earlier file is replaced only once the new one is whole.

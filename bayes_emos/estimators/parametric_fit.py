@@ -186,8 +186,11 @@ class ParametricFit(Fit):
             own["weighted_draws"] = {"rows": few.rows.tolist(), "weights": few.weights.tolist()}
         return own
 
-    def _group(self) -> Group:
-        return Group({}, self.attributes, estimate_groups(self.estimate, self.design.coefficients))
+    def _attributes(self) -> dict[str, Any]:
+        return self.attributes
+
+    def _groups(self) -> dict[str, Group]:
+        return estimate_groups(self.estimate, self.design.coefficients)
 
     @classmethod
     def _read(cls, stored: StoredFit) -> Self:

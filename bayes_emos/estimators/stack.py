@@ -24,7 +24,6 @@ from bayes_emos.estimators.plan import Combination, Plan
 from bayes_emos.estimators.record import Record
 from bayes_emos.estimators.stack_weights import crps_forms, stack_weights
 from bayes_emos.scoring.significance import date_codes
-from bayes_emos.storage.group import Group
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -60,10 +59,8 @@ class StackFit(CompositeFit):
     def _gaps(self, data: EnsembleData) -> Counter[str]:
         return reduce(or_, (part._gaps(data) for part in self.parts.values()))
 
-    def _group(self) -> Group:
-        group = super()._group()
-        group.attrs["weights"] = self.weights
-        return group
+    def _attributes(self) -> dict[str, Any]:
+        return super()._attributes() | {"weights": self.weights}
 
     @classmethod
     def _read(cls, stored: StoredFit) -> Self:

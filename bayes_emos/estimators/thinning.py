@@ -25,6 +25,10 @@ class WeightedDraws(NamedTuple):
     weights: Floats
 
 
+def _standardised(draws: Floats) -> Floats:
+    return (draws - draws.mean(axis=0)) / (draws.std(axis=0) + 1e-300)
+
+
 def representative(draws: Floats, count: int) -> Integers:
     """The numbers of ``count`` rows, picked one by one to keep the first moments of all.
 
@@ -35,7 +39,7 @@ def representative(draws: Floats, count: int) -> Integers:
         return np.arange(len(draws))
     if draws.shape[1] > _MOST_DIRECTIONS:  # no choice could keep so many moments
         return np.sort(np.random.default_rng(0).choice(len(draws), count, replace=False))
-    standard = (draws - draws.mean(axis=0)) / (draws.std(axis=0) + 1e-300)
+    standard = _standardised(draws)
     variances, axes = np.linalg.eigh(standard.T @ standard / len(draws))
     kept = variances > 1e-9
     z = standard @ (axes[:, kept] / np.sqrt(variances[kept]))
@@ -90,7 +94,7 @@ def sparse_weights(distribution: Distribution, columns: Floats, draws: Floats) -
     """
     if not np.isfinite(errors := _probe_errors(distribution, columns, draws)).all():
         return None
-    standard = (draws - draws.mean(axis=0)) / (draws.std(axis=0) + 1e-300)
+    standard = _standardised(draws)
     features = np.hstack([errors, 100 * standard, np.full((len(draws), 1), 1e4)])
     target, weights = features.mean(axis=0), np.zeros(len(draws))
     for _ in range(_MOST_WEIGHTED):

@@ -78,9 +78,9 @@ class IDRFit(Fit):
     def _for_forecasting(self, draws: int | None) -> Fit:
         return replace(self, _trained_on=np.nan)
 
-    def _group(self) -> Group:
+    def _groups(self) -> dict[str, Group]:
         cases = Group({name: (("case",), own) for name, own in zip(_PAIR, self.pairs, strict=True)})
-        return Group(children={"constant_data": cases})
+        return {"constant_data": cases}
 
     @classmethod
     def _read(cls, stored: StoredFit) -> Self:

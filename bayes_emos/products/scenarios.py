@@ -11,6 +11,7 @@ from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.intervals import (
     SLACK,
     Intervals,
+    apart_in_season,
     clock,
     least_step,
     period_ends,
@@ -27,7 +28,6 @@ from bayes_emos.readers.arguments import Data, as_data
 COUPLINGS = ("ecc", "schaake")
 _LEAST_HISTORY = 5
 _POOL = 3  # times the members: the nearest dates in season, from which a run's are drawn
-_HOURS_A_YEAR = 365.2425 * 24
 
 
 def _observed_history(data: EnsembleData, history: EnsembleData) -> EnsembleData:
@@ -80,7 +80,7 @@ def _past_weather(data: EnsembleData, history: EnsembleData, rng: np.random.Gene
                 f"Only {known.size} dates were observed before {data[rows].period[0]}, too few for "
                 "the Schaake shuffle. Give a longer --history, or forecast later dates."
             )
-        season = np.abs((_HOURS_A_YEAR / 2 - known) % _HOURS_A_YEAR - _HOURS_A_YEAR / 2)
+        season = apart_in_season(-known)
         pool = known[np.argsort(season, kind="stable")[: _POOL * size]]
         starts[rows] = rng.choice(pool, size, replace=pool.size < size)
     earlier = (own[:, None] + starts for own in periods[1:])

@@ -124,15 +124,16 @@ def _inferred(block: Block, reading: Reading) -> Floats:
             data.leads,
             np.where(np.isnat(data.dates), data.leads, clock(data)),
         )
-        if bucket := steps.bucket_of(data.forecasts, *along, range(1)):
+        suspect = steps.bucket_of(data.forecasts, *along, range(1), steps.RISES_TO_SUSPECT)
+        if suspect and (bucket := steps.bucket_of(data.forecasts, *along, range(1))):
             reading.warn(
                 f"The forecasts grow within every {bucket[0]} h, so they are taken as running "
                 "totals that start anew then. If they are none, give --no-accumulated."
             )
             return bucket[0] - -data.leads % bucket[0]
-        if bucket := steps.bucket_of(data.forecasts, *along, range(1), steps.RISES_TO_SUSPECT):
+        if suspect:
             reading.warn(
-                f"The forecasts never fall within {bucket[0]} h, but are too few to tell why. If "
+                f"The forecasts never fall within {suspect[0]} h, but are too few to tell why. If "
                 "they are running totals that start anew then, add columns 'start' and 'end'."
             )
     if len(leads) > 1 and reading.period and hours.min() < hours.max():

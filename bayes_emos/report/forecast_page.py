@@ -18,7 +18,7 @@ from bayes_emos.errors import InputError
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.loading import as_fit
 from bayes_emos.products.outlook import FAN_LEVELS, chances, latest_rows
-from bayes_emos.readers.arguments import Data, as_data
+from bayes_emos.readers.arguments import Data
 from bayes_emos.report.html import render
 from bayes_emos.report.style import PALETTE
 from bayes_emos.scoring.cases import exceedance_column
@@ -114,7 +114,7 @@ def write_forecast_page(
     >>> be.write_forecast_page(be.fit(data, "csg:crps"), data, "forecast.html", [0, 5, 25])
     """
     fit, said = as_fit(fit), list(remarks)
-    data = fit._accepted(as_data(data, fit.model.extra_columns))
+    data = fit._accepted(data)
     cases = _shown(data, said)
     content = _content(fit, cases, thresholds or (0,), credible, draws)
     script = files("bayes_emos.report").joinpath("templates/forecast.js").read_text("utf-8")
