@@ -22,6 +22,7 @@ from bayes_emos.pymc.builder import build_model, set_cases
 from bayes_emos.pymc.scalar_model import build_scalar_model
 from bayes_emos.readers.arguments import Data, as_data
 from bayes_emos.storage.group import Group
+from bayes_emos.storage.plain import as_plain
 from bayes_emos.terms.priors import AnyPrior
 
 _DIGEST = "model_digest"
@@ -38,10 +39,8 @@ def _set_up(train: Data, spec: ModelSpec) -> tuple[Model, Objective]:
 
 def _digest(model: Model, objective: Objective) -> int:
     """A number for what gives the coefficients their meaning: the link, terms and training set."""
-    options = msgspec.to_builtins(model) | dict.fromkeys(
-        ("method", "dependence", "priors", "groups")
-    )
-    return zlib.crc32(msgspec.json.encode((options, objective.design.summary))) // 2
+    options = as_plain(model) | dict.fromkeys(("method", "dependence", "priors", "groups"))
+    return zlib.crc32(msgspec.json.encode(as_plain((options, objective.design.summary)))) // 2
 
 
 def _require_same(found: Any, model: Model, objective: Objective) -> None:

@@ -1,13 +1,16 @@
 import json
 from pathlib import Path
+from unittest.mock import Mock
 
 import arviz as az
+import h5netcdf
 import h5py
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import bayes_emos as be
+from bayes_emos.storage import netcdf
 
 STORED = Path(__file__).parent / "fit_files"
 
@@ -117,3 +120,19 @@ def test_format_3_forecasts_as_when_it_was_written():
         assert_allclose(
             fit.predict(cases).cdf(1), [0.6291921645, 0.6060910217, 0.6542226881], atol=1e-9
         )
+
+
+@pytest.mark.parametrize("variables", [1, 40])
+def test_a_file_that_claims_a_huge_size_is_refused_unread(variables, saved, monkeypatch):
+    """The bound is on the whole file: each of forty variables alone would pass it."""
+    values = 1000 * saved.stat().st_size // (8 * variables)
+    with h5netcdf.File(saved, "a") as stored:
+        group = stored.create_group("padding")
+        group.dimensions = {"value": values}
+        for i in range(variables):
+            group.create_variable(f"unwritten_{i}", ("value",), float, chunks=(16,))
+    assert 8 * values * variables > 100 * saved.stat().st_size > 8 * values * (variables > 1)
+    monkeypatch.setattr(netcdf, "_read", read := Mock())
+    with pytest.raises(be.InputError, match="damaged"):
+        be.load(saved)
+    read.assert_not_called()

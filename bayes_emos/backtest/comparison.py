@@ -8,7 +8,6 @@ from functools import cached_property
 from os import PathLike
 from typing import Any
 
-import msgspec
 import numpy as np
 import pandas as pd
 
@@ -31,6 +30,7 @@ from bayes_emos.presets.catalogue import ModelSpec, resolve_model
 from bayes_emos.readers.arguments import Data, as_data
 from bayes_emos.scoring.cases import Criteria, score_cases
 from bayes_emos.scoring.verification import CLIMATOLOGY, Verification, on_common_cases
+from bayes_emos.storage.plain import as_plain
 
 DEFAULT_MODELS = ("csg:bayes", "csg:crps", "gev:crps", "bma:em", "csg-joint")
 RAW = "raw"
@@ -74,6 +74,7 @@ class Run:
     outcomes: list[Outcome]
     fit: Fit | None
     train: EnsembleData
+    lag: int  # in days
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -347,7 +348,8 @@ def compare(
         if fit and all(run.name != name for run in runs):
             warned = (note for note in fit.record.notes if note.startswith(WARNING))
             notes += [f"{label}: {note.removeprefix(WARNING)}" for note in warned]
-        runs.append(Run(name, part.key, scored.outcomes, fit, part.data[slice(*windows[-1].train)]))
+        train = part.data[slice(*windows[-1].train)]
+        runs.append(Run(name, part.key, scored.outcomes, fit, train, part.lag or 1))
         for key, values in scored.columns.items():
             scores[name][key][part.rows[forecast_rows(windows)]] = values
 
@@ -365,7 +367,7 @@ def compare(
         notes.append(f"Left out for want of an observation or forecast: {unusable:,}.")
     settings = {
         "archive": data.name,
-        "models": msgspec.to_builtins(named),
+        "models": as_plain(named),
         "reading": data.notes,
         "groups": data.groups,
         **protocol.settings(),

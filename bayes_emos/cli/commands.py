@@ -26,7 +26,7 @@ from bayes_emos.products.table import table_of
 from bayes_emos.products.writing import ARRAYS, TABLES, ending_of, write_forecast
 from bayes_emos.readers.formats.files import paths_of
 from bayes_emos.readers.plausibility import misdated
-from bayes_emos.readers.reader import columns_of, read_history
+from bayes_emos.readers.reader import columns_of, read_cases, read_history
 from bayes_emos.storage.atomic import check_destination, check_folder, make_folder
 from bayes_emos.storage.netcdf import is_fit_file
 from bayes_emos.storage.tables import csv_bytes, write_csv
@@ -85,18 +85,18 @@ def _reading(args: Namespace, *models: Model) -> dict[str, Any]:
     }
 
 
-def _read(args: Namespace, *models: Model) -> be.EnsembleData:
+def _read(args: Namespace, *models: Model, **options: Any) -> be.EnsembleData:
     if stored := next(filter(is_fit_file, args.data), None):
         raise InputError(
             f"{stored} is a fit, and no data. It goes first in `bayes-emos predict {stored} DATA`."
         )
-    return be.read(args.data, quiet=args.quiet, **_reading(args, *models))
+    return read_cases(args.data, quiet=args.quiet, **_reading(args, *models), **options)
 
 
 def _inputs(args: Namespace) -> list[Path]:
     paths = list(map(Path, given(args, "model", "fit").values()))
-    for source in (*args.data, *given(args, "obs", "stations", "history").values()):
-        paths += paths_of(source)
+    for sources in given(args, "data", "obs", "stations", "history").values():
+        paths += [path for source in sources for path in paths_of(source)]
     return [path.resolve() for path in paths]
 
 
@@ -193,7 +193,12 @@ def _predict_grid(args: Namespace, fitted: be.Fit) -> bool:
     )
     _tell(args, *notes, f"Wrote {args.out}.")
     if args.page or not args.quiet:
-        cases, step = thinned_grid(args.data, _GRID_CASES if args.page else _GRID_HEAD, **options)
+        cases, step = thinned_grid(
+            args.data,
+            _GRID_CASES if args.page else _GRID_HEAD,
+            trained=fitted.record.totals,
+            **options,
+        )
         cases = cases if args.start is None else cases.split(args.start)[1]
         _write_page(args, fitted, cases, *[f"One row and column in {step} is shown."] * (step > 1))
         if not args.quiet:
@@ -212,7 +217,7 @@ def _predict_cases(args: Namespace, fitted: be.Fit) -> None:
         sources = [args.data, *given(args, "obs").values()]
         there = columns_of(sources, **given(args, "variable", "encoding"))
         vars(args).update({f"{r}_column": None for r, name in columns.items() if name not in there})
-    cases = history = data = _read(args, fitted.model)
+    cases = history = data = _read(args, fitted.model, trained=fitted.record.totals)
     if args.start is not None:
         _, cases = data.split(args.start)
         _require_cases(cases, data, f"--from {args.start}")
@@ -293,7 +298,8 @@ def _show_comparison(args: Namespace, result: "be.Comparison") -> None:
     for note in result.notes:
         console.note(note)
     printing.show_scores(result.scores)
-    _tell(args, *verdict(result), f"Wrote {Path(args.out, 'report.html')}.")
+    printing.show("", *verdict(result))
+    _tell(args, f"Wrote {Path(args.out, 'report.html')}.")
 
 
 def compare(args: Namespace) -> None:

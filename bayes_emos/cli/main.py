@@ -10,7 +10,13 @@ from collections.abc import Sequence
 
 from bayes_emos import console
 from bayes_emos.cli.options import parse
-from bayes_emos.errors import ConvergenceWarning, DataWarning, InputError, speaking_of_flags
+from bayes_emos.errors import (
+    WARNING,
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+    speaking_of_flags,
+)
 
 
 def run() -> None:
@@ -28,6 +34,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         args = parse(sys.argv[1:] if argv is None else argv)
+        for warning in args.warnings:
+            console.note(WARNING + warning)
         from bayes_emos.cli import commands
 
         with warnings.catch_warnings():

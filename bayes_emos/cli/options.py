@@ -35,16 +35,51 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
 
+class _Store(argparse.Action):
+    """Stores an option's value, and loses none unseen if the option is repeated.
+
+    Lists are joined. Of any other option the last value holds, with a warning.
+    """
+
+    def __call__(self, parser: Any, args: Any, value: Any, flag: str | None = None) -> None:
+        if self.dest in args.already_given:
+            earlier = getattr(args, self.dest)
+            if isinstance(value, list):
+                value = list(dict.fromkeys([*earlier, *value]))
+            elif value != earlier:
+                args.warnings.append(
+                    f"{self.option_strings[0]} is given more than once: {value} is used, and "
+                    f"{earlier} is not."
+                )
+        args.already_given.add(self.dest)
+        setattr(args, self.dest, value)
+
+
+class _StoreSwitch(_Store, argparse.BooleanOptionalAction):
+    def __call__(self, parser: Any, args: Any, value: Any, flag: str | None = None) -> None:
+        super().__call__(parser, args, not str(flag).startswith("--no-"))
+
+
 class _CommandParser(_Parser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.register("action", None, _Store)
+
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         """Refuse here what is left over, so that the message can name this command's options."""
         options = [flag for action in self._actions for flag in action.option_strings]
         for word in takewhile("--".__ne__, args or ()):
             if re.match(r"--?[A-Za-z]", word) and (flag := word.partition("=")[0]) not in options:
-                begun = [own for own in options if own.startswith(flag)]
-                hint = f" Did you mean {begun[0]}?" if begun else did_you_mean(flag, options)
+                longer = [own for own in options if own.startswith(flag)]
+                hint = f" Did you mean {longer[0]}?" if longer else did_you_mean(flag, options)
                 raise InputError(f"There is no option {flag}.{hint} See `{self.prog} --help`.")
-        found, others = super().parse_known_args(args, namespace)
+        begun = argparse.Namespace(already_given=set(), warnings=[])
+        found, others = super().parse_known_args(args, begun)
+        # `--obs gauges/*.csv` leaves all files but the first over. With nargs="+" instead, the
+        # option would swallow a DATA that follows it.
+        for i, word in enumerate(args):
+            if others and word == "--obs" and args[i + 2 : i + 2 + len(others)] == others:
+                found.obs, others = [*found.obs, *others], []
         if others:
             self.error(f"unrecognized arguments: {' '.join(others)}")
         return found, others
@@ -78,6 +113,10 @@ def _amounts(text: str) -> list[float]:
 
 def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _files(path: str) -> list[str]:
+    return [path]
 
 
 def _lengths(text: str) -> list[int]:
@@ -139,7 +178,7 @@ def _add_reading(command: argparse.ArgumentParser, *, groups: bool = True) -> No
     add("--units", help="such as m, 0.01inch or mm/h (default the file's, or mm)")
     add(
         "--accumulated",
-        action=argparse.BooleanOptionalAction,
+        action=_StoreSwitch,
         help="totals since the run began (default as the file says)",
     )
     add(
@@ -153,8 +192,9 @@ def _add_reading(command: argparse.ArgumentParser, *, groups: bool = True) -> No
     )
     add(
         "--obs",
+        type=_files,
         metavar="FILE",
-        help="observations to join on time and place (default those in DATA)",
+        help="observations to join on time and place; repeat it for more (default those in DATA)",
     )
     add(
         "--obs-units", metavar="UNITS", help="those of the observations (default the file's, or mm)"
@@ -167,6 +207,7 @@ def _add_reading(command: argparse.ArgumentParser, *, groups: bool = True) -> No
     )
     add(
         "--stations",
+        type=_files,
         metavar="FILE",
         help="read a grid at this table's places (default those of --obs)",
     )
@@ -284,7 +325,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--scenarios", action="store_true", help="add calibrated members")
     add("--coupling", choices=("ecc", "schaake"), help="what orders them (default ecc)")
-    add("--history", metavar="FILE", help="past observations for schaake (default in DATA)")
+    add(
+        "--history",
+        type=_files,
+        metavar="FILE",
+        help="past observations for schaake (default in DATA)",
+    )
     add(
         "--out",
         default="forecast.csv",

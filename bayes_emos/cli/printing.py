@@ -7,6 +7,7 @@ import msgspec
 import pandas as pd
 
 from bayes_emos.console import printable
+from bayes_emos.storage.plain import as_plain
 
 _MOST_ROWS, _HEAD = 50, 10
 _EVIDENCE = {
@@ -25,7 +26,7 @@ def show(*lines: str) -> None:
 
 def show_json(summary: dict[str, Any]) -> None:
     """Print strict JSON, in which a missing number is null."""
-    print(json.dumps(msgspec.json.decode(msgspec.json.encode(summary)), indent=2))
+    print(json.dumps(msgspec.json.decode(msgspec.json.encode(as_plain(summary))), indent=2))
 
 
 def _period(period: tuple[str, ...]) -> str:

@@ -2,7 +2,7 @@
 
 import operator
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from datetime import date
 from typing import TYPE_CHECKING, Any, Self
@@ -72,21 +72,45 @@ def is_midnight(dates: NDArray[np.datetime64]) -> bool:
     return bool(((dates == dates.astype("datetime64[D]")) | np.isnat(dates)).all())
 
 
-class PickedFrom:
-    """The cases that others were picked from. It is no part of their content."""
+class Provenance:
+    """The arrays that some cases had when something was noted of them."""
 
-    def __init__(self, whole: "EnsembleData", rows: Rows, picked: "EnsembleData") -> None:
-        self.whole, self.rows = whole, rows if isinstance(rows, slice) else np.array(rows)
-        self._arrays = self._arrays_of(picked)
+    def __init__(self, data: "EnsembleData") -> None:
+        self._arrays = self._arrays_of(data)
 
     @staticmethod
     def _arrays_of(data: "EnsembleData") -> list[Any]:
         labels = (data.extras.get(name) for name in ("lead", "latitude", "longitude"))
         return [data.forecasts, data.dates, data.stations, *labels]
 
-    def still_gives(self, data: "EnsembleData") -> bool:
-        """Whether the forecasts and their labels are those that were picked, and not replaced."""
+    def is_that_of(self, data: "EnsembleData") -> bool:
+        """Whether the cases still have these very forecasts and labels, and none was replaced."""
         return all(map(operator.is_, self._arrays, self._arrays_of(data)))
+
+
+class StoredColumns(Provenance):
+    """The names of the extras that hold derived columns."""
+
+    def __init__(self, data: "EnsembleData", names: Iterable[str]) -> None:
+        super().__init__(data)
+        self.names = frozenset(names)
+
+
+class PickedFrom(Provenance):
+    """The cases that others were picked from."""
+
+    def __init__(self, whole: "EnsembleData", rows: Rows, picked: "EnsembleData") -> None:
+        super().__init__(picked)
+        self.whole, self.rows = whole, rows if isinstance(rows, slice) else np.array(rows)
+
+    def is_that_of(self, data: "EnsembleData") -> bool:
+        """The amounts are compared too, since a picked copy can be changed in place."""
+        if not (super().is_that_of(data) and set(data.members) <= set(self.whole.members)):
+            return False
+        then = self.whole.forecasts[self.rows]
+        if data.members != self.whole.members:
+            then = then[:, list(map(self.whole.members.index, data.members))]
+        return np.array_equal(then, data.forecasts, equal_nan=True)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -137,6 +161,14 @@ class EnsembleData(Displayed):
     names_days: bool = False
     name: str = ""
     _source: PickedFrom | None = None
+    _stored: StoredColumns | None = None
+
+    def __post_init__(self) -> None:
+        """Drop derived columns once the members or labels behind them have been replaced."""
+        if self._stored is not None and not self._stored.is_that_of(self):
+            extras = {k: v for k, v in self.extras.items() if k not in self._stored.names}
+            object.__setattr__(self, "extras", extras)
+            object.__setattr__(self, "_stored", None)
 
     @classmethod
     def from_arrays(
@@ -356,8 +388,10 @@ class EnsembleData(Displayed):
             dates=self.dates[rows],
             stations=self.stations[rows],
             extras={name: values[rows] for name, values in self.extras.items()},
+            _stored=None,
         )
-        return replace(picked, _source=PickedFrom(self, rows, picked))
+        stored = self._stored and StoredColumns(picked, self._stored.names)
+        return replace(picked, _source=PickedFrom(self, rows, picked), _stored=stored)
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy for another process takes only its own cases along."""
@@ -385,17 +419,22 @@ class EnsembleData(Displayed):
         >>> be.simulate(days=10)[3:5].derived(position)
         {'row': array([3, 4])}
         """
-        prefix = f"{derivation.__name__}."
-        if kept := {
-            k.removeprefix(prefix): v for k, v in self.extras.items() if k.startswith(prefix)
-        }:
+        return self._derived(derivation, self.members)
+
+    def _derived(self, derivation: Derivation, members: tuple[str, ...]) -> dict[str, Floats]:
+        """As they are if the archive has only these members."""
+        prefix, has_no_others = f"{derivation.__name__}.", len(members) == len(self.members)
+        kept = {k.removeprefix(prefix): v for k, v in self.extras.items() if k.startswith(prefix)}
+        if kept and has_no_others:
             return kept
-        if (source := self._source) is None or not source.still_gives(self):
-            return derivation(self)
-        return {k: v[source.rows] for k, v in source.whole.derived(derivation).items()}
+        if (source := self._source) is None or not source.is_that_of(self):
+            return derivation(self if has_no_others else with_members(self, members))
+        return {k: v[source.rows] for k, v in source.whole._derived(derivation, members).items()}
 
     def with_derived(self, *derivations: Derivation) -> Self:
         """Store columns of :meth:`derived` among the extras, so that a pickled copy keeps them.
+
+        They are dropped again if the forecasts or their labels are replaced.
 
         Parameters
         ----------
@@ -414,7 +453,10 @@ class EnsembleData(Displayed):
         {'position.row': array([3, 4])}
         """
         columns = {f"{f.__name__}.{k}": v for f in derivations for k, v in self.derived(f).items()}
-        return replace(self, extras=self.extras | columns) if columns else self
+        if not columns:
+            return self
+        stored = StoredColumns(self, [*columns, *(self._stored.names if self._stored else ())])
+        return replace(self, extras=self.extras | columns, _stored=stored)
 
     @property
     def leads(self) -> Floats:
@@ -501,6 +543,18 @@ class EnsembleData(Displayed):
         """
         lead = {"lead": self.leads} if self.lead_times else {}
         return pd.DataFrame({"date": date_text(self.dates), "station": self.stations, **lead})
+
+
+def with_members(data: EnsembleData, members: Sequence[str]) -> EnsembleData:
+    """The cases with some of their members. The others enter no derived column."""
+    groups = (tuple(name for name in group if name in members) for group in data.groups)
+    picked = replace(
+        data,
+        forecasts=data.forecasts[:, list(map(data.members.index, members))],
+        members=tuple(members),
+        groups=tuple(filter(None, groups)),
+    )
+    return replace(picked, _source=PickedFrom(data, slice(None), picked))
 
 
 def usable_cases(data: EnsembleData) -> EnsembleData:

@@ -41,14 +41,18 @@ def _places(data: EnsembleData) -> Integers:
     return codes_of(data.stations, *where)
 
 
+def run_codes(data: EnsembleData) -> Integers:
+    """A number for each run at each place."""
+    return codes_of(_places(data), issue_times(data))
+
+
 def neighbouring_leads(data: EnsembleData) -> dict[str, Floats]:
     """The lead time and the root mean of the rows before and after each in its run, or NaN."""
-    issued, amounts = issue_times(data), root_mean(data.forecasts)
-    runs = codes_of(_places(data), issued)
+    runs, amounts = run_codes(data), root_mean(data.forecasts)
     # Where two rows claim one run, place and lead time, there is no telling which is whose.
     slots = codes_of(runs, data.leads)
     is_clear = np.bincount(runs, np.bincount(slots)[slots] > 1)[runs] == 0
-    rows = np.flatnonzero(is_clear & ~np.isnan(issued + amounts))
+    rows = np.flatnonzero(is_clear & ~np.isnan(issue_times(data) + amounts))
     rows = rows[np.lexsort((data.leads[rows], runs[rows]))]
     same_run = runs[rows[1:]] == runs[rows[:-1]]
     earlier, later, columns = rows[:-1][same_run], rows[1:][same_run], {}

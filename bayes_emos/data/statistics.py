@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayes_emos.arrays import Floats, Mask
-from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.ensemble import EnsembleData, with_members
 from bayes_emos.data.groups import Groups, stem
 from bayes_emos.distributions.raw import RawEnsemble, count_present, mean_difference
 from bayes_emos.errors import InputError
@@ -85,9 +85,10 @@ def regrouped(data: EnsembleData, groups: Groups) -> EnsembleData:
                 f"{', '.join(data.members)}. Add that column (empty if it is missing), or refit."
             )
         matched.append(tuple(found))
-    members = tuple(name for group in matched for name in group)
-    forecasts = data.forecasts[:, [data.members.index(name) for name in members]]
-    return replace(data, forecasts=forecasts, members=members, groups=tuple(matched))
+    used = {name for group in matched for name in group}
+    if len(used) < len(data.members):
+        data = with_members(data, [name for name in data.members if name in used])
+    return replace(data, groups=tuple(matched))
 
 
 def wet_forecast_mean(data: EnsembleData) -> tuple[float, int]:

@@ -10,6 +10,7 @@ from bayes_emos.arrays import rows_by_label
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.engines.engine import Settings
 from bayes_emos.errors import WARNING, InputError
+from bayes_emos.estimators.compatibility import lead_remedy
 from bayes_emos.estimators.composite import PartitionedFit
 from bayes_emos.estimators.fit import Fit, StoredFit
 from bayes_emos.estimators.model import Model
@@ -30,10 +31,11 @@ class ByLeadFit(PartitionedFit):
     def _part_of(self, data: EnsembleData) -> np.ndarray:
         leads, codes = np.unique(data.leads, return_inverse=True)
         for lead in leads[~np.isin(leads, self.record.leads)]:
-            cause = "no lead time" if np.isnan(lead) else f"the lead time {lead:g} h"
+            cause, remedy = f"the lead time {lead:g} h", lead_remedy(self.record)
+            if np.isnan(lead):
+                cause, remedy = "no lead time", "Add a column 'lead' in hours."
             raise InputError(
-                f"Some cases have {cause}, and the fit has {', '.join(self.parts)}. Add a column "
-                "'lead' in hours, choose among those with --leads, or refit."
+                f"Some cases have {cause}, and the fit has {', '.join(self.parts)}. {remedy}"
             )
         return np.array(list(map(_label, leads)))[codes]
 

@@ -19,8 +19,14 @@ _CASES_OF_A_WET_SPELL = 30
 
 
 def require_duration(data: EnsembleData, record: Record) -> None:
-    """Refuse totals over another time than the training set's, if both are known."""
+    """Refuse totals over another time than the training set's, and steps of those."""
     if data.duration is None:
+        if record.totals and (step := record.totals.shorter_step(data)):
+            raise InputError(
+                f"The fit is for totals over {record.duration:g} h, and these forecasts come in "
+                f"steps of {step:g} h. Read them with --period {record.duration:g}h to sum them, "
+                "or refit."
+            )
         return
     own, trained = data.durations, record.durations_at(data.leads)
     if (differs := np.abs(own - trained) > 1e-3).any():
@@ -31,6 +37,16 @@ def require_duration(data: EnsembleData, record: Record) -> None:
             f"The fit is for totals over {trained[first]:g} h, and these forecasts {found}. Give "
             f"--period {trained[first]:g}h, or refit."
         )
+
+
+def lead_remedy(record: Record) -> str:
+    """What to do about lead times that a fit lacks. Picking some is right only for like totals."""
+    if record.duration or record.durations:
+        return "Refit, or choose with --leads."
+    return (
+        "If the fit's totals are longer than these steps, sum them with --period. Otherwise refit, "
+        "or choose with --leads."
+    )
 
 
 def gap_warnings(gaps: Mapping[str, int]) -> list[str]:
@@ -85,8 +101,17 @@ def mismatches(data: EnsembleData, record: Record) -> list[str]:
         )
     if record.leads and (other := np.setdiff1d(data.lead_times, record.leads)).size:
         found.append(
-            f"The fit was not trained on the lead time {other[0]:g} h. Refit, or choose with "
-            "--leads."
+            f"The fit was not trained on the lead time {other[0]:g} h. {lead_remedy(record)}"
+        )
+    if (
+        data.duration is None
+        and len(data.lead_times) > 1
+        and record.totals
+        and record.totals.overlap
+    ):
+        found.append(
+            f"These forecasts are taken as overlapping totals over {record.duration:g} h, like "
+            f"those of training. If they are single steps, give --period {record.duration:g}h."
         )
     if (data.duration or 24) < 24 and not (record.duration or record.durations):
         found.append(

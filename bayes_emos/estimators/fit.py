@@ -14,6 +14,7 @@ import pandas as pd
 
 from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import DURATION, EnsembleData, usable_cases
+from bayes_emos.data.statistics import regrouped
 from bayes_emos.display import Displayed, Overview
 from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.errors import (
@@ -37,6 +38,7 @@ from bayes_emos.model.posterior import Posterior
 from bayes_emos.readers.arguments import Data, as_data
 from bayes_emos.storage.group import Group
 from bayes_emos.storage.netcdf import write_group
+from bayes_emos.storage.plain import as_plain
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -218,7 +220,7 @@ class Fit(Displayed, ABC):
         """
         return {
             "model": self.model.name,
-            **msgspec.to_builtins(self.record),
+            **as_plain(self.record),
             "train_crps": self.train_crps,
             "parameters": self.parameters,
             **({"parameter_sd": self.parameter_sd} if self.is_posterior else {}),
@@ -233,7 +235,8 @@ class Fit(Displayed, ABC):
         Parameters
         ----------
         data
-            The cases, or a path, DataFrame or Dataset to read. They need no observations.
+            The cases, or a path, DataFrame or Dataset to read. They need no observations. In
+            reading, steps that are shorter than the fit's totals are summed to those.
         draws
             How many draws of a posterior the mixture is made of. By default as many as its
             accuracy needs, up to 200; for BMA 25.
@@ -256,15 +259,18 @@ class Fit(Displayed, ABC):
         """
         if draws is not None:
             require_whole("draws", draws, 1)
-        cases = self._accepted(data)
+        cases = self._accepted(given := self._as_data(data))
         for caution in self.cautions(cases):
             warn(caution, DataWarning, stacklevel=2)
-        return self._predict(cases, draws)._for(self._with_periods(cases))
+        return self._predict(cases, draws)._for(self._with_periods(given))
+
+    def _as_data(self, data: Data) -> EnsembleData:
+        return as_data(data, self.model.extra_columns, trained=self.record.totals)
 
     def _accepted(self, data: Data) -> EnsembleData:
-        """The cases with what the model reads of other rows, if their periods are the fit's."""
-        require_duration(cases := as_data(data, self.model.extra_columns), self.record)
-        return self.model.with_context(cases)
+        """The cases with the fit's members, and with what the model reads of other rows."""
+        require_duration(cases := self._as_data(data), self.record)
+        return self.model.with_context(regrouped(cases, self.record.groups))
 
     def _with_periods(self, cases: EnsembleData) -> EnsembleData:
         """Periods that are not known are taken to be like those of training."""
@@ -298,7 +304,7 @@ class Fit(Displayed, ABC):
         >>> len(fit.cautions(in_metres))
         1
         """
-        data = as_data(data, self.model.extra_columns)
+        data = self._as_data(data)
         found = mismatches(data, self.record) + new_station_warnings(
             data, self._stations_known(data)
         )
@@ -402,4 +408,4 @@ class Fit(Displayed, ABC):
 
 
 def _as_json(value: object) -> str:
-    return json.dumps(msgspec.to_builtins(value))
+    return json.dumps(as_plain(value))

@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.spacing import TrainedTotals
 from bayes_emos.data.statistics import typical_amount, wet_forecast_mean
 
 _installed_version = cache(version)
@@ -62,6 +63,11 @@ class Record(msgspec.Struct, frozen=True):
             durations=_durations_by_lead(train),
             least_forecast=float(np.nan_to_num(least, posinf=0)),
         )
+
+    @property
+    def totals(self) -> TrainedTotals | None:
+        """Those of training, if they are known to be of one length."""
+        return TrainedTotals(self.duration, self.leads) if self.duration else None
 
     def durations_at(self, leads: Floats) -> Floats:
         """The hours that training's amounts covered at these lead times; NaN if not known."""

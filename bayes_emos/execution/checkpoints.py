@@ -11,14 +11,14 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from bayes_emos.data.ensemble import PickedFrom
+from bayes_emos.data.ensemble import Provenance
 from bayes_emos.storage.atomic import make_folder, write_atomically
 
 _SUFFIX = ".result"
 
 
 def _encode(value: Any) -> Any:
-    if isinstance(value, PickedFrom):
+    if isinstance(value, Provenance):
         return None
     if isinstance(value, np.generic):
         return value.item()

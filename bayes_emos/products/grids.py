@@ -182,7 +182,9 @@ def predict_grid(
 
     require_whole("seed", seed, 0)
     fit = as_fit(fit)
-    reading = Reading.of(**{"predictors": fit.model.extra_columns} | options)
+    reading = Reading.of(
+        **{"predictors": fit.model.extra_columns} | options, trained=fit.record.totals
+    )
     if ending_of(out) not in ARRAYS or not is_grid(source, **options):
         raise InputError(
             "predict_grid takes grids, and writes .nc or .zarr. Else use forecast_table."

@@ -11,8 +11,8 @@ from bayes_emos.errors import InputError
 type Data = EnsembleData | str | PathLike[str] | Any  # the last for a DataFrame or a Dataset
 
 
-def as_data(data: Data, predictors: Any = ()) -> EnsembleData:
-    """Cases as they are, and anything else through the reader with its defaults."""
+def as_data(data: Data, predictors: Any = (), **options: Any) -> EnsembleData:
+    """Cases as they are, and anything else through the reader with these options."""
     if isinstance(data, EnsembleData):
         return data
     if isinstance(data, np.ndarray):
@@ -24,6 +24,6 @@ def as_data(data: Data, predictors: Any = ()) -> EnsembleData:
     for kind, method in (("fit", "predict"), ("forecast", "exceedance")):
         if hasattr(type(data), method):
             raise InputError(f"A {kind} stands where the data belong. Check the arguments' order.")
-    from bayes_emos.readers.reader import read
+    from bayes_emos.readers.reader import read_cases
 
-    return read(data, predictors=tuple(predictors))
+    return read_cases(data, predictors=tuple(predictors), **options)

@@ -8,6 +8,7 @@ import pandas as pd
 from bayes_emos.arrays import Floats, codes_of
 from bayes_emos.data.ensemble import DURATION, EnsembleData, is_midnight
 from bayes_emos.data.intervals import SLACK, clock
+from bayes_emos.data.spacing import time_steps
 from bayes_emos.readers import steps
 from bayes_emos.readers.blocks import Block
 from bayes_emos.readers.options import Reading
@@ -32,7 +33,7 @@ def _inferred_durations(block: Block, period: float, reading: Reading) -> Floats
     stations, times = codes_of(data.stations), clock(data)
     if data.names_days:
         return np.full(len(data), 24.0)
-    usual, hours = period or 24.0, steps.time_steps(stations, times)
+    usual, hours = period or 24.0, time_steps(stations, times)
     longest = max(24.0, usual)
     hours = np.where(
         np.isinf(hours), usual, np.where(hours > longest * (1 + SLACK), longest, hours)

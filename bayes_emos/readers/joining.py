@@ -20,12 +20,13 @@ from bayes_emos.data.intervals import (
 )
 from bayes_emos.data.stations import listed_pairs, near_matches
 from bayes_emos.errors import InputError, listed
-from bayes_emos.readers.blocks import Block, place_names
+from bayes_emos.readers.blocks import Block, differ, place_names
 from bayes_emos.readers.gauges import places_of, timed_readings
 from bayes_emos.readers.options import Reading
 from bayes_emos.readers.plausibility import better_shift
 
 _ON_TIME = 2 / 60  # hours
+_FEW_CORRECTIONS = 5
 
 
 def _by_coordinates(cases: EnsembleData, gauges: EnsembleData) -> dict[str, str]:
@@ -59,7 +60,8 @@ def _gauge_of_each_station(
             "choose them with --station-column; for a grid give --point, or add latitude and "
             "longitude to the observations."
         )
-    if alone := [name for name in own if name not in found]:
+    served = found.keys() | set(pd.unique(cases.stations[~np.isnan(cases.obs)]))
+    if alone := [name for name in own if name not in served]:
         reading.warn(f"Stations with forecasts and no gauge: {listed(alone)}.")
     used = set(found.values())
     reading.name("Gauges with no forecasts", [name for name in theirs if name not in used])
@@ -163,8 +165,24 @@ def _tell_pairing(
         )
 
 
+def _with_own_observations(obs: Floats, own: Floats, reading: Reading) -> Floats:
+    """The gauges' observations, and where they have none, those beside the forecasts."""
+    has_both = ~np.isnan(obs + own)
+    replaced = has_both & differ(obs, own)
+    reading.count("Observations in the data that --obs replaces with others", replaced.sum())
+    if replaced.sum() > max((has_both & (obs + own > 0)).sum() / 2, _FEW_CORRECTIONS):
+        reading.warn(
+            "Most of the wet observations in --obs differ from those in the data, and replace "
+            "them. Check --obs-units, --obs-shift and --period."
+        )
+    return np.where(np.isnan(obs), own, obs)
+
+
 def joined(cases: EnsembleData, block: Block, shift: float, reading: Reading) -> EnsembleData:
-    """The cases with the observations of their periods. ``shift`` moves the gauges' times."""
+    """The cases with the observations of their periods. ``shift`` moves the gauges' times.
+
+    A case that has an observation of its own keeps it, unless the gauges give one.
+    """
     if not cases.period or not block.data.period:
         raise InputError(
             f"Forecasts and observations are joined by date, and the "
@@ -180,7 +198,7 @@ def joined(cases: EnsembleData, block: Block, shift: float, reading: Reading) ->
             f"{block.sources[0] or 'The observations'}: a time and place has several "
             "observations. Name the stations' column with --station-column, or add the time of day."
         )
-    step = round(pd.Series(gauges.durations).groupby(theirs).median().min(), 2)
+    step = round(float(pd.Series(gauges.durations).groupby(theirs).median().min()), 2)
     period, ends = _forecast_durations(cases, step), period_ends(cases)
     # A named day begins at some unknown hour, so it goes with the day that holds most of it.
     slack = 0.5 if cases.names_days or gauges.names_days else SLACK
@@ -193,14 +211,19 @@ def joined(cases: EnsembleData, block: Block, shift: float, reading: Reading) ->
 
     obs, wanted, paired = at(0)
     if np.isnan(obs).all():
-        raise InputError(
-            f"No forecast has an observation. Their periods of {period:g} h end at "
+        text = (
+            f"No forecast has an observation in --obs. Their periods of {period:g} h end at "
             f"{_hours_of_day(ends)}, from {' to '.join(cases.period)}; the gauges are read at "
             f"{_hours_of_day(readings.end)}, from {' to '.join(gauges.period)}. Check the dates "
             "and stations, choose --leads that end then, or give --obs-shift."
         )
+        if np.isnan(cases.obs).all():
+            raise InputError(text)
+        reading.warn(text)
+        return cases
     # Readings a month apart are paired as days too, but do not show that the forecasts are daily.
     is_shown = (least_step(readings.end) or np.inf) <= period * (1 + SLACK)
+    all_obs = _with_own_observations(obs, cases.obs, reading)
     cases = replace(cases, obs=obs, duration=cases.duration or (period if is_shown else None))
     _tell_pairing(cases, gauges, wanted, paired, shift, reading)
     _account(cases, gauges, readings, paired, reading)
@@ -209,4 +232,4 @@ def joined(cases: EnsembleData, block: Block, shift: float, reading: Reading) ->
             f"The observations fit clearly better with --obs-shift {shift + found[0]:+g}h "
             f"({found[1]})."
         )
-    return cases
+    return replace(cases, obs=all_obs)

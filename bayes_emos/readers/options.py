@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from bayes_emos.data.spacing import TrainedTotals
 from bayes_emos.errors import WARNING, InputError, in_callers_terms, listed, require_whole
 
 
@@ -96,6 +97,7 @@ class Reading:
     encoding: str | None = None
     limits: Limits = field(default_factory=Limits)
     quiet: bool = True
+    trained: TrainedTotals | None = None  # those of the fit that the forecasts are read for
     has_gauges: bool = False  # the observations come from a source of their own
     notes: list[str] = field(default_factory=list)
     counts: dict[str, int] = field(default_factory=dict)

@@ -6,7 +6,17 @@ import numpy as np
 
 from bayes_emos.arrays import Floats, Integers, Mask, codes_of, first_rows
 from bayes_emos.data.ensemble import DURATION, MOST_MM, EnsembleData
-from bayes_emos.data.intervals import DECIMALS, PACKING_ERROR, Intervals, clock, least_step, totals
+from bayes_emos.data.intervals import (
+    DECIMALS,
+    PACKING_ERROR,
+    SLACK,
+    Intervals,
+    clock,
+    least_step,
+    totals,
+)
+from bayes_emos.data.runs import run_codes
+from bayes_emos.data.spacing import TrainedTotals, lead_steps, source_steps, time_steps
 from bayes_emos.errors import InputError, listed
 from bayes_emos.readers import steps
 from bayes_emos.readers.amounts import extremes
@@ -97,11 +107,11 @@ def _along_runs(data: EnsembleData, reading: Reading) -> bool:
 def _spacing(data: EnsembleData, reading: Reading) -> Floats:
     """The hours since the step before, and at most the period; infinite if nothing tells."""
     if len(data.lead_times) > 1:
-        hours = steps.lead_steps(data)
+        hours = lead_steps(data)
     elif _along_runs(data, reading):
         hours = np.full(len(data), np.inf)
     else:
-        hours = steps.time_steps(codes_of(data.stations), clock(data))
+        hours = time_steps(codes_of(data.stations), clock(data))
     return np.minimum(hours, reading.period or np.inf)
 
 
@@ -120,7 +130,7 @@ def _inferred(block: Block, reading: Reading) -> Floats:
         return np.full(len(data), np.nan)
     if len(leads) > 1 and reading.accumulated is None and not block.is_rate and hours.min() < 24:
         along = (
-            steps.runs_of(data),
+            run_codes(data),
             data.leads,
             np.where(np.isnat(data.dates), data.leads, clock(data)),
         )
@@ -317,6 +327,26 @@ def as_amounts(block: Block, hours: Floats, reading: Reading) -> None:
             reading.note(f"A rate is taken to hold for the {np.nanmin(hours):g} h up to its time.")
 
 
+def _has_shorter_steps(data: EnsembleData, reading: Reading, trained: TrainedTotals) -> bool:
+    if reading.accumulated or _states_running_totals(data):
+        hours = lead_steps(data) if len(data.lead_times) > 1 else data.leads
+    elif np.isnan(hours := data.durations).all():
+        return trained.shorter_step(data) is not None
+    return bool(((hours > 0) & (hours < trained.hours * (1 - SLACK))).any())
+
+
+def _with_trained_totals(data: EnsembleData, reading: Reading) -> Reading:
+    """Ask for the totals that the fit was trained on, if the amounts are steps of those."""
+    if (trained := reading.trained) is None or reading.period is not None:
+        return reading
+    if not _has_shorter_steps(data, reading, trained):
+        return reading
+    leads = reading.leads or np.intersect1d(trained.leads, data.leads.round(3)).tolist()
+    ends = f", which end at the lead times {listed([f'{h:g}' for h in leads])} h" * bool(leads)
+    reading.note(f"The fit is for totals over {trained.hours:g} h, so those are made{ends}.")
+    return replace(reading, period=trained.hours, leads=leads or None)
+
+
 def over_periods(block: Block, reading: Reading) -> Block:
     """The forecasts of the wanted periods and leads, with their ``duration`` if that is known."""
     if (is_past := block.data.leads < 0).any() and not is_past.all():
@@ -324,6 +354,7 @@ def over_periods(block: Block, reading: Reading) -> Block:
         block = replace(block, data=block.data[~is_past])
     if len(block.sources) > 1:
         refuse_running_totals(block, reading)
+    reading = _with_trained_totals(block.data, reading)
     data, hours = block.data, _durations(block, reading)
     as_amounts(block, hours, reading)
     is_running = bool(reading.accumulated) or _states_running_totals(data)
@@ -335,7 +366,7 @@ def over_periods(block: Block, reading: Reading) -> Block:
     plan = None
     if not np.isnan(hours).all():
         along_runs = _along_runs(data, reading)
-        series = steps.runs_of(data) if along_runs else codes_of(data.stations)
+        series = run_codes(data) if along_runs else codes_of(data.stations)
         ends = data.leads if along_runs else clock(data)
         plan = _wanted(data, given := Intervals(series, ends - hours, ends), reading)
     if plan is not None:
@@ -343,7 +374,9 @@ def over_periods(block: Block, reading: Reading) -> Block:
     elif not (kept := _chosen_leads(data, reading) & (hours != 0)).all():
         if not kept.any():
             raise InputError("The totals are those at the start of the run. Add later steps.")
-        block = replace(block, data=block.data[kept])
+        # With the other lead times gone, nothing else would show how long a step is.
+        whole = block.data.with_derived(source_steps) if np.isnan(hours).all() else block.data
+        block = replace(block, data=whole[kept])
     if plan is None and is_running:
         check_amounts(block, reading)
     data = with_one_duration(block.data)

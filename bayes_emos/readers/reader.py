@@ -73,6 +73,7 @@ def read(
         Observations in the forecasts' table share their ``units``.
     obs, obs_shift
         A source of observations to join on time and place, and a duration to move their times by.
+        Observations in ``source`` are kept wherever ``obs`` has none.
     accumulated
         Whether the forecasts are totals since the start of the run, where their files do not state
         their periods. By default they are taken not to be, and refused if they look it.
@@ -109,21 +110,23 @@ def read(
     >>> len(data), data.groups
     (60, (('CTR',), ('P1', 'P2')))
     """
-    reading = Reading.of(
-        members=members,
-        columns={"obs": obs_column, "date": date_column, "station": station_column},
-        predictors=predictors,
-        variable=variable,
-        units=units,
-        obs_units=obs_units,
-        accumulated=accumulated,
-        period=period,
-        leads=leads,
-        date_order=date_order,
-        encoding=encoding,
-        limits=limits,
-        quiet=quiet,
-    )
+    return read_cases(**locals())
+
+
+def read_cases(
+    source: Source,
+    *,
+    groups: GroupSpec = None,
+    obs: Source = None,
+    obs_shift: str | float = 0,
+    point: Sequence[float] | str | None = None,
+    stations: Source = None,
+    trust_units: bool = False,
+    **options: Any,
+) -> EnsembleData:
+    """As :func:`read`. The ``options`` are those of a :class:`Reading`, which has more."""
+    columns = {role: options.pop(f"{role}_column", None) for role in ("obs", "date", "station")}
+    reading = Reading.of(columns=columns, **options)
     shift = hours(obs_shift, "--obs-shift")
     with ExitStack() as cleanup:
         block, gauges = _blocks(source, obs, point, stations, reading, cleanup)
@@ -139,7 +142,7 @@ def read(
     )
     for text in reading.told():
         if text.startswith(WARNING):
-            warn(text.removeprefix(WARNING), DataWarning, stacklevel=2)
+            warn(text.removeprefix(WARNING), DataWarning, stacklevel=3)
     files = list(dict.fromkeys(Path(name).name for name in block.sources if name))
     return replace(data, notes=reading.told(), name=listed(files, 1))
 
@@ -152,7 +155,8 @@ def finished(data: EnsembleData, groups: GroupSpec = None) -> EnsembleData:
 
 def _for_gauges(reading: Reading) -> Reading:
     """Without the options that are for forecasts."""
-    blank: dict[str, Any] = dict.fromkeys(("members", "variable", "units", "period", "leads"))
+    names = ("members", "variable", "units", "period", "leads", "trained")
+    blank: dict[str, Any] = dict.fromkeys(names)
     return replace(reading, predictors=(), accumulated=False, **blank)
 
 

@@ -6,6 +6,8 @@ from typing import Any
 
 import msgspec
 
+from bayes_emos.backtest.comparison import Comparison
+from bayes_emos.errors import listed
 from bayes_emos.presets.catalogue import model_from
 
 _REFERENCES = {
@@ -29,3 +31,36 @@ def description(name: str, model: dict[str, Any] | None) -> str:
     link = model.get("variance_link", "mean")
     other_link = f" Its variance link is {link}." * (model["family"] == "csg" and link != "mean")
     return model_from(msgspec.json.decode(msgspec.json.encode(model))).explanation + other_link
+
+
+def _span(numbers: list[int]) -> str:
+    low, high = min(numbers), max(numbers)
+    return f"{low:,}" if low == high else f"{low:,} to {high:,}"
+
+
+def how_trained(result: Comparison) -> str:
+    """Which models were fitted by lead time and which to all, and on what."""
+    settings, label, sentences = result.settings, short_names(result.columns), []
+    for is_by_lead in (True, False):
+        if not (runs := [run for run in result.runs if bool(run.key) == is_by_lead]):
+            continue
+        names = list(dict.fromkeys(label[run.name] for run in runs))
+        is_all = len(runs) == len(result.runs)
+        subject = (
+            "Each model was" if is_all else f"{listed(names)} {'were' if names[1:] else 'was'}"
+        )
+        together = " for all lead times together" if result.by_lead else ""
+        scope = " for each lead time" if is_by_lead else together
+        if settings["window"] is None:
+            cases = _span([len(run.train) for run in runs])
+            sentences.append(
+                f"{subject} fitted once{scope}, on {cases} cases before {settings['test_from']}."
+            )
+        else:
+            days = "calendar days" if settings["calendar"] else "dates with data"
+            lags = _span([run.lag for run in runs])
+            sentences.append(
+                f"{subject} fitted{scope} anew on each date, on {settings['window']} {days}, "
+                f"with a lag of {lags} {'day' if lags == '1' else 'days'}."
+            )
+    return " ".join(sentences)

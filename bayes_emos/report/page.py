@@ -6,7 +6,6 @@ from functools import partial
 from importlib.metadata import version
 from os import PathLike
 
-import msgspec
 import pandas as pd
 
 from bayes_emos.backtest.comparison import Comparison
@@ -15,7 +14,7 @@ from bayes_emos.backtest.window_study import WindowStudy
 from bayes_emos.errors import InputError
 from bayes_emos.report import figures, layout
 from bayes_emos.report.html import Picture, render
-from bayes_emos.report.labels import description, short_names
+from bayes_emos.report.labels import description, how_trained, short_names
 from bayes_emos.report.latex import tabular
 from bayes_emos.report.paper import paper_files
 from bayes_emos.report.style import colours
@@ -24,6 +23,7 @@ from bayes_emos.scoring.calibration import reliability
 from bayes_emos.scoring.cases import exceedance_column, plain
 from bayes_emos.scoring.verification import Verification
 from bayes_emos.storage.folder import write_folder
+from bayes_emos.storage.plain import as_plain
 from bayes_emos.storage.tables import csv_bytes
 
 _LIBRARIES = ("bayes-emos", "numpy", "scipy", "numba", "nutpie", "arviz")
@@ -155,13 +155,12 @@ def _report_files(result: Comparison, command: str | None) -> dict[str, bytes]:
         **({"by-lead": layout.lead_table(result)} if result.by_lead else {}),
     }
     versions = {name: version(name) for name in _LIBRARIES}
-    settings = msgspec.to_builtins(
-        {"command": command, **result.settings, "versions": versions}, enc_hook=lambda n: n.item()
-    )
+    settings = as_plain({"command": command, **result.settings, "versions": versions})
     page = render(
         "report.html.jinja",
         result=result,
         verdict=verdict(result),
+        training=how_trained(result),
         best=label[best_model(result)],
         labels=label,
         descriptions={n: description(n, settings["models"].get(n)) for n in result.columns},

@@ -106,7 +106,7 @@ def _worse_than_raw(result: Verification, best: str, keys: np.ndarray) -> dict[A
     """The groups of cases in which it is, and whether that is beyond chance among so many."""
     from scipy.stats import false_discovery_control
 
-    groups = rows_by_label(keys)
+    groups = {key: rows for key, rows in rows_by_label(keys).items() if key}
     excess = result.columns[best]["crps"] - result.columns[result.reference]["crps"]
     worse = [key for key, rows in groups.items() if excess[rows].sum() > 0]
     p_values = [result._subset(groups[key]).p_value(best, result.reference) / 2 for key in worse]
@@ -117,11 +117,14 @@ def _worse_than_raw(result: Verification, best: str, keys: np.ndarray) -> dict[A
 def _harm(result: Verification, best: str, name: str) -> Iterator[str]:
     ways = {"stations": result.labels["station"].to_numpy()}
     if result._dates is not None:
-        months = np.array(result.labels["date"], "datetime64[M]").astype(int)
-        ways["seasons"] = np.array(_SEASONS)[(months + 1) % 12 // 3]
+        months = np.array(result.labels["date"], "datetime64[M]")
+        seasons = np.array(_SEASONS)[(months.astype(int) + 1) % 12 // 3]
+        ways["seasons"] = np.where(np.isnat(months), "", seasons)
     if result.by_lead:
         ways["lead times"] = result.labels["lead"].map("lead {:g} h".format).to_numpy()
-    sizes = {what: size for what, keys in ways.items() if (size := pd.unique(keys).size) > 1}
+    sizes = {
+        what: size for what, keys in ways.items() if (size := pd.unique(keys[keys != ""]).size) > 1
+    }
     worse = {what: _worse_than_raw(result, best, ways[what]) for what in sizes}
     if counts := [f"{len(own):,} of {sizes[what]:,} {what}" for what, own in worse.items() if own]:
         named = listed([key for own in worse.values() for key, is_clear in own.items() if is_clear])
@@ -134,7 +137,7 @@ def _harm(result: Verification, best: str, name: str) -> Iterator[str]:
 
 
 def _tail_faults(result: Verification, name: str) -> list[str]:
-    """Twice as many outcomes beyond a quantile as expected, and not by chance; impossible ones."""
+    """Twice as many outcomes beyond a quantile as expected, and not by chance."""
     tails, faults = result._tails(name), []
     # One downpour is an outcome at every lead time, and that is no further evidence.
     repeats = len(result.labels) / len(result.labels[["date", "station", "obs"]].drop_duplicates())
@@ -144,8 +147,6 @@ def _tail_faults(result: Verification, name: str) -> list[str]:
         if count > max(2 * expected, 2) and gammainc(count / repeats, expected / repeats) < 0.01:
             beyond = f"{count:,} lay beyond its {100 * level:g}% quantile"
             faults.append(f"{beyond} ({expected:,.1f} expected)")
-    if impossible := int((result.columns[name]["log_score"] > _IMPOSSIBLE).sum()):
-        faults.append(f"it held {impossible:,} all but impossible")
     return faults
 
 
@@ -162,6 +163,18 @@ def _tails(result: Verification, best: str, label: dict[str, str]) -> Iterator[s
         )
     if others := [label[n] for n in result.models if n != best and _tail_faults(result, n)]:
         yield f"The tails of these understate the risk of heavy rain: {listed(others)}."
+
+
+def _impossible_outcomes(result: Verification, label: dict[str, str]) -> Iterator[str]:
+    """A forecast can rule out a dry day as well as a downpour, so the two are counted apart."""
+    found = []
+    for name in result.models:
+        amounts = result.obs[result.columns[name]["log_score"] > _IMPOSSIBLE]
+        kinds = {"dry": (amounts == 0).sum(), "wet": (amounts > 0).sum()}
+        if counts := [f"{count:,} {kind}" for kind, count in kinds.items() if count]:
+            found.append(f"{label[name]} ({' and '.join(counts)})")
+    if found:
+        yield f"These gave next to no chance to some outcomes that happened: {listed(found)}."
 
 
 def _few_cases(result: Verification) -> Iterator[str]:
@@ -185,5 +198,6 @@ def verdict(result: Verification) -> list[str]:
         *_range_of_skill(result, best, label[best]),
         *_harm(result, best, label[best]),
         *_tails(result, best, label),
+        *_impossible_outcomes(result, label),
         *_few_cases(result),
     ]

@@ -15,12 +15,19 @@ _LEAST_DATES = 5  # fewer would give an interval or a test that means nothing
 
 
 def date_codes(dates: ArrayLike | None, cases: int) -> Integers:
-    """Number the dates in order. Without dates, each case stands alone."""
+    """Number the dates in order.
+
+    Cases without a date count as one more date, since they may share their weather. If most cases
+    have none, each of those stands alone.
+    """
     if dates is not None and np.shape(dates) != (cases,):
         raise InputError(f"Give one date for each of the {cases} cases.")
-    if dates is None or pd.isna(np.asarray(dates)).any():
+    if dates is None:
         return np.arange(cases)
-    return pd.factorize(np.asarray(dates), sort=True)[0]
+    codes, distinct = pd.factorize(np.asarray(dates), sort=True)
+    undated = int((codes < 0).sum())
+    codes[codes < 0] = distinct.size + (np.arange(undated) if 2 * undated > cases else 0)
+    return codes
 
 
 def _by_date(dates: ArrayLike | None, *scores: ArrayLike) -> Floats:
@@ -40,7 +47,12 @@ def _reach(horizon: int) -> int:
     return 5 * (horizon - 1) // 2
 
 
-def _degrees_of_freedom(size: int, width: int) -> float:
+def _effective_dates(count: Floats) -> float:
+    """How many equal dates would give a mean as steady as dates with these numbers of cases."""
+    return float(count.sum() ** 2 / (count @ count)) if count.size else 0.0
+
+
+def _degrees_of_freedom(size: float, width: int) -> float:
     """Those of a variance with Bartlett's weights, or from blocks of that width."""
     return (size - 1) * 3 * width / (2 * width**2 + 1)
 
@@ -63,9 +75,10 @@ def diebold_mariano(
 ) -> DMTest:
     """Test whether two forecasts have the same expected score.
 
-    The differences ``d`` are averaged by date. The statistic is ``mean(d) / √V``, where ``V`` is
-    Newey and West's variance of that mean. It is compared with Student's t, with the degrees of
-    freedom of that variance.
+    The statistic is ``mean(d) / √V``. The mean of the differences ``d`` is over the cases, so its
+    sign is always that of the difference in mean score. ``V`` is Newey and West's variance of that
+    mean, from the sums of each date. The statistic is compared with Student's t, with the degrees
+    of freedom of that variance.
 
     Parameters
     ----------
@@ -73,7 +86,7 @@ def diebold_mariano(
         A value per case.
     dates
         A value per case. None tests case by case, which overstates the evidence when stations
-        share their weather.
+        share their weather. A few cases without a date count as one more date.
     lags
         The autocovariances to include. By default the cube root of the number of dates (none for
         the test case by case), or as many as the horizon needs.
@@ -104,19 +117,19 @@ def diebold_mariano(
     (True, True)
     """
     count, own, other = _by_date(dates, scores, reference)
-    size = count.size
+    size, effective = count.size, _effective_dates(count)
     if lags is None:
-        lags = max(0 if dates is None else int(np.cbrt(size)), _reach(horizon))
+        lags = max(0 if dates is None else int(np.cbrt(effective + 1e-9)), _reach(horizon))
     require_whole("lags", lags, 0)
-    if size < max(lags + 3, _LEAST_DATES) or not np.isfinite(own + other).all():
+    if round(effective) < max(lags + 3, _LEAST_DATES) or not np.isfinite(own + other).all():
         return DMTest(np.nan, np.nan)
-    difference = (own - other) / count
-    centred, width = difference - difference.mean(), lags + 1
+    mean, width = (own - other).sum() / count.sum(), lags + 1
+    centred = (own - other - count * mean) / count.sum()
     products = [(1 - k / width) * (centred[k:] @ centred[: size - k]) for k in range(width)]
-    variance = (2 * sum(products) - products[0]) / (size - width) / size
+    variance = (2 * sum(products) - products[0]) * effective / (effective - width)
     with np.errstate(divide="ignore"):
-        statistic = difference.mean() / np.sqrt(variance) if difference.any() else 0.0
-    freedom = _degrees_of_freedom(size, width)
+        statistic = mean / np.sqrt(variance) if mean else 0.0
+    freedom = _degrees_of_freedom(effective, width)
     return DMTest(float(statistic), float(2 * stdtr(freedom, -abs(statistic))))
 
 

@@ -23,7 +23,7 @@ from bayes_emos.scoring.calibration import (
 )
 from bayes_emos.scoring.cases import TAIL_LEVELS, Criteria, exceedance_column, score_cases
 from bayes_emos.scoring.scores import AnyForecast, paired, skill
-from bayes_emos.scoring.significance import bootstrap_interval, diebold_mariano
+from bayes_emos.scoring.significance import bootstrap_interval, date_codes, diebold_mariano
 
 type Table = Callable[["Verification"], Iterator[dict[str, Any]]]
 
@@ -87,8 +87,9 @@ class Verification(Displayed):
 
     @cached_property
     def _dates(self) -> Any:
-        codes = pd.factorize(self.labels["date"], sort=True)[0]
-        return None if (self.labels["date"] == "").any() else codes
+        """A number for each case's date; None if no case has one."""
+        dates = self.labels["date"]
+        return date_codes(dates.where(dates != ""), len(dates)) if (dates != "").any() else None
 
     @cached_property
     def horizon(self) -> int:
@@ -96,17 +97,10 @@ class Verification(Displayed):
         if self._dates is None:
             return 1
         lead = np.nanmax([self.lead_hours, *self.labels.get("lead", pd.Series()).unique()])
-        hours = (
-            np.unique(np.array(self.labels["date"].unique(), "datetime64[s]")).astype(float) / 3600
-        )
-        return max(
-            1,
-            int(
-                np.median(
-                    np.arange(1, hours.size + 1) - np.searchsorted(hours, hours - lead, "right")
-                )
-            ),
-        )
+        dates = np.unique(np.array(self.labels["date"].unique(), "datetime64[s]"))
+        hours = dates[~np.isnat(dates)].astype(float) / 3600
+        within = np.arange(1, hours.size + 1) - np.searchsorted(hours, hours - lead, "right")
+        return max(1, int(np.median(within)))
 
     @property
     def models(self) -> list[str]:
@@ -363,7 +357,9 @@ class Verification(Displayed):
 
         def rows(part: Verification) -> Iterator[dict[str, Any]]:
             labels = part.labels[source]
-            labels = labels.str[5:7].astype(int) if key == "month" else labels
+            if key == "month":
+                part, labels = part._subset((labels != "").to_numpy()), labels[labels != ""]
+                labels = labels.str[5:7].astype(int)
             for label, own in rows_by_label(labels.to_numpy()).items():
                 yield from (
                     {key: label} | row for row in map(part._subset(own)._means, part.columns)

@@ -46,15 +46,19 @@ def _sync_entry(path: Path) -> None:
 
 
 def _take_permissions(new: Path, old: Path) -> None:
-    """Whoever could read the old output can read the new one, and nobody else."""
+    """Give the new output the old one's group and mode, as far as the file system allows.
+
+    Network shares and mounted buckets often refuse both, and set the permissions themselves.
+    """
     first_file = (
         next((own for own in old.rglob("*") if own.is_file()), old) if old.is_dir() else old
     )
     for own in (*new.rglob("*"), new) if new.is_dir() else (new,):
         model = (old if own.is_dir() else first_file).stat()
-        with suppress(PermissionError, AttributeError):  # we may not be of that group
+        with suppress(OSError, AttributeError):  # Windows has no chown
             os.chown(own, -1, model.st_gid)
-        own.chmod(stat.S_IMODE(model.st_mode))
+        with suppress(OSError):
+            own.chmod(stat.S_IMODE(model.st_mode))
 
 
 def _exchange(first: Path, second: Path) -> None:

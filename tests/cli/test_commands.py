@@ -25,6 +25,7 @@ def test_demo_runs_the_main_job(capsys):
     assert main(["demo", "--out", "d"]) == 0
     printed = capsys.readouterr()
     assert "Converged" in printed.out
+    assert "has the lowest mean CRPS" in printed.out
     assert "Sampling" in printed.err
     assert "has the lowest mean CRPS" in Path("d/report.html").read_text()
     table = pd.read_csv("d/synthetic_forecast.csv")

@@ -248,15 +248,20 @@ def test_choosing_leads_does_not_hide_short_steps():
 
 
 @pytest.mark.parametrize("out", ["f.csv", "f.nc"])
-def test_a_fit_refuses_totals_of_another_length(out, tmp_path, monkeypatch, capsys):
+def test_a_fit_sums_shorter_steps_and_refuses_longer_totals(out, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     be.fit(be.read(grid_dataset(), **ON_GRID), "csg:crps").save("fit.nc")
     grid_dataset().to_netcdf("today.nc", engine="h5netcdf")
     words = ["predict", "fit.nc", "today.nc", "--accumulated", "--leads", "24", "--out", out]
-    assert main(words) == 2
-    assert "over 24 h, and these forecasts cover 12 h. Give --period 24h" in capsys.readouterr().err
+    be.fit(be.read(grid_dataset(), **ON_GRID | {"period": "12h"}), "csg:crps").save("short.nc")
+    assert main(["predict", "short.nc", *words[2:], "--period", "24h"]) == 2
+    assert "over 12 h, and these forecasts cover 24 h. Give --period 12h" in capsys.readouterr().err
     assert not (tmp_path / out).exists()
+    assert main(words) == 0
+    assert "The fit is for totals over 24 h, so those are made" in capsys.readouterr().err
+    made = (tmp_path / out).read_bytes()
     assert main([*words, "--period", "24h"]) == 0
+    assert (tmp_path / out).read_bytes() == made
 
 
 def test_the_gauges_day_does_not_hang_on_details():

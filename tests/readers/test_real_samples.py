@@ -90,5 +90,7 @@ def test_geps(samples):
 
 def test_the_real_archives_raise_no_alarm(archives):
     for path in [archives / "uwme.csv", *archives.glob("archives/*.parquet")]:
+        if path.stem.endswith("-record"):  # gauges alone
+            continue
         data = be.read(path, quiet=True)
         assert not [note for note in data.notes if note.startswith("Warning")], path.name

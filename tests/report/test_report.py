@@ -16,6 +16,7 @@ from scipy import stats
 
 import bayes_emos as be
 from bayes_emos.cli.main import main
+from bayes_emos.report.labels import how_trained
 from bayes_emos.report.style import colours
 
 
@@ -221,3 +222,12 @@ def test_a_new_output_replaces_only_the_old_one_and_only_when_whole(archive, mon
         for t in (3, 4)
         for end in ("svg", "pdf")
     }
+
+
+@pytest.mark.parametrize("window", [None, 30])
+def test_it_says_which_models_were_fitted_by_lead_time(window):
+    data = be.simulate(days=34, stations=2, leads=[24, 48])
+    text = how_trained(be.compare(data, ["csg:crps", "csg-joint"], window=window, quiet=True))
+    assert re.match(r"csg:crps was fitted (once )?for each lead time.*\. csg-joint was", text)
+    assert re.search(r"csg-joint was fitted (once )?for all lead times together", text)
+    assert ("lag of 2 days" if window else "on 84 cases") in text.partition("csg-joint")[2]

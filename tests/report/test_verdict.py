@@ -25,11 +25,11 @@ def csg(scale, shape=1.5):
 RAW, CLIMATE = csg(1.6 * SCALE).sample(5, seed=0).T, np.tile(OBS[:200], (OBS.size, 1))
 
 
-def said(raw=RAW, cases=slice(None), **models):
+def said(raw=RAW, cases=slice(None), dates=DATES, **models):
     forecasts = {
         n: own[cases] for n, own in (models | {"raw": raw, "climatology": CLIMATE}).items()
     }
-    labels = {"dates": DATES[cases], "leads": LEADS[cases], "stations": STATIONS[cases]}
+    labels = {"dates": dates[cases], "leads": LEADS[cases], "stations": STATIONS[cases]}
     return " ".join(verdict(be.scoring.verify(OBS[cases], forecasts, **labels)))
 
 
@@ -75,3 +75,15 @@ def test_thin_tails_and_few_cases():
     assert "Do not trust the tails of thin" in said(thin=csg(SCALE, shape=4.0))
     assert "heavy rain: thin" in said(true=csg(SCALE), thin=csg(SCALE, shape=4.0))
     assert "Only 8 cases on 2 dates" in said(cases=slice(8), true=csg(SCALE))
+
+
+def test_one_impossible_dry_day_is_no_fault_of_the_upper_tail():
+    shift = np.where(np.arange(OBS.size) == (OBS == 0).argmax(), 1e-12, 1.0)
+    text = said(true=csg(SCALE), other=CSGForecast(np.full(OBS.size, 1.5), 1.02 * SCALE, shift))
+    assert "next to no chance to some outcomes that happened: other (1 dry)" in text
+    assert "heavy rain" not in text
+
+
+def test_a_missing_date_changes_no_conclusion():
+    gappy = np.where(np.arange(OBS.size) == 5, np.datetime64("NaT"), DATES)
+    assert said(true=csg(SCALE), dates=gappy) == said(true=csg(SCALE))

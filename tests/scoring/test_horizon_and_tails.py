@@ -63,3 +63,29 @@ def test_the_consistency_band_holds_a_calibrated_curve_when_stations_share_their
         0.6,
         atol=0.12,
     )
+
+
+GROWING = np.repeat(np.arange(150), np.r_[np.full(120, 2), np.full(30, 60)])
+
+
+def test_the_test_weights_cases_as_the_mean_score_does():
+    """A model that loses while two stations report, and wins once sixty do, is the better one."""
+    noise = np.random.default_rng(0).normal(0, 0.1, GROWING.size)
+    scores = 2 + noise + np.where(GROWING < 120, 0.5, -0.5)
+    test = be.scoring.diebold_mariano(scores, np.full(GROWING.size, 2.0), dates=GROWING)
+    assert scores.mean() < 2
+    assert test.statistic < 0
+
+
+@pytest.mark.parametrize("undated", [0, 1, 60])
+def test_its_size_in_a_growing_network_with_missing_dates(undated):
+    rng, dates = np.random.default_rng(0), GROWING.astype(float)
+    dates[dates.size - undated :] = np.nan
+    rejected = [
+        be.scoring.diebold_mariano(
+            rng.normal(size=150)[GROWING] + rng.normal(size=dates.size), 0 * GROWING, dates=dates
+        ).p_value
+        < 0.05
+        for _ in range(1000)
+    ]
+    assert 0.025 < np.mean(rejected) < 0.075

@@ -47,3 +47,15 @@ def test_an_output_is_synced_and_keeps_its_mode_and_group(
     assert (path.stat().st_gid, stat.S_IMODE(path.stat().st_mode)) == (group, mode)
     assert synced == {own.stat().st_ino for own in (tmp_path, *tmp_path.rglob("*"))}
     assert len(pd.read_csv(path) if ending == "csv" else xr.load_dataset(path).to_dataframe()) == 8
+
+
+@pytest.mark.parametrize("code", [errno.EPERM, errno.ENOTSUP, errno.EINVAL])
+@pytest.mark.parametrize("call", ["chmod", "chown"])
+def test_refused_permissions_do_not_block_an_overwrite(call, code, tmp_path, monkeypatch):
+    def refuse(*_, **__):
+        raise OSError(code, os.strerror(code))
+
+    (path := tmp_path / "forecast.csv").write_bytes(b"old")
+    monkeypatch.setattr(os, call, refuse)
+    atomic.write_atomically(path, b"new")
+    assert [own.read_bytes() for own in tmp_path.iterdir()] == [b"new"]

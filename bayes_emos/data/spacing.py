@@ -1,0 +1,110 @@
+"""The time that each amount covers, as far as the spacing of the rows tells."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_emos.arrays import Floats, Integers, codes_of
+from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.intervals import SLACK, clock
+from bayes_emos.data.runs import run_codes
+
+_STEPS_OF_A_PATTERN = 3
+_STEPS_OF_A_COARSER_PATTERN = 12  # fewer might be the finer one with holes
+
+
+def successive(series: Integers, positions: Floats) -> tuple[Integers, Integers]:
+    """The pairs of rows that follow each other in a series, in order."""
+    order = np.lexsort((positions, series))
+    follows = (np.diff(series[order]) == 0) & (np.diff(positions[order]) > 0)
+    return order[:-1][follows], order[1:][follows]
+
+
+def _between_leads(leads: Floats) -> Floats:
+    """Steps only grow with the lead time, so any other long gap is a hole, and so is a last one."""
+    distinct = np.unique(leads[~np.isnan(leads)])
+    gaps = np.diff(distinct)
+    gaps[-1] = gaps[-2:].min()
+    steps = np.minimum.accumulate(np.r_[gaps[0], gaps, np.inf][::-1])[::-1]
+    return steps[np.searchsorted(distinct, leads)]
+
+
+def lead_steps(data: EnsembleData) -> Floats:
+    """The hours since the lead time before, for data with several. Some runs may be coarser."""
+    runs, leads = run_codes(data), data.leads
+    earlier, later = successive(runs, leads)
+    finest = np.full(runs.max() + 1, np.inf)
+    np.minimum.at(finest, runs[later], leads[later] - leads[earlier])
+    steps = _between_leads(leads)
+    is_regular = np.bincount(runs[later], minlength=finest.size) >= _STEPS_OF_A_PATTERN
+    for step in np.unique(finest[is_regular & (finest > steps.min())]):
+        own = (is_regular & (finest == step))[runs]
+        if not (leads[own] % step).any():
+            steps[own] = _between_leads(leads[own])
+    return steps
+
+
+def time_steps(series: Integers, times: Floats) -> Floats:
+    """The hours since the time before in each series; infinite if no series has two times.
+
+    A series may change its step, and a reading may be early or late. After a hole, the step is the
+    usual one of that stretch.
+    """
+    earlier, later = successive(series, times)
+    if not later.size:
+        return np.full(times.size, np.inf)
+    gaps, owner = pd.Series(np.round(times[later] - times[earlier], 2)), series[later]
+    stretch = ((gaps.diff() != 0) | (np.diff(owner, prepend=-1) != 0)).cumsum()
+    streak = gaps.groupby(stretch).transform("size")
+    steady = gaps.where(streak >= _STEPS_OF_A_PATTERN)
+    is_finest = steady == steady.groupby(owner).transform("min")
+    by_series = steady.where(is_finest | (streak >= _STEPS_OF_A_COARSER_PATTERN)).groupby(owner)
+    usual = np.fmin(by_series.ffill(), by_series.bfill())
+    typical = steady.min() if steady.notna().any() else gaps.min()
+    usual = usual.fillna(np.minimum(gaps.groupby(owner).transform("min"), typical))
+    steps = np.full(times.size, typical)
+    steps[earlier] = usual  # stays only for the first of a series
+    steps[later] = np.where(gaps <= usual * (1 + SLACK), times[later] - times[earlier], usual)
+    return steps
+
+
+def source_steps(data: EnsembleData) -> dict[str, Floats]:
+    """The ``hours`` since each row's predecessor, the ``first_lead`` and the number of leads.
+
+    As a derivation it still tells of the whole source after some lead times have been picked.
+    """
+    if len(data.lead_times) > 1:
+        hours = lead_steps(data)
+    else:
+        hours = time_steps(codes_of(data.stations), clock(data))
+    whole = {"first_lead": min(data.lead_times, default=0.0), "lead_times": len(data.lead_times)}
+    return {"hours": hours} | {name: np.full(len(data), float(n)) for name, n in whole.items()}
+
+
+class TrainedTotals(NamedTuple):
+    """The totals that a fit was trained on: their length, and their lead times, in hours."""
+
+    hours: float
+    leads: tuple[float, ...]
+
+    def shorter_step(self, data: EnsembleData) -> float | None:
+        """The spacing of rows that do not state their periods, if they are steps of these totals.
+
+        Rows that are closer than a total is long might also be totals that overlap. They can be
+        only if none ends before a whole total has passed: then they are taken as such if they are
+        of one lead time, or if the totals of training overlapped too.
+        """
+        if not len(data):
+            return None
+        source = data.derived(source_steps)
+        step = float(np.median(source["hours"]))
+        if not step < self.hours * (1 - SLACK):
+            return None
+        may_overlap = source["lead_times"][0] == 1 or self.overlap
+        return None if may_overlap and source["first_lead"][0] >= self.hours else step
+
+    @property
+    def overlap(self) -> bool:
+        """Whether the totals of successive lead times share some hours."""
+        return bool((np.diff(self.leads) < self.hours * (1 - SLACK)).any())
