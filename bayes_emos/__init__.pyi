@@ -11,13 +11,12 @@ from .data.simulator import simulate as simulate
 from .diagnostics.loo import compare_loo as compare_loo
 from .diagnostics.loo import loo as loo
 from .diagnostics.loo import with_log_likelihood as with_log_likelihood
-from .distributions.forecast import Forecast as Forecast
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataWarning as DataWarning
 from .errors import InputError as InputError
 from .estimators.fit import Fit as Fit
-from .estimators.stack import Stack as Stack
 from .fitting import fit as fit
+from .forecasts.forecast import Forecast as Forecast
 from .loading import load as load
 from .presets.bma import BMA as BMA
 from .presets.csg import CSG as CSG
@@ -26,6 +25,7 @@ from .presets.csg_joint import CSGJoint as CSGJoint
 from .presets.gev import GEV as GEV
 from .presets.idr import IDR as IDR
 from .presets.logistic import Logistic as Logistic
+from .presets.stack import Stack as Stack
 from .products.grids import predict_grid as predict_grid
 from .products.scenarios import scenarios as scenarios
 from .products.table import forecast_table as forecast_table

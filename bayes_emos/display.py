@@ -1,7 +1,8 @@
 """How objects show themselves, as text and in a notebook."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
+from pathlib import PurePath
 from typing import NamedTuple
 
 import pandas as pd
@@ -45,3 +46,10 @@ class Displayed:
 def _table_options() -> dict:
     sizes = {"max_rows": _MOST_ROWS, "max_cols": _MOST_COLUMNS}
     return sizes | {"index": False, "float_format": "{:.3f}".format}
+
+
+def short_names(names: Iterable[str]) -> dict[str, str]:
+    """Each name; but a model file goes by its stem, if that is distinct."""
+    stems = {n: PurePath(n).stem if n.lower().endswith(".toml") else n for n in names}
+    taken = list(stems.values())
+    return {name: stem if taken.count(stem) == 1 else name for name, stem in stems.items()}

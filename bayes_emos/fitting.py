@@ -9,7 +9,7 @@ import msgspec
 from bayes_emos.data.ensemble import usable_cases
 from bayes_emos.engines.engine import Settings
 from bayes_emos.estimators.by_lead import ByLead
-from bayes_emos.estimators.fit import Fit
+from bayes_emos.estimators.fit import Fit, announce
 from bayes_emos.estimators.plan import run_plans
 from bayes_emos.execution.runner import Runner
 from bayes_emos.presets.catalogue import ModelSpec, resolve_model
@@ -95,5 +95,5 @@ def fit(
         notes = (f"Left out for want of an observation or forecast: {left_out:,}.",)
         record = msgspec.structs.replace(fitted.record, notes=notes + fitted.record.notes)
         fitted = replace(fitted, record=record)
-    fitted._announce()
+    announce(fitted)
     return fitted

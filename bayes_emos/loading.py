@@ -8,8 +8,9 @@ import numpy as np
 from bayes_emos.errors import InputError, UnknownChoice, require_one_of
 from bayes_emos.estimators.by_lead import ByLeadFit
 from bayes_emos.estimators.by_station import ByStationFit
-from bayes_emos.estimators.fit import Fit, StoredFit
-from bayes_emos.estimators.stack import StackFit
+from bayes_emos.estimators.fit import Fit
+from bayes_emos.estimators.forecaster import StoredFit
+from bayes_emos.estimators.stack_fit import StackFit
 from bayes_emos.presets.catalogue import model_from
 from bayes_emos.storage.group import Group
 from bayes_emos.storage.netcdf import damaged, read_group
@@ -78,4 +79,4 @@ def _from_group(group: Group) -> Fit:
     names = attrs["parts"] if "part_0" in group.children else []
     parts = {name: _from_group(group.children[f"part_{i}"]) for i, name in enumerate(names)}
     fit_class = _COMPOSITES[attrs["kind"]] if "kind" in attrs else model.fit_class
-    return fit_class._read(StoredFit(group, attrs, model, parts))
+    return fit_class.from_stored(StoredFit(group, attrs, model, parts))

@@ -10,13 +10,13 @@ import pymc as pm
 import xarray as xr
 
 from bayes_emos.data.ensemble import usable_cases
+from bayes_emos.design.coefficients import Coefficients
+from bayes_emos.design.labelling import vector_of
+from bayes_emos.design.objective import Objective
 from bayes_emos.engines.convergence import diagnosed, sample_stats_of
 from bayes_emos.errors import DataWarning, InputError, warn
-from bayes_emos.estimators.fit import Fit
+from bayes_emos.estimators.fit import Fit, announce
 from bayes_emos.estimators.model import Model
-from bayes_emos.model.coefficients import Coefficients
-from bayes_emos.model.labelling import vector_of
-from bayes_emos.model.objective import Objective
 from bayes_emos.presets.catalogue import ModelSpec, resolve_model
 from bayes_emos.pymc.builder import build_model, set_cases
 from bayes_emos.pymc.scalar_model import build_scalar_model
@@ -203,7 +203,7 @@ def from_pymc(idata: xr.DataTree, train: Data, model: ModelSpec = "csg") -> Fit:
     draws = objective.design.canonical(_draws(idata, objective.coefficients))
     adapted = msgspec.structs.replace(adapted, method="bayes", dependence="none")
     fitted = adapted.fit_from(objective, diagnosed(draws, sample_stats_of(idata)))
-    fitted._announce()
+    announce(fitted)
     return fitted
 
 

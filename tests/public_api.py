@@ -4,6 +4,7 @@ import inspect
 from functools import cached_property
 
 import bayes_emos as be
+from bayes_emos.estimators.forecaster import Forecaster
 from bayes_emos.estimators.model import Model
 
 # PyMC calls these itself, from pm.draw, pm.logp and the like.
@@ -24,7 +25,7 @@ def members(cls):
     """The methods and properties of a class that the package itself defines, by name.
 
     To its user a model is plain data. Its methods are the interface for adding a model, which
-    takes internal types and is not stable.
+    takes internal types and is not stable. The same holds for the base class of a fit.
     """
     if issubclass(cls, Model):
         return {}
@@ -32,7 +33,7 @@ def members(cls):
     return {
         name: value
         for base in reversed(cls.__mro__)
-        if base.__module__.startswith("bayes_emos")
+        if base.__module__.startswith("bayes_emos") and base is not Forecaster
         for name, value in vars(base).items()
         if not name.startswith("_") and name not in _PYMC_HOOKS
         if inspect.isfunction(value) or isinstance(value, kinds)

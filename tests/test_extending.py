@@ -11,7 +11,7 @@ from scipy import optimize, stats
 
 import bayes_emos as be
 from bayes_emos.data.statistics import ensemble_mean
-from bayes_emos.distributions.csg import CSGForecast
+from bayes_emos.distributions.csg import CSGDistribution
 from bayes_emos.engines import ENGINES
 from bayes_emos.engines.engine import Engine, Estimate
 from bayes_emos.estimators.emos import EMOS
@@ -45,8 +45,8 @@ class ShiftedExponential(Family):
     def loss(self, score):
         return exponential_log_loss
 
-    def forecast(self, parameters):
-        return CSGForecast(np.ones_like(parameters[0]), *parameters)
+    def distribution(self, parameters):
+        return CSGDistribution(np.ones_like(parameters[0]), *parameters)
 
 
 class Toy(EMOS, frozen=True, kw_only=True, tag="toy"):

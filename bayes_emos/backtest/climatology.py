@@ -12,6 +12,7 @@ from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.intervals import apart_in_season, clock
 from bayes_emos.data.windows import Window
 from bayes_emos.distributions.raw import RawEnsemble
+from bayes_emos.forecasts.forecast import Forecast
 from bayes_emos.scoring.cases import Criteria, score_cases
 
 _SEASON = 45 * 24  # hours on either side
@@ -85,6 +86,6 @@ def climatology_scores(
         members = np.full((some.size, max(1, *map(len, own))), np.nan)
         for row, sample in zip(members, own, strict=True):
             row[: sample.size] = sample
-        forecast = RawEnsemble.of(members)
+        forecast = Forecast(RawEnsemble.of(members))
         parts.append(score_cases(series.data.obs[some], forecast, criteria, uniform[some]))
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -15,7 +15,8 @@ from bayes_emos import console
 from bayes_emos.backtest.climatology import Observations, climatology_scores
 from bayes_emos.backtest.forecasting import Backtest, Outcome, forecast_rows, run_keeping_last_fit
 from bayes_emos.backtest.protocol import Protocol, Series, series_of
-from bayes_emos.data.ensemble import Date, EnsembleData, date_text, timestamp
+from bayes_emos.data.dates import Date, date_text, timestamp
+from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.places import station_places
 from bayes_emos.data.windows import Window
 from bayes_emos.diagnostics.loo import compare_loo, supports_loo
@@ -26,10 +27,12 @@ from bayes_emos.errors import WARNING, InputError, in_callers_terms
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.estimators.model import Model
 from bayes_emos.execution.runner import Runner
+from bayes_emos.forecasts.forecast import Forecast
 from bayes_emos.presets.catalogue import ModelSpec, resolve_model
 from bayes_emos.readers.arguments import Data, as_data
 from bayes_emos.scoring.cases import Criteria, score_cases
-from bayes_emos.scoring.verification import CLIMATOLOGY, Verification, on_common_cases
+from bayes_emos.scoring.verdict import verdict
+from bayes_emos.scoring.verification import CLIMATOLOGY, Verification, on_common_cases, overview_of
 from bayes_emos.storage.plain import as_plain
 
 DEFAULT_MODELS = ("csg:bayes", "csg:crps", "gev:crps", "bma:em", "csg-joint")
@@ -107,9 +110,7 @@ class Comparison(Verification):
     places: pd.DataFrame
 
     def _overview(self) -> Overview:
-        from bayes_emos.report.verdict import verdict
-
-        return super()._overview()._replace(remarks=verdict(self))
+        return overview_of(self, verdict(self))
 
     @property
     def fits(self) -> dict[str, Fit]:
@@ -355,7 +356,7 @@ def compare(
 
     labels = pd.concat([t.labels().assign(obs=t.obs) for t in tested], ignore_index=True)
     columns = {name: {key: v[rows] for key, v in own.items()} for name, own in scores.items()}
-    raw = RawEnsemble.of(data.forecasts[rows])
+    raw = Forecast(RawEnsemble.of(data.forecasts[rows]))
     columns[RAW] = score_cases(data.obs[rows], raw, criteria, uniform[rows])
     if CLIMATOLOGY not in columns:
         observed = Observations(data)

@@ -7,9 +7,10 @@ from itertools import batched
 import numpy as np
 
 from bayes_emos.arrays import Floats, Integers
-from bayes_emos.data.ensemble import EnsembleData, date_text, usable_cases
+from bayes_emos.data.dates import date_text
+from bayes_emos.data.ensemble import EnsembleData, usable_cases
 from bayes_emos.data.windows import Window
-from bayes_emos.distributions.forecast import Forecast
+from bayes_emos.distributions.distribution import Distribution
 from bayes_emos.distributions.patchwork import join
 from bayes_emos.engines.engine import Settings
 from bayes_emos.errors import speaking_of_flags
@@ -17,6 +18,7 @@ from bayes_emos.estimators.fit import Fit
 from bayes_emos.estimators.model import Model
 from bayes_emos.estimators.plan import run_plans
 from bayes_emos.execution.runner import Runner, task_seed
+from bayes_emos.forecasts.forecast import Forecast
 from bayes_emos.scoring.cases import Criteria, score_cases
 
 _POINT_WINDOWS_AT_ONCE = 16
@@ -72,7 +74,7 @@ def forecast_rows(windows: Sequence[Window]) -> Integers:
 
 def _attempts(
     task: Backtest, runner: Runner
-) -> Iterator[tuple[Outcome, Fit | None, Forecast | None]]:
+) -> Iterator[tuple[Outcome, Fit | None, Distribution | None]]:
     start = None
     for window in task.windows:
         train = task.data[slice(*window.train)]
@@ -81,14 +83,14 @@ def _attempts(
         sampling = replace(task.sampling, seed=task_seed(task.sampling.seed, date))
         try:
             (fit,) = run_plans([task.model.plan(usable_cases(train), sampling, start)], runner)
-            forecast = fit._predict(test, None)
+            forecast = fit.distribution_of(test)
             if not np.isfinite(forecast.p_dry()).all():
                 raise FloatingPointError("The forecast is not finite.")
         except (ValueError, ArithmeticError, RuntimeError) as error:
             yield Outcome(date, "failed", str(error)), None, None
             continue
         if task.warm_start:
-            start = fit._warm_start
+            start = fit.warm_start
         status = "converged" if fit.converged else "doubtful"
         message = " ".join(fit.warnings)
         parameters = dict(list(fit.parameters.items())[:_MOST_PARAMETERS])
@@ -107,7 +109,7 @@ def _run_keeping_fit(task: Backtest, runner: Runner) -> tuple[Scored, Fit | None
     if not done:
         return Scored(outcomes, {}), None
     rows, wanted = forecast_rows(done), forecast_rows(task.windows)
-    joined = join(forecasts, [np.arange(*window.test) for window in done])
+    joined = Forecast(join(forecasts, [np.arange(*window.test) for window in done]))
     scores = score_cases(task.data.obs[rows], joined, task.criteria, task.uniform[rows])
     columns = {}
     for name, values in scores.items():

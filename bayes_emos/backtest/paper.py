@@ -7,7 +7,7 @@ from typing import Any
 
 from bayes_emos.backtest.comparison import Comparison, compare
 from bayes_emos.backtest.window_study import WindowStudy, window_study
-from bayes_emos.data.ensemble import Date
+from bayes_emos.data.dates import Date
 from bayes_emos.display import Displayed, Overview
 from bayes_emos.errors import InputError, listed
 from bayes_emos.readers.arguments import Data, as_data

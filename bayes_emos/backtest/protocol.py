@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_emos.arrays import Integers, rows_by_label
-from bayes_emos.data.ensemble import EnsembleData, date_text
+from bayes_emos.data.dates import date_text
+from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.windows import Window, fixed_split, lag_of, rolling_windows
 from bayes_emos.errors import InputError, require_whole
 from bayes_emos.estimators.model import Model

@@ -13,7 +13,7 @@ from bayes_emos.arrays import Floats
 from bayes_emos.backtest.comparison import Models, lag_notes, named_models, window_notes
 from bayes_emos.backtest.forecasting import Backtest, forecast_rows, run_all
 from bayes_emos.backtest.protocol import Protocol, Series, series_of
-from bayes_emos.data.ensemble import Date, timestamp
+from bayes_emos.data.dates import Date, timestamp
 from bayes_emos.data.windows import Window
 from bayes_emos.display import Displayed, Overview
 from bayes_emos.engines.engine import Settings

@@ -20,9 +20,9 @@ from bayes_emos.data.statistics import describe
 from bayes_emos.errors import WARNING, DataWarning, InputError
 from bayes_emos.estimators.model import Model
 from bayes_emos.execution import checkpoints
+from bayes_emos.forecasts.forecast import table_of
 from bayes_emos.presets.catalogue import resolve_model
 from bayes_emos.products.grids import is_grid, thinned_grid
-from bayes_emos.products.table import table_of
 from bayes_emos.products.writing import ARRAYS, TABLES, ending_of, write_forecast
 from bayes_emos.readers.formats.files import paths_of
 from bayes_emos.readers.plausibility import misdated
@@ -293,7 +293,7 @@ def _backtest(args: Namespace, study: Callable[..., Any], *options: str) -> Any:
 
 
 def _show_comparison(args: Namespace, result: "be.Comparison") -> None:
-    from bayes_emos.report.verdict import verdict
+    from bayes_emos.scoring.verdict import verdict
 
     for note in result.notes:
         console.note(note)

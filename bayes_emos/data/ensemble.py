@@ -4,7 +4,6 @@ import operator
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from datetime import date
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -12,6 +11,15 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from bayes_emos.arrays import Floats, Mask, Rows
+from bayes_emos.data.dates import (
+    Date,
+    date_text,
+    is_midnight,
+    period_of,
+    rows_of,
+    timestamp,
+    timestamps,
+)
 from bayes_emos.data.groups import Groups, GroupSpec, group_labels, resolve_groups
 from bayes_emos.display import Displayed, Overview
 from bayes_emos.errors import InputError, listed, require_one_of
@@ -19,7 +27,6 @@ from bayes_emos.errors import InputError, listed, require_one_of
 if TYPE_CHECKING:
     import xarray as xr
 
-type Date = str | date | np.datetime64
 type Derivation = Callable[[EnsembleData], dict[str, Floats]]
 
 MOST_MM = 5000.0  # well above any total on record
@@ -46,30 +53,6 @@ def _checked_amounts(values: ArrayLike, name: str) -> Floats:
             f"Amounts lie between 0 and {MOST_MM:g} mm; mark missing ones as NaN."
         )
     return amounts
-
-
-def _timestamps(dates: Any) -> NDArray[np.datetime64]:
-    values = np.atleast_1d(dates)
-    text = values.astype(str) if values.dtype.kind in "iuf" else values  # 20030101 is no epoch
-    try:
-        stamps = pd.to_datetime(text, format="ISO8601", utc=True)
-    except (TypeError, ValueError):
-        unread = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce").isna()
-        first = values[unread & ~pd.isna(values)][0]
-        raise InputError(f"{str(first)!r} is not a date. Write it as YYYY-MM-DD.") from None
-    return np.asarray(stamps.tz_localize(None), dtype="datetime64[s]")
-
-
-def timestamp(date: Date) -> np.datetime64:
-    """A date that the user gave."""
-    if np.isnat(stamp := _timestamps(date)[0]):
-        raise InputError(f"{date!r} is not a date. Write it as YYYY-MM-DD.")
-    return stamp
-
-
-def is_midnight(dates: NDArray[np.datetime64]) -> bool:
-    """Whether no date has a time of day."""
-    return bool(((dates == dates.astype("datetime64[D]")) | np.isnat(dates)).all())
 
 
 class Provenance:
@@ -227,7 +210,7 @@ class EnsembleData(Displayed):
                     f"{name} has shape {np.shape(values)}; give one value for each of the "
                     f"{cases} cases."
                 )
-        stamps = np.full(cases, "NaT", "datetime64[s]") if dates is None else _timestamps(dates)
+        stamps = np.full(cases, "NaT", "datetime64[s]") if dates is None else timestamps(dates)
         return cls(
             amounts,
             np.full(cases, np.nan) if obs is None else _checked_amounts(obs, "observations"),
@@ -247,71 +230,13 @@ class EnsembleData(Displayed):
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
         return np.array(self.forecasts, dtype, copy=copy)
 
-    def _facts(self) -> dict[str, str]:
-        stations = [name for name in pd.unique(self.stations) if name]
-        return {
-            "dates": " to ".join(dict.fromkeys(self.period)),
-            "stations": listed(stations, 4),
-            "leads (h)": listed([f"{lead:g}" for lead in self.lead_times], 8),
-            "totals": f"over {self.duration:g} h" if (self.duration or 0) > 0 else "",
-        }
-
     def _overview(self) -> Overview:
-        facts = self._facts() | {
+        facts = facts_of(self) | {
             "groups": listed(group_labels(self.groups)),
             "observed": f"{(~np.isnan(self.obs)).sum():,} cases",
         }
         title = f"EnsembleData of {len(self):,} cases and {len(self.members)} members"
         return Overview(title, facts, self[:5].to_dataframe())
-
-    def _between(self, first: Date | None, last: Date | None) -> Mask:
-        """As in pandas, text such as ``"2020-03"`` stands for all of that month."""
-        chosen = ~np.isnat(self.dates)
-        for end, is_last in ((first, False), (last, True)):
-            if end is not None:
-                stamp = timestamp(end)
-                unit = {4: "Y", 7: "M", 8: "D", 10: "D"}.get(len(str(end)), "s")
-                own = self.dates.astype(f"datetime64[{unit}]")
-                chosen &= own <= stamp if is_last else self.dates >= stamp
-        return chosen
-
-    def _rows(self, key: Any) -> Rows:
-        """What any index stands for."""
-        dates = (str, date, np.datetime64)
-        if isinstance(key, slice):
-            is_by_date = isinstance(key.start, dates) or isinstance(key.stop, dates)
-            return self._between(key.start, key.stop) if is_by_date else key
-        if isinstance(key, str) and not re.match(r"\d{4}($|-|\d{4})", key):
-            raise InputError(
-                f"{key!r} is no date. For a station use sel(station=…), and for columns "
-                "to_dataframe()."
-            )
-        if isinstance(key, dates):
-            if not (rows := self._between(key, key)).any():
-                span = (
-                    f"They run from {' to '.join(self.period)}"
-                    if self.period
-                    else "None has a date"
-                )
-                raise InputError(f"No case is of {key}. {span}.")
-            return rows
-        return np.atleast_1d(np.asarray(key, None if np.size(key) else int))
-
-    def _matching(self, station: Any, lead: Any, date: Any) -> Mask:
-        chosen = np.zeros(len(self), bool)
-        chosen[slice(None) if date is None else self._rows(date)] = True
-        if station is not None:
-            for name in (names := [str(own) for own in np.atleast_1d(station)]):
-                require_one_of("station", name, pd.unique(self.stations).tolist())
-            chosen &= pd.Index(self.stations).isin(names)
-        if lead is not None:
-            for hours in np.atleast_1d(lead):
-                known = [f"{own:g}" for own in self.lead_times]
-                require_one_of(
-                    "lead time", hours if isinstance(hours, str) else f"{hours:g}", known
-                )
-            chosen &= np.isin(self.leads, np.asarray(lead, float))
-        return chosen
 
     def sel(self, *, station: Any = None, lead: Any = None, date: Any = None) -> Self:
         """Pick cases by their labels.
@@ -332,7 +257,7 @@ class EnsembleData(Displayed):
         >>> len(be.simulate().sel(station="synthetic-1", date="2020-03"))
         31
         """
-        return self[self._matching(station, lead, date)]
+        return self[matching(self, station, lead, date)]
 
     def to_dataframe(self) -> pd.DataFrame:
         """Give the cases as a wide table, which :func:`bayes_emos.read` takes back.
@@ -380,7 +305,7 @@ class EnsembleData(Displayed):
 
     def __getitem__(self, key: Any) -> Self:
         """The cases picked by position, by a mask, or by a date or a slice of dates."""
-        rows = self._rows(key)
+        rows = rows_of(self.dates, key)
         picked = replace(
             self,
             forecasts=self.forecasts[rows],
@@ -496,8 +421,7 @@ class EnsembleData(Displayed):
     @property
     def period(self) -> tuple[str, ...]:
         """The first and the last date; empty if the cases have none."""
-        known = self.dates[~np.isnat(self.dates)]
-        return tuple(date_text(np.array([known.min(), known.max()]))) if known.size else ()
+        return period_of(self.dates)
 
     def split(self, date: Date) -> tuple[Self, Self]:
         """Cut the cases in two at a date, for training and testing.
@@ -545,6 +469,32 @@ class EnsembleData(Displayed):
         return pd.DataFrame({"date": date_text(self.dates), "station": self.stations, **lead})
 
 
+def facts_of(data: EnsembleData) -> dict[str, str]:
+    """The cases' dates, stations, lead times and periods, for an overview."""
+    return {
+        "dates": " to ".join(dict.fromkeys(data.period)),
+        "stations": listed([name for name in pd.unique(data.stations) if name], 4),
+        "leads (h)": listed([f"{lead:g}" for lead in data.lead_times], 8),
+        "totals": f"over {data.duration:g} h" if (data.duration or 0) > 0 else "",
+    }
+
+
+def matching(data: EnsembleData, station: Any, lead: Any, date: Any) -> Mask:
+    """The cases that :meth:`EnsembleData.sel` picks."""
+    chosen = np.zeros(len(data), bool)
+    chosen[slice(None) if date is None else rows_of(data.dates, date)] = True
+    if station is not None:
+        for name in (names := [str(own) for own in np.atleast_1d(station)]):
+            require_one_of("station", name, pd.unique(data.stations).tolist())
+        chosen &= pd.Index(data.stations).isin(names)
+    if lead is not None:
+        known = [f"{own:g}" for own in data.lead_times]
+        for hours in np.atleast_1d(lead):
+            require_one_of("lead time", hours if isinstance(hours, str) else f"{hours:g}", known)
+        chosen &= np.isin(data.leads, np.asarray(lead, float))
+    return chosen
+
+
 def with_members(data: EnsembleData, members: Sequence[str]) -> EnsembleData:
     """The cases with some of their members. The others enter no derived column."""
     groups = (tuple(name for name in group if name in members) for group in data.groups)
@@ -568,10 +518,3 @@ def usable_cases(data: EnsembleData) -> EnsembleData:
             "on. Add a column 'obs', or name the observations with --obs-column."
         )
     return usable
-
-
-def date_text(dates: NDArray[np.datetime64]) -> list[str]:
-    """ISO dates, with the time of day only if some date has one."""
-    distinct, codes = np.unique(dates, return_inverse=True)
-    text = np.datetime_as_string(distinct, unit="D" if is_midnight(distinct) else "s")
-    return list(np.where(np.isnat(distinct), "", text).astype(object)[codes])

@@ -14,6 +14,7 @@ from bayes_emos.data.statistics import ensemble_mean
 
 _HOURS_A_MONTH = 720
 _NEARBY = 6
+_MOST_DATES = 31
 
 
 def root_mean(forecasts: Floats) -> Floats:
@@ -89,3 +90,18 @@ def nearby_stations(data: EnsembleData) -> dict[str, Floats]:
             order = np.argsort(nearest == np.arange(own.size)[:, None], axis=1, kind="stable")
             near[own] = amounts[own][np.take_along_axis(nearest, order[:, :count], 1)].mean(axis=1)
     return {"nearby_amount": near, "area_amount": area}
+
+
+def latest_rows(data: EnsembleData) -> Integers:
+    """Each station's latest whole run, or its last dates if there is one lead time; in order."""
+    runs = np.nan_to_num(issue_times(data)) if len(data.lead_times) > 1 else np.zeros(len(data))
+    columns = {"station": codes_of(data.stations), "run": runs, "date": data.dates}
+    table = pd.DataFrame(columns | {"lead": data.leads})[data.has_forecast]
+    table = table.sort_values(list(table), kind="stable")
+    if len(data.lead_times) < 2:
+        known = table.drop_duplicates(keep="last") if data.period else table
+        return known.groupby("station").tail(_MOST_DATES).index.to_numpy()
+    table = table.drop_duplicates(keep="last")
+    sizes = table.groupby(["station", "run"]).run.transform("size")
+    whole = table[sizes == sizes.groupby(table.station).transform("max")]
+    return whole.index[whole.run == whole.groupby("station").run.transform("max")].to_numpy()

@@ -4,11 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+
+from bayes_emos.data.dates import Dates
 
 _DAY = np.timedelta64(1, "D")
-
-type Dates = NDArray[np.datetime64]
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_emos.arrays import Floats, Integers
-from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.errors import InputError
-from bayes_emos.scoring.cases import forecast_columns
+from bayes_emos.forecasts.forecast import Forecast, forecast_columns
+from bayes_emos.forecasts.table import exceedance_column
 
 
 def _draws_of(forecast: Forecast) -> list[Forecast]:
@@ -93,7 +93,16 @@ def variance_share(forecast: Forecast) -> Floats:
     unit = np.maximum(means.mean(axis=0), 1e-12) / np.maximum(forecast.exceedance(0.0), 1e-12)
 
     def tail(x: Floats, cases: Integers) -> Floats:
-        return 2 * x / unit[cases] * forecast._take(cases).exceedance(x)
+        return 2 * x / unit[cases] * forecast.distribution.take(cases).probabilities(x)[1]
 
-    variance = unit * forecast._integral(tail) - forecast.mean() ** 2
+    variance = unit * forecast.distribution.integral(tail) - forecast.mean() ** 2
     return np.minimum(means.var(axis=0) / np.maximum(variance, 1e-300), 1.0)
+
+
+def chances(forecast: Forecast, thresholds: Sequence[float], credible: float) -> pd.DataFrame:
+    """The columns ``p_gt_5`` …, with the ends of their credible bands if the forecast has draws."""
+    names = list(map(exceedance_column, thresholds))
+    table = pd.DataFrame(forecast.exceedances(thresholds).T, columns=names)
+    if len(forecast.by_draw()) < 2:
+        return table
+    return table.join(credible_bands(forecast, credible, quantiles=(), thresholds=thresholds))

@@ -7,7 +7,6 @@ import pandas as pd
 
 from bayes_emos.data.ensemble import usable_cases
 from bayes_emos.display import Displayed, Overview
-from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.distributions.weighted import Resampled
 from bayes_emos.engines.engine import Settings
 from bayes_emos.engines.resampling import resampled
@@ -16,6 +15,7 @@ from bayes_emos.estimators.by_lead import ByLead
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.estimators.plan import run_plans
 from bayes_emos.execution.runner import Runner
+from bayes_emos.forecasts.forecast import Forecast
 from bayes_emos.presets.catalogue import ModelSpec, resolve_model
 from bayes_emos.readers.arguments import Data, as_data
 
@@ -68,8 +68,10 @@ class Bootstrap(Displayed):
         10
         """
         weights = np.full(len(self.fits), 1 / len(self.fits))
-        cases = self.fits[0]._accepted(data)
-        return Resampled(tuple(fit.predict(cases) for fit in self.fits), weights)._for(cases)
+        first = self.fits[0].predict(data)
+        cases = self.fits[0].accepted(first.cases)
+        parts = tuple(fit.distribution_of(cases) for fit in self.fits)
+        return Forecast(Resampled(parts, weights), first.cases)
 
 
 def bootstrap(

@@ -41,13 +41,13 @@ def predictive_check(
     >>> list(check.loc["dry share"].index)
     ['observed', 'low', 'median', 'high', 'p']
     """
-    train = (fit := as_fit(fit))._accepted(train)
-    if not fit.is_posterior or (prior and fit._posterior is None):
+    train = (fit := as_fit(fit)).accepted(train)
+    if not fit.is_posterior or (prior and fit.single_posterior is None):
         raise InputError("This check needs a posterior; for the priors, one of the fit's parts.")
     require_whole("draws", draws, 2)
     rng, cases = np.random.default_rng(seed), train[train.is_verifiable]
-    if prior and fit._posterior:
-        design = fit._posterior.design
+    if prior and fit.single_posterior:
+        design = fit.single_posterior.design
         simulated = design.simulate(design.matched(cases), design.draw_prior(draws, rng), rng)
     else:
         forecasts = fit.predict(cases, draws=draws).by_draw()

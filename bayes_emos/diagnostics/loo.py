@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_emos.arrays import rows_by_label
-from bayes_emos.data.ensemble import EnsembleData, date_text
+from bayes_emos.data.dates import date_text
+from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.design.posterior import Posterior
 from bayes_emos.errors import InputError, require_one_of
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.loading import as_fit
-from bayes_emos.model.posterior import Posterior
 from bayes_emos.readers.arguments import as_data
 
 if TYPE_CHECKING:
@@ -20,12 +21,12 @@ if TYPE_CHECKING:
 
 def supports_loo(fit: Fit) -> bool:
     """Whether the fit is one posterior from a likelihood."""
-    return fit._posterior is not None and fit._posterior.is_bayesian
+    return fit.single_posterior is not None and fit.single_posterior.is_bayesian
 
 
 def likelihood_posterior(fit: Fit, train: EnsembleData) -> tuple[Posterior, EnsembleData]:
     """The fit's posterior and its usable cases, if it is one of a likelihood on just those."""
-    if (posterior := fit._posterior) is None or not posterior.is_bayesian:
+    if (posterior := fit.single_posterior) is None or not posterior.is_bayesian:
         raise InputError(
             f"This fit of {fit.model.name} is not one posterior from a likelihood. Use the method "
             "bayes, with regional or partial pooling and one lead time."

@@ -1,1 +1,1 @@
-"""Predictive distributions for many cases at once."""
+"""Predictive distributions for many cases at once. They know numbers, and no labels."""

@@ -1,4 +1,4 @@
-"""Gamma BMA as a forecast: a mixture with one component per member."""
+"""Gamma BMA: a mixture with one component per member."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ from scipy.special import gammaincinv, logsumexp
 
 from bayes_emos.arrays import Floats
 from bayes_emos.distributions.mixture import Mixture
-from bayes_emos.distributions.parametric import ParametricForecast, apply_kernel
+from bayes_emos.distributions.parametric import Parametric, apply_kernel
 from bayes_emos.kernels import csg
 from bayes_emos.kernels.compiler import Kernel
 
@@ -15,7 +15,7 @@ _MEMBERS = -2
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class BMAForecast(ParametricForecast, Mixture):
+class BMADistribution(Parametric, Mixture):
     """A component is 0 with probability ``dry``, and else the cube of a ``Gamma(shape, scale)``.
 
     The last two axes of the parameters run over the members and the cases.
@@ -32,7 +32,7 @@ class BMAForecast(ParametricForecast, Mixture):
         return (self._wet * cubes).sum(axis=_MEMBERS)
 
     @property
-    def _breadth(self) -> int:
+    def breadth(self) -> int:
         return self.weight.shape[_MEMBERS]
 
     @property
@@ -46,7 +46,7 @@ class BMAForecast(ParametricForecast, Mixture):
     def _on_roots(self, kernel: Kernel, root: Floats, rows: int) -> Floats:
         return apply_kernel(kernel, [self.shape, self.scale, np.zeros(1)], root[..., None, :], rows)
 
-    def _outline(self) -> "BMAForecast":
+    def outline(self) -> "BMADistribution":
         """One component with the same moments on the cube-root scale."""
 
         def wet_mean(values: Floats) -> Floats:
@@ -55,11 +55,11 @@ class BMAForecast(ParametricForecast, Mixture):
         means = self.shape * self.scale
         mean = wet_mean(means)
         scale = wet_mean(means * self.scale + (means - mean) ** 2) / mean
-        return BMAForecast(np.ones_like(mean), self._mass_at_zero[None], mean / scale, scale)
+        return BMADistribution(np.ones_like(mean), self._mass_at_zero[None], mean / scale, scale)
 
-    def _probabilities(self, y: Floats) -> Floats:
-        if self.weight.ndim == 2 and len(self) > 1 and y.size * self._breadth > 2_000_000:
-            return self._by_chunk(BMAForecast._probabilities, y)
+    def probabilities(self, y: Floats) -> Floats:
+        if self.weight.ndim == 2 and len(self) > 1 and y.size * self.breadth > 2_000_000:
+            return self._by_chunk(BMADistribution.probabilities, y)
         root = np.cbrt(y)
         cdf, exceedance, density = (self._wet * self._on_roots(csg.probabilities, root, 3)).sum(
             axis=_MEMBERS
@@ -67,15 +67,15 @@ class BMAForecast(ParametricForecast, Mixture):
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.array([self._mass_at_zero + cdf, exceedance, density / (3 * root**2)])
 
-    def _quantile(self, level: Floats) -> Floats:
-        if self._breadth > 1:
-            return super()._quantile(level)
+    def quantile(self, level: Floats) -> Floats:
+        if self.breadth > 1:
+            return super().quantile(level)
         with np.errstate(divide="ignore", invalid="ignore"):
             among_wet = (level - self.dry[0]) / (1 - self.dry[0])
         amount = (self.scale[0] * gammaincinv(self.shape[0], among_wet)) ** 3
         return np.where(level <= self.dry[0], 0.0, amount)
 
-    def _log_score(self, obs: Floats) -> Floats:
+    def log_score(self, obs: Floats) -> Floats:
         """The density is per mm, so it carries the Jacobian ``y^(-2/3) / 3``."""
         root = np.cbrt(np.where(obs == 0, 1.0, obs))
         with np.errstate(divide="ignore"):
@@ -83,7 +83,7 @@ class BMAForecast(ParametricForecast, Mixture):
             wet = logsumexp(terms, axis=_MEMBERS) - np.log(3 * root**2)
             return -np.where(obs == 0, np.log(self._mass_at_zero), wet)
 
-    def _sample(self, size: int, rng: np.random.Generator) -> Floats:
+    def sample(self, size: int, rng: np.random.Generator) -> Floats:
         passed = rng.random((size, 1, len(self))) > self.weight.cumsum(axis=0)[:-1]
         chosen = passed.sum(axis=1), np.arange(len(self))
         amounts = (self.scale[chosen] * rng.standard_gamma(self.shape[chosen])) ** 3

@@ -1,4 +1,4 @@
-"""The Bayesian forecast: the mixture of one distribution per posterior draw."""
+"""The posterior predictive distribution: the mixture of one distribution per posterior draw."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -9,10 +9,10 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bayes_emos.arrays import Floats, Integers
-from bayes_emos.distributions.forecast import Forecast
+from bayes_emos.distributions.distribution import Distribution
 from bayes_emos.distributions.mixture import Mixture
 
-type Distribution = Callable[[Floats, Floats], Forecast]
+type FromCoefficients = Callable[[Floats, Floats], Distribution]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -22,21 +22,18 @@ class PosteriorMixture(Mixture):
     Attributes
     ----------
     distribution
-        Takes columns and a row of coefficients per draw, and gives the draws' forecasts.
+        Takes columns and a row of coefficients per draw, and gives the draws' distributions.
     columns
         What the model needs to know of the cases, with a column for each.
     draws
         A row of coefficients per draw.
-    components_per_draw
-        Their number, if the forecast of each draw is a mixture itself.
     weighted
         Fewer draws and their weights, which give the same probabilities at less cost.
     """
 
-    distribution: Distribution
+    distribution: FromCoefficients
     columns: Floats
     draws: Floats
-    components_per_draw: int | None = None
     weighted: tuple[Floats, Floats] | None = None
 
     def __len__(self) -> int:
@@ -48,7 +45,7 @@ class PosteriorMixture(Mixture):
             lambda chunk, _: self._average(chunk._components.mean()), np.zeros(len(self))
         )
 
-    def by_draw(self) -> list[Forecast]:
+    def by_draw(self) -> list[Distribution]:
         return [self.distribution(self.columns, draw) for draw in self.draws]
 
     @property
@@ -65,60 +62,65 @@ class PosteriorMixture(Mixture):
         return np.einsum("d,...dc->...c", self._weights, values)
 
     @cached_property
-    def _components(self) -> Forecast:
+    def _components(self) -> Distribution:
         """Asked of chunks alone: for all cases it would take draws times cases of memory."""
         return self.distribution(self.columns, self._mixed)
 
+    @cached_property
+    def _specimen(self) -> Distribution:
+        """One case under one draw, which shows the kind of the components."""
+        return self.distribution(self.columns[:, :1], self.draws[0])
+
     @property
-    def _breadth(self) -> int:
-        return len(self._mixed) * (self.components_per_draw or 1)
+    def breadth(self) -> int:
+        return len(self._mixed) * self._specimen.breadth
 
-    def _take(self, cases: Integers) -> Self:
-        return replace(self, columns=self.columns[:, cases])
+    def take(self, cases: Integers) -> Self:
+        taken = replace(self, columns=self.columns[:, cases])
+        vars(taken)["_specimen"] = self._specimen
+        return taken
 
-    def _outline(self) -> Forecast:
-        return self.distribution(self.columns, self.draws.mean(axis=0))._outline()
+    def outline(self) -> Distribution:
+        return self.distribution(self.columns, self.draws.mean(axis=0)).outline()
 
-    def _probabilities(self, y: Floats) -> Floats:
-        rows = self._by_chunk(
-            lambda chunk, y: self._average(chunk._components._probabilities(y)), y
-        )
+    def probabilities(self, y: Floats) -> Floats:
+        rows = self._by_chunk(lambda chunk, y: self._average(chunk._components.probabilities(y)), y)
         rows[:2] = np.minimum(rows[:2], 1.0)  # the weights' sum is rounded
         return rows
 
-    def _probabilities_of(self, cases: Integers, y: Floats) -> Floats:
-        return self._average(self._components._take(cases)._probabilities(y))
+    def probabilities_of(self, cases: Integers, y: Floats) -> Floats:
+        return self._average(self._components.take(cases).probabilities(y))
 
-    def _crps(self, obs: Floats) -> Floats:
+    def crps(self, obs: Floats) -> Floats:
         """The draws' mean CRPS, less ``∫ Var F(x) dx`` over the draws.
 
         That is the integral of the mixture's Brier score exactly. The kink at the observation
         lies in the closed-form part, and what is left for quadrature is small and smooth.
         """
-        if self.components_per_draw:  # the draws are mixtures, with no closed form
-            return super()._crps(obs)
+        if not self._specimen.has_closed_form_crps:
+            return super().crps(obs)
 
         def score(chunk: PosteriorMixture, obs: Floats) -> Floats:
             def disagreement(x: Floats, i: Integers) -> Floats:
-                each = chunk._components._take(i)._probabilities(x[:, None])[1]
+                each = chunk._components.take(i).probabilities(x[:, None])[1]
                 return self._average((each - self._average(each)[:, None]) ** 2)
 
-            mean_crps = self._average(chunk._components._crps(obs))
-            return np.maximum(mean_crps - chunk._integral(disagreement), 0.0)
+            mean_crps = self._average(chunk._components.crps(obs))
+            return np.maximum(mean_crps - chunk.integral(disagreement), 0.0)
 
         return self._by_chunk(score, obs)
 
-    def _log_score(self, obs: Floats) -> Floats:
+    def log_score(self, obs: Floats) -> Floats:
         def score(chunk: PosteriorMixture, obs: Floats) -> Floats:
-            return -logsumexp(-chunk._components._log_score(obs), axis=0, b=self._weights[:, None])
+            return -logsumexp(-chunk._components.log_score(obs), axis=0, b=self._weights[:, None])
 
         return self._by_chunk(score, obs)
 
-    def _sample(self, size: int, rng: np.random.Generator) -> Floats:
+    def sample(self, size: int, rng: np.random.Generator) -> Floats:
         chosen = rng.integers(len(self.draws), size=(size, len(self)))
         amounts = np.empty(chosen.shape)
         for draw, coefficients in enumerate(self.draws):
             rows, cases = np.nonzero(chosen == draw)
-            forecast = self.distribution(self.columns[:, cases], coefficients)
-            amounts[rows, cases] = forecast._sample(1, rng)[0]
+            distribution = self.distribution(self.columns[:, cases], coefficients)
+            amounts[rows, cases] = distribution.sample(1, rng)[0]
         return amounts

@@ -1,4 +1,4 @@
-"""The raw ensemble as a forecast: the empirical distribution of its members."""
+"""The raw ensemble: the empirical distribution of its members."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_emos.arrays import Floats, Integers
-from bayes_emos.distributions.forecast import Forecast
+from bayes_emos.distributions.distribution import Distribution
 from bayes_emos.errors import InputError
 
 
@@ -25,7 +25,7 @@ def mean_difference(members: Floats) -> Floats:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class RawEnsemble(Forecast):
+class RawEnsemble(Distribution):
     """Equal mass on each member that is present. ``members`` has a sorted row for each case."""
 
     members: Floats
@@ -47,38 +47,38 @@ class RawEnsemble(Forecast):
         """The mean of the members."""
         return np.nansum(self.members, axis=1) / count_present(self.members)
 
-    def _take(self, cases: Integers) -> Self:
+    def take(self, cases: Integers) -> Self:
         return type(self)(self.members[cases])
 
     def _ranked(self, rank: Floats) -> Floats:
         index = np.nan_to_num(np.clip(rank, 0, count_present(self.members) - 1)).astype(int)
         return np.where(np.isnan(rank), np.nan, self.members[np.arange(len(self)), index])
 
-    def _probabilities(self, y: Floats) -> Floats:
+    def probabilities(self, y: Floats) -> Floats:
         count = np.where(np.isnan(y), np.nan, count_present(self.members))
         above = (self.members > y[..., None]).sum(axis=-1)
         return np.array([(count - above) / count, above / count, np.full(y.shape, np.nan)])
 
-    def _quantile(self, level: Floats) -> Floats:
+    def quantile(self, level: Floats) -> Floats:
         """Where the CDF is flat at the level, the middle of that stretch, as for a median."""
         rank = np.round(level * count_present(self.members), 9)
         return (self._ranked(np.ceil(rank) - 1) + self._ranked(np.floor(rank))) / 2
 
-    def _crps(self, obs: Floats) -> Floats:
+    def crps(self, obs: Floats) -> Floats:
         distance = np.nansum(np.abs(self.members - obs[..., None]), axis=-1)
         score = distance / count_present(self.members) - mean_difference(self.members) / 2
         return np.where(np.isnan(obs), np.nan, score)
 
-    def _crps_above(self, obs: Floats, threshold: float) -> Floats:
-        return RawEnsemble(np.maximum(self.members, threshold))._crps(np.maximum(obs, threshold))
+    def crps_above(self, obs: Floats, threshold: float) -> Floats:
+        return RawEnsemble(np.maximum(self.members, threshold)).crps(np.maximum(obs, threshold))
 
-    def _cdf_limits(self, y: Floats) -> Floats:
+    def cdf_limits(self, y: Floats) -> Floats:
         counts = [test(self.members, y[..., None]).sum(-1) for test in (np.less, np.less_equal)]
         return np.array(counts) / count_present(self.members) + 0 * y
 
-    def _log_score(self, obs: Floats) -> Floats:
+    def log_score(self, obs: Floats) -> Floats:
         """Members have no density."""
         return np.full(obs.shape, np.nan)
 
-    def _sample(self, size: int, rng: np.random.Generator) -> Floats:
+    def sample(self, size: int, rng: np.random.Generator) -> Floats:
         return self._ranked(np.floor(rng.random((size, len(self))) * count_present(self.members)))

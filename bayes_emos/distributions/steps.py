@@ -1,4 +1,4 @@
-"""Forecasts whose CDF is a step function."""
+"""Distributions whose CDF is a step function."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,13 +7,13 @@ from typing import Self
 import numpy as np
 
 from bayes_emos.arrays import Floats, Integers
-from bayes_emos.distributions.forecast import Forecast
+from bayes_emos.distributions.distribution import Distribution
 
 _VALUES_AT_ONCE = 2_000_000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class StepForecast(Forecast):
+class StepDistribution(Distribution):
     """Each case's CDF lies between two neighbouring rows of a table.
 
     Attributes
@@ -33,7 +33,7 @@ class StepForecast(Forecast):
     def __len__(self) -> int:
         return self.position.size
 
-    def _take(self, cases: Integers) -> Self:
+    def take(self, cases: Integers) -> Self:
         return replace(self, position=self.position[cases])
 
     def _interpolated(self, values: Callable[[Integers], Floats], position: Floats) -> Floats:
@@ -50,15 +50,15 @@ class StepForecast(Forecast):
         means = (1 - self.table[:, :-1]) @ np.diff(self.amounts)
         return self._interpolated(means.take, self.position)
 
-    def _cdf_limits(self, y: Floats) -> Floats:
+    def cdf_limits(self, y: Floats) -> Floats:
         columns = (np.searchsorted(self.amounts, y, side) - 1 for side in ("left", "right"))
         return np.array([self._cdf_at(column) + 0 * y for column in columns])
 
-    def _probabilities(self, y: Floats) -> Floats:
-        cdf = self._cdf_limits(y)[1]
+    def probabilities(self, y: Floats) -> Floats:
+        cdf = self.cdf_limits(y)[1]
         return np.array([cdf, 1 - cdf, np.full(cdf.shape, np.nan)])
 
-    def _quantile(self, level: Floats) -> Floats:
+    def quantile(self, level: Floats) -> Floats:
         low, high = np.zeros(level.shape, int), np.full(level.shape, self.amounts.size - 1)
         while (low < high).any():
             reached = self._cdf_at(middle := (low + high) // 2) >= level - 1e-12
@@ -68,7 +68,7 @@ class StepForecast(Forecast):
             )
         return self.amounts[high] + 0 * (level + self.position)
 
-    def _crps_above(self, obs: Floats, threshold: float) -> Floats:
+    def crps_above(self, obs: Floats, threshold: float) -> Floats:
         edges, y = np.maximum(self.amounts, threshold), np.maximum(obs, threshold)
         positions, amounts = np.broadcast_to(self.position, y.shape).ravel(), y.ravel()
         scores, step = np.maximum(amounts - edges[-1], 0.0), _VALUES_AT_ONCE // edges.size
@@ -79,12 +79,6 @@ class StepForecast(Forecast):
             scores[rows] += (before * cdf**2 + (np.diff(edges) - before) * (1 - cdf) ** 2).sum(1)
         return (scores + 0 * positions).reshape(y.shape)
 
-    def _crps(self, obs: Floats) -> Floats:
-        return self._crps_above(obs, 0.0)
-
-    def _log_score(self, obs: Floats) -> Floats:
+    def log_score(self, obs: Floats) -> Floats:
         """Steps have no density."""
         return np.full(obs.shape, np.nan)
-
-    def _sample(self, size: int, rng: np.random.Generator) -> Floats:
-        return self._quantile(rng.random((size, len(self))))

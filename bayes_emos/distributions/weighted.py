@@ -1,4 +1,4 @@
-"""A weighted mixture of forecasts of any kinds."""
+"""A weighted mixture of distributions of any kinds."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bayes_emos.arrays import Floats, Integers
-from bayes_emos.distributions.forecast import Forecast
+from bayes_emos.distributions.distribution import Distribution
 from bayes_emos.distributions.mixture import Mixture
 
 
@@ -16,13 +16,13 @@ from bayes_emos.distributions.mixture import Mixture
 class WeightedMixture(Mixture):
     """The CDF is the weighted mean of the parts' CDFs."""
 
-    parts: tuple[Forecast, ...]
+    parts: tuple[Distribution, ...]
     weights: Floats
 
     def __len__(self) -> int:
         return len(self.parts[0])
 
-    def _weighted(self, function: Callable[[Forecast], Floats]) -> Floats:
+    def _weighted(self, function: Callable[[Distribution], Floats]) -> Floats:
         return np.sum(
             [w * function(p) for w, p in zip(self.weights, self.parts, strict=True)], axis=0
         )
@@ -31,41 +31,41 @@ class WeightedMixture(Mixture):
         """The weighted mean of the parts' means."""
         return self._weighted(lambda part: part.mean())
 
-    def by_draw(self) -> list[Forecast]:
+    def by_draw(self) -> list[Distribution]:
         """Each draw of the posteriors among the parts, mixed with the point fits as they are."""
         own = [part.by_draw() for part in self.parts]
         count = max(map(len, own))
         return [replace(self, parts=tuple(d[i % len(d)] for d in own)) for i in range(count)]
 
     @property
-    def _breadth(self) -> int:
-        return sum(part._breadth if isinstance(part, Mixture) else 1 for part in self.parts)
+    def breadth(self) -> int:
+        return sum(part.breadth for part in self.parts)
 
-    def _take(self, cases: Integers) -> Self:
-        return replace(self, parts=tuple(part._take(cases) for part in self.parts))
+    def take(self, cases: Integers) -> Self:
+        return replace(self, parts=tuple(part.take(cases) for part in self.parts))
 
-    def _outline(self) -> Forecast:
-        return self.parts[self.weights.argmax()]._outline()
+    def outline(self) -> Distribution:
+        return self.parts[self.weights.argmax()].outline()
 
-    def _probabilities(self, y: Floats) -> Floats:
-        return self._weighted(lambda part: part._probabilities(y))
+    def probabilities(self, y: Floats) -> Floats:
+        return self._weighted(lambda part: part.probabilities(y))
 
-    def _log_score(self, obs: Floats) -> Floats:
-        densities = np.stack([-part._log_score(obs) for part in self.parts], axis=-1)
+    def log_score(self, obs: Floats) -> Floats:
+        densities = np.stack([-part.log_score(obs) for part in self.parts], axis=-1)
         return -logsumexp(densities, axis=-1, b=self.weights)
 
-    def _sample(self, size: int, rng: np.random.Generator) -> Floats:
+    def sample(self, size: int, rng: np.random.Generator) -> Floats:
         chosen = rng.choice(len(self.parts), (size, len(self)), p=self.weights)
         amounts = np.empty(chosen.shape)
         for i, part in enumerate(self.parts):
             rows, cases = np.nonzero(chosen == i)
-            amounts[rows, cases] = part._take(cases)._sample(1, rng)[0]
+            amounts[rows, cases] = part.take(cases).sample(1, rng)[0]
         return amounts
 
 
 class Resampled(WeightedMixture):
     """An equal mixture whose parts stand for the uncertainty of one model, as draws do."""
 
-    def by_draw(self) -> list[Forecast]:
+    def by_draw(self) -> list[Distribution]:
         """The parts."""
         return list(self.parts)

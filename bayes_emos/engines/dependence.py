@@ -13,11 +13,11 @@ import pandas as pd
 
 from bayes_emos.arrays import Floats, Integers, rows_by_label
 from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.design.objective import Objective
 from bayes_emos.engines.gaussian import Gaussian
 from bayes_emos.engines.sums import loss_and_gradient, summing
 from bayes_emos.engines.unconstrained import UnconstrainedPosterior
 from bayes_emos.execution.runner import Runner
-from bayes_emos.model.objective import Objective
 
 _MOST_BLOCKS = 150
 _LEAST_BLOCKS = 12

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bayes_emos.design.objective import Objective
 from bayes_emos.errors import InputError, require_one_of, require_whole
 from bayes_emos.execution.runner import Runner
-from bayes_emos.model.objective import Objective
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from scipy.sparse.linalg import splu
 
 from bayes_emos.arrays import Floats
-from bayes_emos.model.curvature import Curvature
+from bayes_emos.design.curvature import Curvature
 
 type WithGradient = Callable[[Floats], tuple[float, Floats]]
 

@@ -10,11 +10,11 @@ from scipy.optimize import Bounds, minimize
 from scipy.special import logit
 
 from bayes_emos.arrays import Floats, Mask
+from bayes_emos.design.coefficients import Coefficients
+from bayes_emos.design.objective import Objective
 from bayes_emos.kernels.callbacks import density_by_callback
 from bayes_emos.kernels.compiler import Kernel
 from bayes_emos.kernels.posterior import PosteriorArrays, Transform, constrain
-from bayes_emos.model.coefficients import Coefficients
-from bayes_emos.model.objective import Objective
 
 _STEP = 1e-4
 _REACH = 12.0

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_emos.arrays import Floats
+from bayes_emos.design.objective import Objective
 from bayes_emos.engines.engine import Engine, Estimate, Settings
 from bayes_emos.engines.nuts import sample, sample_once
 from bayes_emos.engines.optimiser import minimise
 from bayes_emos.engines.resampling import resampled
 from bayes_emos.execution.runner import Runner
-from bayes_emos.model.objective import Objective
 from bayes_emos.scoring.significance import date_codes
 
 _RESAMPLES = 200
@@ -24,7 +24,7 @@ _THINNING = 3  # the CRPS leaves (a0, b0, delta) a long bent ridge, which chains
 def _spread(objective: Objective, values: Floats) -> float:
     """How much the predictive mean varies over rows of coefficients, on average over the cases."""
     cases = objective.data[:: -(-len(objective.data) // _MOST_CASES)]
-    return float(objective.design.forecast(cases, values).mean().std(axis=0).mean())
+    return float(objective.design.distribution(cases, values).mean().std(axis=0).mean())
 
 
 def _learning_rate(objective: Objective, settings: Settings, runner: Runner) -> tuple[float, float]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_emos import console
 from bayes_emos.arrays import Floats
+from bayes_emos.design.objective import Objective
 from bayes_emos.engines.dependence import learning_rate_of, sandwich_excess
 from bayes_emos.engines.engine import Engine, Estimate, Settings
 from bayes_emos.engines.gaussian import Gaussian
@@ -15,7 +16,6 @@ from bayes_emos.engines.unconstrained import UnconstrainedPosterior
 from bayes_emos.engines.variational import MANY_CASES, best_mean, refined, standard_draws
 from bayes_emos.engines.widths import width_steps
 from bayes_emos.execution.runner import Runner
-from bayes_emos.model.objective import Objective
 
 MOST_ROUNDS = 30
 _USUAL_ROUNDS = 12  # for the progress bar

@@ -11,6 +11,7 @@ import numpy as np
 
 from bayes_emos import console
 from bayes_emos.arrays import Floats
+from bayes_emos.design.objective import Objective
 from bayes_emos.engines.convergence import SAMPLE_STATS, sample_stats_of
 from bayes_emos.engines.engine import Settings
 from bayes_emos.engines.geometry import whitened_posterior
@@ -18,7 +19,6 @@ from bayes_emos.execution.runner import Runner
 from bayes_emos.kernels.callbacks import address_table, sampler_callbacks
 from bayes_emos.kernels.compiler import Kernel
 from bayes_emos.kernels.posterior import PosteriorArrays, constrain, log_posterior
-from bayes_emos.model.objective import Objective
 
 type Chains = tuple[Floats, dict[str, np.ndarray]]
 type Report = Callable[[list[Any]], None]

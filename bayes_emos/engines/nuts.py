@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from bayes_emos import console
+from bayes_emos.design.objective import Objective
 from bayes_emos.engines.convergence import LEAST_ESS, MOST_RHAT, diagnosed
 from bayes_emos.engines.dependence import learning_rate_of, with_dependence
 from bayes_emos.engines.engine import Engine, Estimate, Settings
 from bayes_emos.execution.runner import Runner
-from bayes_emos.model.objective import Objective
 
 _DRAWS_WORTH_A_SECOND_TRY = 2000
 _CAREFUL_ACCEPT = 0.995

@@ -4,11 +4,11 @@ import numpy as np
 import pymc as pm
 
 from bayes_emos.arrays import Floats
+from bayes_emos.design.labelling import vector_of
+from bayes_emos.design.objective import Objective
 from bayes_emos.engines.convergence import sample_stats_of
 from bayes_emos.engines.engine import Settings
 from bayes_emos.execution.runner import Runner
-from bayes_emos.model.labelling import vector_of
-from bayes_emos.model.objective import Objective
 from bayes_emos.pymc.builder import build_model
 from bayes_emos.storage.group import Group
 

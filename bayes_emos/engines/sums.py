@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_emos.arrays import Floats
+from bayes_emos.design.curvature import Curvature
+from bayes_emos.design.objective import Objective
 from bayes_emos.execution.runner import Runner
-from bayes_emos.model.curvature import Curvature
-from bayes_emos.model.objective import Objective
 
 type Summed = Callable[[Callable[[Objective], Any]], Any]
 

@@ -9,12 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from bayes_emos.arrays import Floats, Mask
+from bayes_emos.design.curvature import Curvature
+from bayes_emos.design.objective import Objective
 from bayes_emos.engines.gaussian import Gaussian
 from bayes_emos.engines.geometry import unconstrained
 from bayes_emos.engines.sums import Summed, loss_and_gradient, loss_curvature
 from bayes_emos.kernels.posterior import NO_PARENT, PriorArrays, Transform, add_log_prior, constrain
-from bayes_emos.model.curvature import Curvature
-from bayes_emos.model.objective import Objective
 
 MOST_COUPLED_EFFECTS = 1000
 _STEP = 1e-5

@@ -10,12 +10,12 @@ import xarray as xr
 
 from bayes_emos.arrays import Floats, Integers
 from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.design.coefficients import Coefficients
+from bayes_emos.design.design import Design
+from bayes_emos.design.labelling import group_of, sample_coords
 from bayes_emos.engines.engine import Estimate
 from bayes_emos.errors import InputError
 from bayes_emos.estimators.stored_estimate import estimate_groups
-from bayes_emos.model.coefficients import Coefficients
-from bayes_emos.model.design import Design
-from bayes_emos.model.labelling import group_of, sample_coords
 
 type Groups = dict[str, xr.Dataset]
 

@@ -12,7 +12,8 @@ from bayes_emos.engines.engine import Settings
 from bayes_emos.errors import WARNING, InputError
 from bayes_emos.estimators.compatibility import lead_remedy
 from bayes_emos.estimators.composite import PartitionedFit
-from bayes_emos.estimators.fit import Fit, StoredFit
+from bayes_emos.estimators.fit import Fit
+from bayes_emos.estimators.forecaster import StoredFit
 from bayes_emos.estimators.model import Model
 from bayes_emos.estimators.plan import Combination, Plan
 from bayes_emos.estimators.record import Record
@@ -39,18 +40,18 @@ class ByLeadFit(PartitionedFit):
             )
         return np.array(list(map(_label, leads)))[codes]
 
-    def _gaps(self, data: EnsembleData) -> Counter[str]:
+    def gaps(self, data: EnsembleData) -> Counter[str]:
         if not self.model.derivations:
             return Counter()
         parts = self.parts.values()
-        return sum((p._gaps(data[np.isin(data.leads, p.record.leads)]) for p in parts), Counter())
+        return sum((p.gaps(data[np.isin(data.leads, p.record.leads)]) for p in parts), Counter())
 
     def _training_crps(self, data: EnsembleData) -> float:
         total = sum(part.train_crps * part.record.training_cases for part in self.parts.values())
         return total / len(data)
 
     @classmethod
-    def _read(cls, stored: StoredFit) -> Self:
+    def from_stored(cls, stored: StoredFit) -> Self:
         return cls(*stored.shared_fields, stored.parts)
 
 

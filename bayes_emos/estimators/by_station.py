@@ -11,7 +11,8 @@ from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.engines.engine import Estimate, Settings
 from bayes_emos.errors import WARNING
 from bayes_emos.estimators.composite import PartitionedFit
-from bayes_emos.estimators.fit import Fit, StoredFit
+from bayes_emos.estimators.fit import Fit
+from bayes_emos.estimators.forecaster import StoredFit
 from bayes_emos.estimators.parametric_fit import ParametricFit, stored_summary
 from bayes_emos.estimators.plan import Combination, Job, Plan
 from bayes_emos.estimators.record import Record
@@ -73,7 +74,7 @@ class ByStationFit(PartitionedFit):
         }
 
     @classmethod
-    def _read(cls, stored: StoredFit) -> Self:
+    def from_stored(cls, stored: StoredFit) -> Self:
         attrs = [stored.attrs | own | {"train_crps": np.nan} for own in stored.attrs["pools"]]
         design = stored.model.design(stored_summary(attrs[0]))
         values, stats = estimate_arrays(stored.group.children, design.coefficients)

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayes_emos.arrays import rows_by_label
 from bayes_emos.data.ensemble import EnsembleData
-from bayes_emos.distributions.forecast import Forecast
+from bayes_emos.distributions.distribution import Distribution
 from bayes_emos.distributions.patchwork import join
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.storage.group import Group
@@ -75,8 +75,8 @@ class CompositeFit(Fit):
 
         return xr.DataTree(children={n.replace("/", "_"): p.idata for n, p in self.parts.items()})
 
-    def _for_forecasting(self, draws: int | None) -> Fit:
-        parts = {name: part._for_forecasting(draws) for name, part in self.parts.items()}
+    def for_workers(self, draws: int | None) -> Fit:
+        parts = {name: part.for_workers(draws) for name, part in self.parts.items()}
         return replace(self, _trained_on=np.nan, _parts=parts)
 
     def _groups(self) -> dict[str, Group]:
@@ -95,9 +95,11 @@ class PartitionedFit(CompositeFit):
     def _part_of(self, data: EnsembleData) -> np.ndarray:
         """The name of each case's part."""
 
-    def _predict(self, data: EnsembleData, draws: int | None) -> Forecast:
+    def distribution_of(self, data: EnsembleData, draws: int | None = None) -> Distribution:
         rows = rows_by_label(self._part_of(data)) or {next(iter(self.parts)): np.arange(0)}
-        forecasts = [self.parts[name]._predict(data[own], draws) for name, own in rows.items()]
+        forecasts = [
+            self.parts[name].distribution_of(data[own], draws) for name, own in rows.items()
+        ]
         return join(forecasts, list(rows.values()))
 
     def _arviz_groups(

@@ -8,10 +8,10 @@ import msgspec
 from bayes_emos.data.ensemble import Derivation, EnsembleData
 from bayes_emos.data.groups import Groups
 from bayes_emos.data.pools import named_stations
+from bayes_emos.design.additive import AdditiveDesign
 from bayes_emos.errors import InputError, require_one_of, require_whole
 from bayes_emos.estimators.parametric import ParametricModel
 from bayes_emos.families.family import Family
-from bayes_emos.model.additive import AdditiveDesign
 from bayes_emos.terms import term_from
 from bayes_emos.terms.covariates import Covariates
 from bayes_emos.terms.seasons import Seasons, covers_the_year

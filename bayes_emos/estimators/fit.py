@@ -1,22 +1,18 @@
 """What every kind of fit can do: forecast, describe itself, and go to a file."""
 
 import json
-from abc import ABC, abstractmethod
-from collections import Counter
-from dataclasses import dataclass, replace
+from abc import abstractmethod
+from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 import numpy as np
 import pandas as pd
 
-from bayes_emos.arrays import Floats
-from bayes_emos.data.ensemble import DURATION, EnsembleData, usable_cases
-from bayes_emos.data.statistics import regrouped
+from bayes_emos.data.ensemble import EnsembleData, usable_cases
 from bayes_emos.display import Displayed, Overview
-from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.errors import (
     WARNING,
     ConvergenceWarning,
@@ -31,11 +27,11 @@ from bayes_emos.estimators.compatibility import (
     gap_warnings,
     mismatches,
     new_station_warnings,
-    require_duration,
 )
+from bayes_emos.estimators.forecaster import Forecaster
 from bayes_emos.estimators.record import Record
-from bayes_emos.model.posterior import Posterior
-from bayes_emos.readers.arguments import Data, as_data
+from bayes_emos.forecasts.forecast import Forecast
+from bayes_emos.readers.arguments import Data
 from bayes_emos.storage.group import Group
 from bayes_emos.storage.netcdf import write_group
 from bayes_emos.storage.plain import as_plain
@@ -48,22 +44,8 @@ if TYPE_CHECKING:
 _MOST_VALUES_FOR_ARVIZ = 2.5e7  # cases times the draws of a chain: 0.75 GiB a group for four
 
 
-class StoredFit(NamedTuple):
-    """A fit's group in a file, with its attributes decoded and any groups of parts read."""
-
-    group: Group
-    attrs: dict[str, Any]
-    model: Any
-    parts: "dict[str, Fit]"
-
-    @property
-    def shared_fields(self) -> tuple[Any, Record, float]:
-        """The first arguments of any kind of fit."""
-        return self.model, msgspec.convert(self.attrs, Record), float(self.attrs["train_crps"])
-
-
 @dataclass(frozen=True, repr=False, eq=False)
-class Fit(Displayed, ABC):
+class Fit(Displayed, Forecaster):
     """A fitted model, from :func:`bayes_emos.fit` or :func:`bayes_emos.load`.
 
     Attributes
@@ -150,34 +132,12 @@ class Fit(Displayed, ABC):
         return Group(children=self._groups()).to_tree().copy(deep=True)
 
     @abstractmethod
-    def _predict(self, data: EnsembleData, draws: int | None) -> Forecast: ...
-
-    @abstractmethod
-    def _for_forecasting(self, draws: int | None) -> "Fit":
-        """A copy to send to workers: without the training cases, and with only the draws needed."""
-
-    @abstractmethod
     def _groups(self) -> dict[str, Group]:
         """The arrays that are stored."""
 
     def _attributes(self) -> dict[str, Any]:
         """Those that are stored beside the ones that all fits have."""
         return {}
-
-    @classmethod
-    @abstractmethod
-    def _read(cls, stored: StoredFit) -> Self:
-        """The inverse of :meth:`_stored`."""
-
-    @property
-    def _posterior(self) -> Posterior | None:
-        """The design and the draws, if the fit is a single posterior."""
-        return None
-
-    @property
-    def _warm_start(self) -> Floats | None:
-        """Where the search of a fit to similar cases could begin."""
-        return None
 
     def _arviz_groups(
         self, cases: EnsembleData, draws: int, rng: np.random.Generator
@@ -202,7 +162,7 @@ class Fit(Displayed, ABC):
         return self._training_crps(cases) if isinstance(cases, EnsembleData) else cases
 
     def _training_crps(self, data: EnsembleData) -> float:
-        return float(np.mean(self._predict(data, None).crps(data.obs)))
+        return float(np.mean(self.distribution_of(data).crps(data.obs)))
 
     def summary(self) -> dict[str, Any]:
         """Give the record, the coefficients and the diagnostics, as plain data.
@@ -259,26 +219,10 @@ class Fit(Displayed, ABC):
         """
         if draws is not None:
             require_whole("draws", draws, 1)
-        cases = self._accepted(given := self._as_data(data))
+        cases = self.accepted(given := self._as_data(data))
         for caution in self.cautions(cases):
             warn(caution, DataWarning, stacklevel=2)
-        return self._predict(cases, draws)._for(self._with_periods(given))
-
-    def _as_data(self, data: Data) -> EnsembleData:
-        return as_data(data, self.model.extra_columns, trained=self.record.totals)
-
-    def _accepted(self, data: Data) -> EnsembleData:
-        """The cases with the fit's members, and with what the model reads of other rows."""
-        require_duration(cases := self._as_data(data), self.record)
-        return self.model.with_context(regrouped(cases, self.record.groups))
-
-    def _with_periods(self, cases: EnsembleData) -> EnsembleData:
-        """Periods that are not known are taken to be like those of training."""
-        if cases.duration is not None or not (self.record.duration or self.record.durations):
-            return cases
-        return replace(
-            cases, extras=cases.extras | {DURATION: self.record.durations_at(cases.leads)}
-        )
+        return Forecast(self.distribution_of(cases, draws), self.with_periods(given))
 
     def cautions(self, data: Data) -> list[str]:
         """List the warnings that :meth:`predict` would give for some cases.
@@ -308,23 +252,11 @@ class Fit(Displayed, ABC):
         found = mismatches(data, self.record) + new_station_warnings(
             data, self._stations_known(data)
         )
-        return list(map(in_callers_terms, found + gap_warnings(self._gaps(data))))
+        return list(map(in_callers_terms, found + gap_warnings(self.gaps(data))))
 
     def _stations_known(self, data: EnsembleData) -> set[str]:
         """Those of training, if the forecast for these cases depends on their names."""
         return set().union(*(part._stations_known(data) for part in self.parts.values()))
-
-    def _gaps(self, data: EnsembleData) -> Counter[str]:
-        """What the model would read of other rows, with the number of cases that lack it."""
-        return Counter()
-
-    def _announce(self) -> None:
-        """Warn whoever called the public function that made this fit."""
-        for note in self.record.notes:
-            if note.startswith(WARNING):
-                warn(note.removeprefix(WARNING), DataWarning, stacklevel=3)
-        for warning in self.warnings:
-            warn(warning, ConvergenceWarning, stacklevel=3)
 
     def to_arviz(self, data: Data, *, draws: int | None = None, seed: int = 0) -> "xr.DataTree":
         """The posterior with every group that ArviZ asks for.
@@ -366,7 +298,7 @@ class Fit(Displayed, ABC):
             raise InputError(
                 f"This fit of {self.model.name} has no draws. Fit csg:bayes, or the like."
             )
-        cases = usable_cases(self._accepted(data))
+        cases = usable_cases(self.accepted(data))
         if (own := np.isin(cases.leads, self.record.leads)).any():
             cases = cases[own | np.isnan(cases.leads)]
         if not self.record.describes(cases):
@@ -409,3 +341,12 @@ class Fit(Displayed, ABC):
 
 def _as_json(value: object) -> str:
     return json.dumps(as_plain(value))
+
+
+def announce(fit: Fit) -> None:
+    """Warn whoever called the public function that made this fit."""
+    for note in fit.record.notes:
+        if note.startswith(WARNING):
+            warn(note.removeprefix(WARNING), DataWarning, stacklevel=3)
+    for warning in fit.warnings:
+        warn(warning, ConvergenceWarning, stacklevel=3)

@@ -9,12 +9,12 @@ import msgspec
 from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import Derivation, EnsembleData
 from bayes_emos.data.groups import resolve_groups
+from bayes_emos.design.objective import Objective
 from bayes_emos.engines.engine import Estimate, Settings
 from bayes_emos.errors import InputError, require_one_of, require_whole
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.estimators.plan import Job, Plan, Solution
 from bayes_emos.execution.runner import Runner
-from bayes_emos.model.objective import Objective
 from bayes_emos.terms.priors import AnyPrior
 
 

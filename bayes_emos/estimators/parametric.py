@@ -7,6 +7,8 @@ from typing import Any, ClassVar
 from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.statistics import typical_amount
+from bayes_emos.design.design import Design
+from bayes_emos.design.objective import Objective
 from bayes_emos.engines import ENGINES
 from bayes_emos.engines.engine import Engine, Estimate, Settings
 from bayes_emos.errors import InputError
@@ -17,8 +19,6 @@ from bayes_emos.estimators.parametric_fit import ParametricFit
 from bayes_emos.estimators.plan import Job, Plan, Solution
 from bayes_emos.estimators.record import Record
 from bayes_emos.execution.runner import Runner
-from bayes_emos.model.design import Design
-from bayes_emos.model.objective import Objective
 from bayes_emos.terms.term import TrainingSummary
 
 

@@ -12,12 +12,14 @@ from bayes_emos.arrays import Floats, Integers
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.places import has_place
 from bayes_emos.data.stations import near_matches
-from bayes_emos.distributions.forecast import Forecast
-from bayes_emos.distributions.mixture import Mixture
+from bayes_emos.design.design import Design
+from bayes_emos.design.posterior import Posterior
+from bayes_emos.distributions.distribution import Distribution
 from bayes_emos.distributions.posterior import PosteriorMixture
 from bayes_emos.engines.engine import Estimate
 from bayes_emos.errors import in_callers_terms
-from bayes_emos.estimators.fit import Fit, StoredFit
+from bayes_emos.estimators.fit import Fit
+from bayes_emos.estimators.forecaster import StoredFit
 from bayes_emos.estimators.stored_estimate import estimate_arrays, estimate_groups
 from bayes_emos.estimators.thinning import (
     WeightedDraws,
@@ -25,8 +27,6 @@ from bayes_emos.estimators.thinning import (
     sparse_weights,
     with_means_of,
 )
-from bayes_emos.model.design import Design
-from bayes_emos.model.posterior import Posterior
 from bayes_emos.storage.group import Group
 from bayes_emos.terms.term import TrainingSummary
 
@@ -89,29 +89,27 @@ class ParametricFit(Fit):
         return self.estimate.diagnostics
 
     @property
-    def _posterior(self) -> Posterior | None:
+    def single_posterior(self) -> Posterior | None:
         if not self.is_posterior:
             return None
         return Posterior(self.design, self.estimate.values, self.model.engine.is_bayesian)
 
     @property
-    def _warm_start(self) -> Floats | None:
+    def warm_start(self) -> Floats | None:
         return None if self.is_posterior else self.estimate.values
 
     def _by_label(self, values: Floats) -> dict[str, float]:
         return dict(zip(self.design.coefficients.labels, values.tolist(), strict=True))
 
-    def _predict(self, data: EnsembleData, draws: int | None) -> Forecast:
+    def distribution_of(self, data: EnsembleData, draws: int | None = None) -> Distribution:
         distribution, columns = self.design.prepare(self.design.matched(data))
         if not self.is_posterior:
             return distribution(columns, self.estimate.values)
-        one = distribution(columns[:, :1], self.draws[0])
-        breadth = one._breadth if isinstance(one, Mixture) else None
         few = self._weighted if draws is None else None
         weighted = few and (few.values, few.weights)
-        return PosteriorMixture(distribution, columns, self._subset(draws), breadth, weighted)
+        return PosteriorMixture(distribution, columns, self._subset(draws), weighted)
 
-    def _gaps(self, data: EnsembleData) -> Counter[str]:
+    def gaps(self, data: EnsembleData) -> Counter[str]:
         return Counter(self.design.gaps(data))
 
     def _stations_known(self, data: EnsembleData) -> set[str]:
@@ -131,10 +129,10 @@ class ParametricFit(Fit):
         mean, scores = self.draws.mean(axis=0), []
         for start in range(0, len(data), _VALUES_FOR_TRAINING_CRPS):
             part = self.design.matched(data[start : start + _VALUES_FOR_TRAINING_CRPS])
-            scores.append(self.design.forecast(part, mean).crps(part.obs))
+            scores.append(self.design.distribution(part, mean).crps(part.obs))
         plain = np.concatenate(scores)
         rows = np.random.default_rng(0).choice(len(data), count, replace=False)
-        mixed = self._predict(some := data[rows], None).crps(some.obs)
+        mixed = self.distribution_of(some := data[rows]).crps(some.obs)
         return float(plain.mean() + (mixed - plain[rows]).mean())
 
     def _representative(self, draws: int | None) -> Integers:
@@ -162,7 +160,7 @@ class ParametricFit(Fit):
             return None
         return WeightedDraws(rows[weights > 0], self.draws[rows[weights > 0]], weights[weights > 0])
 
-    def _for_forecasting(self, draws: int | None) -> Fit:
+    def for_workers(self, draws: int | None) -> Fit:
         values = self._subset(draws)[None] if self.is_posterior else self.estimate.values
         return replace(
             self, _trained_on=np.nan, estimate=Estimate(values), _stored_weights=self._weighted
@@ -193,7 +191,7 @@ class ParametricFit(Fit):
         return estimate_groups(self.estimate, self.design.coefficients)
 
     @classmethod
-    def _read(cls, stored: StoredFit) -> Self:
+    def from_stored(cls, stored: StoredFit) -> Self:
         design = stored.model.design(stored_summary(stored.attrs))
         return cls._of(stored, *estimate_arrays(stored.group.children, design.coefficients))
 

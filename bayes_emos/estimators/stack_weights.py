@@ -7,14 +7,14 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, minimize
 
 from bayes_emos.arrays import Floats, Integers
-from bayes_emos.distributions.forecast import Forecast
+from bayes_emos.distributions.distribution import Distribution
 from bayes_emos.distributions.weighted import WeightedMixture
 from bayes_emos.scoring.significance import resample_dates
 
 _RESAMPLES = 100
 
 
-def crps_forms(forecasts: Sequence[Forecast], obs: Floats) -> Floats:
+def crps_forms(forecasts: Sequence[Distribution], obs: Floats) -> Floats:
     """A matrix ``A`` per case, such that the mixture with weights ``w`` has the CRPS ``w A w``."""
     forms = np.empty((obs.size, len(forecasts), len(forecasts)))
     for i, forecast in enumerate(forecasts):

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayes_emos.arrays import Floats
+from bayes_emos.design.coefficients import Coefficients
+from bayes_emos.design.labelling import group_of, labelled, sample_coords, vector_of
 from bayes_emos.engines.engine import Estimate
-from bayes_emos.model.coefficients import Coefficients
-from bayes_emos.model.labelling import group_of, labelled, sample_coords, vector_of
 from bayes_emos.storage.group import Group, Variables
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from bayes_emos.arrays import Floats, Integers
-from bayes_emos.distributions.posterior import Distribution
+from bayes_emos.distributions.posterior import FromCoefficients
 
 _MOST_DIRECTIONS = 300
 _MOST_PAIRED_DIRECTIONS = 32
@@ -64,7 +64,7 @@ def with_means_of(subset: Floats, draws: Floats, limits: Floats) -> Floats:
     return np.where(((moved > limits[:, 0]) & (moved < limits[:, 1])).all(axis=0), moved, subset)
 
 
-def _probe_errors(distribution: Distribution, columns: Floats, draws: Floats) -> Floats:
+def _probe_errors(distribution: FromCoefficients, columns: Floats, draws: Floats) -> Floats:
     """Each draw's errors in the CDF, over those allowed: in ordinary cases and the least certain.
 
     Later cases may have members that disagree more than any in training. Columns shuffled apart
@@ -72,11 +72,13 @@ def _probe_errors(distribution: Distribution, columns: Floats, draws: Floats) ->
     """
     real = columns.shape[1]
     columns = np.hstack([columns, np.random.default_rng(0).permuted(columns, axis=1)])
-    amounts = distribution(columns, draws.mean(axis=0)).quantile(_PROBE_LEVELS)
+    amounts = distribution(columns, draws.mean(axis=0)).quantile(
+        _PROBE_LEVELS.repeat(2 * real, axis=1)
+    )
 
     def cdf(cases: Integers | slice, rows: Floats) -> Floats:
         each = distribution(columns[:, cases], rows)
-        return np.stack([each._probabilities(y)[0] for y in amounts[:, cases]], axis=1)
+        return np.stack([each.probabilities(y)[0] for y in amounts[:, cases]], axis=1)
 
     order = np.argsort(cdf(slice(None), draws[:12]).std(axis=0).max(axis=0))
     probes = np.union1d(order[-_PROBES:], order[:: -(-order.size // _PROBES)])
@@ -86,7 +88,7 @@ def _probe_errors(distribution: Distribution, columns: Floats, draws: Floats) ->
     return ((probabilities - probabilities.mean(axis=0)) / allowed).reshape(len(draws), -1)
 
 
-def sparse_weights(distribution: Distribution, columns: Floats, draws: Floats) -> Floats | None:
+def sparse_weights(distribution: FromCoefficients, columns: Floats, draws: Floats) -> Floats | None:
     """Weights, most of them 0, that keep the draws' mean forecast; None if few will not do.
 
     Draws are added one by one and weighted by least squares, until the errors are small. The

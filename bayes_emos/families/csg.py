@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayes_emos.arrays import Floats
-from bayes_emos.distributions.csg import CSGForecast
+from bayes_emos.distributions.csg import CSGDistribution
 from bayes_emos.families.family import Family
 from bayes_emos.kernels import csg
 from bayes_emos.kernels.compiler import Kernel
@@ -60,8 +60,8 @@ class CSGFamily(Family):
         log_loss = csg.rounded_log_loss if self.resolution else csg.log_loss
         return {"crps": csg.crps, "log": log_loss}[score]
 
-    def forecast(self, parameters: Floats) -> CSGForecast:
-        return CSGForecast(*parameters[:3])
+    def distribution(self, parameters: Floats) -> CSGDistribution:
+        return CSGDistribution(*parameters[:3])
 
     def as_observed(self, amounts: Floats) -> Floats:
         if not (step := self.resolution):

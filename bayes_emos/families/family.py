@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from bayes_emos.arrays import Floats
-from bayes_emos.distributions.forecast import Forecast
+from bayes_emos.distributions.distribution import Distribution
 from bayes_emos.kernels.compiler import Kernel
 
 
@@ -38,8 +38,8 @@ class Family(ABC):
         """
 
     @abstractmethod
-    def forecast(self, parameters: Floats) -> Forecast:
-        """The forecast for parameters along the first axis, and cases along the last."""
+    def distribution(self, parameters: Floats) -> Distribution:
+        """That for parameters along the first axis, and cases along the last."""
 
     def as_observed(self, amounts: Floats) -> Floats:
         """Amounts as the likelihood takes the gauge to report them."""

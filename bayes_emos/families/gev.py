@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from bayes_emos.arrays import Floats
-from bayes_emos.distributions.gev import GEVForecast
+from bayes_emos.distributions.gev import GEVDistribution
 from bayes_emos.families.family import Family
 from bayes_emos.kernels import gev
 from bayes_emos.kernels.compiler import Kernel
@@ -32,6 +32,6 @@ class GEVFamily(Family):
     def loss(self, score: str) -> Kernel:
         return {"crps": gev.crps_by_mean, "log": gev.log_loss_by_mean}[score]
 
-    def forecast(self, parameters: Floats) -> GEVForecast:
+    def distribution(self, parameters: Floats) -> GEVDistribution:
         located = gev.with_location(parameters.reshape(len(parameters), -1))
-        return GEVForecast(*located.reshape(parameters.shape))
+        return GEVDistribution(*located.reshape(parameters.shape))

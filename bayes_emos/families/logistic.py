@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from bayes_emos.arrays import Floats
-from bayes_emos.distributions.logistic import LogisticForecast
+from bayes_emos.distributions.logistic import LogisticDistribution
 from bayes_emos.families.family import Family
 from bayes_emos.kernels import logistic
 from bayes_emos.kernels.compiler import Kernel
@@ -27,5 +27,5 @@ class LogisticFamily(Family):
     def loss(self, score: str) -> Kernel:
         return logistic.log_loss
 
-    def forecast(self, parameters: Floats) -> LogisticForecast:
-        return LogisticForecast(*parameters)
+    def distribution(self, parameters: Floats) -> LogisticDistribution:
+        return LogisticDistribution(*parameters)

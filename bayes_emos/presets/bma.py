@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.design.bma import BMADesign
+from bayes_emos.design.bma_regressions import regressions
 from bayes_emos.engines import MAXIMUM_LIKELIHOOD, NUTS
 from bayes_emos.engines.engine import Engine
 from bayes_emos.estimators.parametric import ParametricModel
-from bayes_emos.model.bma import BMADesign
-from bayes_emos.model.bma_regressions import regressions
 from bayes_emos.terms.term import TrainingSummary
 
 

@@ -9,13 +9,13 @@ import msgspec
 
 from bayes_emos.errors import InputError, require_one_of
 from bayes_emos.estimators.model import Model
-from bayes_emos.estimators.stack import Stack
 from bayes_emos.presets.bma import BMA
 from bayes_emos.presets.csg import CSG, CSGPlus
 from bayes_emos.presets.csg_joint import CSGJoint
 from bayes_emos.presets.gev import GEV
 from bayes_emos.presets.idr import IDR
 from bayes_emos.presets.logistic import Logistic
+from bayes_emos.presets.stack import Stack
 from bayes_emos.terms.priors import AnyPrior
 
 MODELS: dict[str, type[Model]] = {

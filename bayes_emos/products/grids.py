@@ -10,14 +10,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayes_emos.data.ensemble import Date, EnsembleData
+from bayes_emos.data.dates import Date
+from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.errors import DataWarning, InputError, require_whole, warn
 from bayes_emos.estimators.compatibility import gap_warnings, mismatches
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.execution.runner import Runner, task_seed
+from bayes_emos.forecasts.table import with_labels
 from bayes_emos.loading import as_fit
 from bayes_emos.products.scenarios import template_for
-from bayes_emos.products.table import Request, Task, cases_at_once, forecast_chunk, with_labels
+from bayes_emos.products.table import Request, Task, cases_at_once, forecast_chunk
 from bayes_emos.products.writing import ARRAYS, ending_of
 from bayes_emos.readers.blocks import merged
 from bayes_emos.readers.options import Reading
@@ -42,7 +44,7 @@ def is_grid(source: Source, **options: Any) -> bool:
 
 def _coordinates(field: "Field") -> "dict[str, xr.Variable]":
     """Those of the places and of the map projection, as the input has them."""
-    from bayes_emos.products.labelled import COORDINATES
+    from bayes_emos.forecasts.dataset import COORDINATES
 
     dims = set(field.grid_dims)
     labels = [
@@ -176,7 +178,7 @@ def predict_grid(
     >>> xr.load_dataset("forecast.nc")["p_gt_5"].dims
     ('latitude', 'longitude')
     """
-    from bayes_emos.products.labelled import on_grid
+    from bayes_emos.forecasts.dataset import on_grid
     from bayes_emos.readers.fields.cases import GRID_POINT
     from bayes_emos.storage.slabs import write_slabs
 
@@ -195,7 +197,7 @@ def predict_grid(
             "without nearby_stations."
         )
     request = Request(quantiles, thresholds, credible, draws)
-    light = fit._for_forecasting(draws)
+    light = fit.for_workers(draws)
     with ExitStack() as cleanup:
         fields: list[tuple[str, Any]] = list(opened(source, reading, cleanup))
         grid = fields[0][1]
@@ -212,7 +214,7 @@ def predict_grid(
                 slabs = [
                     (name, field.isel({dim: slice(first, first + step)})) for name, field in fields
                 ]
-                data = fit._accepted(_cases(slabs, first, reading))
+                data = fit.accepted(_cases(slabs, first, reading))
                 if start is not None and not len(data := data.split(start)[1]):
                     raise InputError(
                         f"No forecast is for {start} or later. Choose an earlier date."
@@ -220,7 +222,7 @@ def predict_grid(
                 sample.append(
                     data[:: max(1, len(data) * -(-rows // step) // 20_000)].forecasts.copy()
                 )
-                gaps.update(fit._gaps(data))
+                gaps.update(fit.gaps(data))
                 sent.append((slabs[0][1], data))
                 rng = np.random.default_rng(task_seed(seed, first))
                 yield Task(
@@ -236,7 +238,7 @@ def predict_grid(
                 slab, data = sent.popleft()
                 sizes = {name: slab.array.sizes[name] for name in slab.grid_dims}
                 table, points = (
-                    with_labels(fit._with_periods(data), values),
+                    with_labels(fit.with_periods(data), values),
                     data.extras[GRID_POINT],
                 )
                 mapping = str(slab.axes["projection"].name) if "projection" in slab.axes else None

@@ -19,9 +19,9 @@ from bayes_emos.data.intervals import (
     totals,
 )
 from bayes_emos.data.stations import listed_pairs, near_matches
-from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.errors import DataWarning, InputError, listed, require_one_of, require_whole, warn
 from bayes_emos.estimators.fit import Fit
+from bayes_emos.forecasts.forecast import Forecast
 from bayes_emos.loading import as_fit
 from bayes_emos.readers.arguments import Data, as_data
 
@@ -163,7 +163,7 @@ def scenarios(
     """
     require_whole("seed", seed, 0)
     fit = as_fit(fit)
-    data = fit._accepted(data)
+    data = fit.accepted(data)
     return reordered(
         fit.predict(data), template_for(data, coupling, history, np.random.default_rng(seed))
     )

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from bayes_emos.arrays import Floats
-from bayes_emos.data.ensemble import EnsembleData, date_text
+from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.diagnostics.bands import credible_bands, variance_share
-from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.errors import DataWarning, require_whole, warn
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.execution.runner import Runner
+from bayes_emos.forecasts.forecast import Forecast, forecast_columns
+from bayes_emos.forecasts.table import with_labels
 from bayes_emos.loading import as_fit
 from bayes_emos.products.scenarios import reordered, template_for
 from bayes_emos.readers.arguments import Data
-from bayes_emos.scoring.cases import forecast_columns
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def cases_at_once(fit: Fit) -> int:
 def forecast_chunk(task: Task, _runner: Runner) -> pd.DataFrame:
     """The requested columns."""
     quantiles, thresholds, credible, draws = astuple(task.request)
-    forecast = task.fit._predict(task.data, draws)
+    forecast = Forecast(task.fit.distribution_of(task.data, draws))
     table = pd.DataFrame(forecast_columns(forecast, quantiles, thresholds))
     if credible is not None:
         bands = credible_bands(forecast, credible, quantiles=quantiles, thresholds=thresholds)
@@ -58,25 +58,6 @@ def forecast_chunk(task: Task, _runner: Runner) -> pd.DataFrame:
         names = [f"scenario_{i + 1}" for i in range(task.ranks.shape[1])]
         table = table.join(pd.DataFrame(reordered(forecast, task.ranks), columns=names))
     return table
-
-
-def with_labels(data: EnsembleData, values: pd.DataFrame) -> pd.DataFrame:
-    """``date`` and ``station`` before the values, and any lead, place and period after them."""
-    known: dict[str, Any] = {
-        name: data.extras[name] for name in ("lead", "latitude", "longitude") if name in data.extras
-    }
-    if not np.isnat(bounds := data.time_bounds).all():
-        start, end = np.array(date_text(bounds.ravel()), object).reshape(-1, 2).T
-        known |= {"period_start": start, "period_end": end}
-    return data.labels()[["date", "station"]].join(values).assign(**known)
-
-
-def table_of(
-    forecast: Forecast, quantiles: Sequence[float], thresholds: Sequence[float]
-) -> pd.DataFrame:
-    """A forecast's columns between its labels."""
-    values = pd.DataFrame(forecast_columns(forecast, quantiles, thresholds))
-    return with_labels(forecast._labelled_cases(), values)
 
 
 def forecast_table(
@@ -123,16 +104,16 @@ def forecast_table(
     ['date', 'station', 'p_dry', 'mean', 'q0.9', 'p_gt_25']
     """
     fit = as_fit(fit)
-    data = fit._accepted(data)
+    data = fit.accepted(data)
     fit.predict(data[:0], draws=draws)  # refuses a bad call before any work is sent out
     for caution in fit.cautions(data):
         warn(caution, DataWarning, stacklevel=2)
     request = Request(quantiles, thresholds, credible, draws)
-    light = fit._for_forecasting(draws)
+    light = fit.for_workers(draws)
     require_whole("seed", seed, 0)
     rng, step = np.random.default_rng(seed), cases_at_once(fit)
     ranks = None if coupling is None else template_for(data, coupling, history, rng)
     chunks = [slice(start, start + step) for start in range(0, max(len(data), 1), step)]
     tasks = (Task(light, data[c], request, None if ranks is None else ranks[c]) for c in chunks)
     parts = Runner.of(jobs, quiet, scheduler).map(forecast_chunk, tasks, len(chunks), "Forecasting")
-    return with_labels(fit._with_periods(data), pd.concat(parts, ignore_index=True))
+    return with_labels(fit.with_periods(data), pd.concat(parts, ignore_index=True))

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.errors import InputError
+from bayes_emos.forecasts.forecast import Forecast
 from bayes_emos.storage.atomic import write_atomically
 from bayes_emos.storage.tables import write_csv
 
@@ -48,7 +48,7 @@ def write_forecast(table: pd.DataFrame | Forecast, path: str | PathLike[str]) ->
     elif ending == ".parquet":
         write_atomically(path, table.to_parquet(index=False))
     else:
-        from bayes_emos.products.labelled import at_stations
+        from bayes_emos.forecasts.dataset import at_stations
         from bayes_emos.storage.slabs import write_slabs
 
         write_slabs(path, [at_stations(table)])

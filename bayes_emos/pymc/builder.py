@@ -9,13 +9,13 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.design.additive import AdditiveDesign
+from bayes_emos.design.bma import BMADesign
+from bayes_emos.design.coefficients import Coefficients
+from bayes_emos.design.design import Design
+from bayes_emos.design.expression import LINEAR, evaluate
+from bayes_emos.design.objective import Objective
 from bayes_emos.kernels.program import ADD, CONSTANT, DIVIDE, EXP, MULTIPLY, POWER
-from bayes_emos.model.additive import AdditiveDesign
-from bayes_emos.model.bma import BMADesign
-from bayes_emos.model.coefficients import Coefficients
-from bayes_emos.model.design import Design
-from bayes_emos.model.expression import LINEAR, evaluate
-from bayes_emos.model.objective import Objective
 from bayes_emos.pymc.likelihoods import observe_bma, observe_family
 from bayes_emos.pymc.ops import total_loss
 from bayes_emos.pymc.priors import random_variable

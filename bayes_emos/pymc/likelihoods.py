@@ -22,7 +22,7 @@ def _logp(family: Family, value: Any, *parameters: Any) -> Any:
 
 def _random(family: Family, *parameters: Floats, rng: np.random.Generator, size: Any) -> Floats:
     arrays = np.broadcast_arrays(*parameters, np.empty(size or ()))[:-1]
-    amounts = family.forecast(np.array(arrays).reshape(len(arrays), -1)).sample(seed=rng)
+    amounts = family.distribution(np.array(arrays).reshape(len(arrays), -1)).sample(1, rng)
     return family.as_observed(amounts).reshape(arrays[0].shape)
 
 

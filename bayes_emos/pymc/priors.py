@@ -9,7 +9,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes_emos.model.coefficients import priors_by_coefficient
+from bayes_emos.design.coefficients import priors_by_coefficient
 from bayes_emos.terms.priors import AnyPrior, Normal, TruncatedNormal
 from bayes_emos.terms.variable import GaussianPrior, Variable
 

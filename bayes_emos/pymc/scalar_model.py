@@ -5,9 +5,9 @@ from typing import Any
 import pymc as pm
 import pytensor.tensor as pt
 
+from bayes_emos.design.coefficients import priors_by_coefficient
+from bayes_emos.design.objective import Objective
 from bayes_emos.errors import InputError
-from bayes_emos.model.coefficients import priors_by_coefficient
-from bayes_emos.model.objective import Objective
 from bayes_emos.pymc.ops import total_loss
 from bayes_emos.pymc.priors import with_priors
 

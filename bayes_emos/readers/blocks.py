@@ -9,7 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_emos.arrays import Floats, Integers, codes_of, first_rows
-from bayes_emos.data.ensemble import DURATION, EnsembleData, date_text, is_midnight
+from bayes_emos.data.dates import date_text, is_midnight
+from bayes_emos.data.ensemble import DURATION, EnsembleData
 from bayes_emos.errors import InputError, listed
 from bayes_emos.readers.options import Reading
 

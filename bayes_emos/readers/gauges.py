@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_emos.arrays import Floats, codes_of
-from bayes_emos.data.ensemble import DURATION, EnsembleData, is_midnight
+from bayes_emos.data.dates import is_midnight
+from bayes_emos.data.ensemble import DURATION, EnsembleData
 from bayes_emos.data.intervals import SLACK, clock
 from bayes_emos.data.spacing import time_steps
 from bayes_emos.readers import steps

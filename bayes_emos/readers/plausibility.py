@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_emos.arrays import Floats, Mask, codes_of, first_rows
-from bayes_emos.data.ensemble import EnsembleData, date_text
+from bayes_emos.data.dates import date_text
+from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.groups import stem
 from bayes_emos.data.intervals import clock, least_step, rows_at
 from bayes_emos.data.stations import spellings

@@ -12,17 +12,20 @@ import numpy as np
 import pandas as pd
 
 from bayes_emos.arrays import Floats, codes_of, first_rows
-from bayes_emos.data.ensemble import EnsembleData, date_text
+from bayes_emos.data.dates import date_text
+from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.places import coordinate
+from bayes_emos.data.runs import latest_rows
+from bayes_emos.diagnostics.bands import chances
 from bayes_emos.errors import InputError
 from bayes_emos.estimators.fit import Fit
+from bayes_emos.forecasts.forecast import Forecast
+from bayes_emos.forecasts.table import FAN_LEVELS, exceedance_column
 from bayes_emos.loading import as_fit
-from bayes_emos.products.outlook import FAN_LEVELS, chances, latest_rows
 from bayes_emos.readers.arguments import Data
 from bayes_emos.report.html import render
-from bayes_emos.report.style import PALETTE
-from bayes_emos.scoring.cases import exceedance_column
 from bayes_emos.storage.atomic import write_atomically
+from bayes_emos.style import PALETTE
 
 MOST_CASES = 50_000  # beyond these a phone would be slow, so the places are thinned
 _MOST_MEMBER_VALUES = 600_000
@@ -51,7 +54,10 @@ def _content(
     fit: Fit, cases: EnsembleData, thresholds: Sequence[float], credible: float, draws: int | None
 ) -> dict[str, Any]:
     """Arrays by case, with each station's cases together. JSON has null for NaN."""
-    forecast, firsts = fit._predict(cases, draws), first_rows(codes_of(cases.stations))
+    forecast, firsts = (
+        Forecast(fit.distribution_of(cases, draws)),
+        first_rows(codes_of(cases.stations)),
+    )
     table = chances(forecast, thresholds, credible)
     count = max(_MOST_MEMBER_VALUES // len(cases), _LEAST_MEMBERS)
     ranks = np.unique(np.linspace(0, len(cases.members) - 1, count).round().astype(int))
@@ -114,7 +120,7 @@ def write_forecast_page(
     >>> be.write_forecast_page(be.fit(data, "csg:crps"), data, "forecast.html", [0, 5, 25])
     """
     fit, said = as_fit(fit), list(remarks)
-    data = fit._accepted(data)
+    data = fit.accepted(data)
     cases = _shown(data, said)
     content = _content(fit, cases, thresholds or (0,), credible, draws)
     script = files("bayes_emos.report").joinpath("templates/forecast.js").read_text("utf-8")

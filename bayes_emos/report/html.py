@@ -7,7 +7,7 @@ from typing import Any
 
 import jinja2
 
-from bayes_emos.report.style import rendered
+from bayes_emos.style import rendered
 
 
 @dataclass(frozen=True)

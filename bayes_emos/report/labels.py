@@ -1,12 +1,11 @@
 """What forecasts and models are called for a reader."""
 
-from collections.abc import Iterable
-from pathlib import PurePath
 from typing import Any
 
 import msgspec
 
 from bayes_emos.backtest.comparison import Comparison
+from bayes_emos.display import short_names
 from bayes_emos.errors import listed
 from bayes_emos.presets.catalogue import model_from
 
@@ -15,13 +14,6 @@ _REFERENCES = {
     "climatology": "What fell in the training period at that station and time of year. It takes "
     "other seasons and stations where those are too few.",
 }
-
-
-def short_names(names: Iterable[str]) -> dict[str, str]:
-    """Each name; but a model file goes by its stem, if that is distinct."""
-    stems = {n: PurePath(n).stem if n.lower().endswith(".toml") else n for n in names}
-    taken = list(stems.values())
-    return {name: stem if taken.count(stem) == 1 else name for name, stem in stems.items()}
 
 
 def description(name: str, model: dict[str, Any] | None) -> str:

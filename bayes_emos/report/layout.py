@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 
 from bayes_emos.backtest.comparison import Comparison
-from bayes_emos.report.labels import short_names
-from bayes_emos.report.verdict import p_text
+from bayes_emos.display import short_names
 from bayes_emos.scoring.cases import TAIL_LEVELS
+from bayes_emos.scoring.verdict import p_text
 from bayes_emos.scoring.verification import CLIMATOLOGY, Verification
 
 

@@ -11,20 +11,21 @@ import pandas as pd
 from bayes_emos.backtest.comparison import Comparison
 from bayes_emos.backtest.paper import PaperStudy
 from bayes_emos.backtest.window_study import WindowStudy
+from bayes_emos.display import short_names
 from bayes_emos.errors import InputError
+from bayes_emos.forecasts.table import exceedance_column, plain
 from bayes_emos.report import figures, layout
 from bayes_emos.report.html import Picture, render
-from bayes_emos.report.labels import description, how_trained, short_names
+from bayes_emos.report.labels import description, how_trained
 from bayes_emos.report.latex import tabular
 from bayes_emos.report.paper import paper_files
-from bayes_emos.report.style import colours
-from bayes_emos.report.verdict import best_model, verdict
 from bayes_emos.scoring.calibration import reliability
-from bayes_emos.scoring.cases import exceedance_column, plain
+from bayes_emos.scoring.verdict import best_model, verdict
 from bayes_emos.scoring.verification import Verification
 from bayes_emos.storage.folder import write_folder
 from bayes_emos.storage.plain import as_plain
 from bayes_emos.storage.tables import csv_bytes
+from bayes_emos.style import colours
 
 _LIBRARIES = ("bayes-emos", "numpy", "scipy", "numba", "nutpie", "arviz")
 
@@ -98,7 +99,7 @@ def _coefficient_pictures(result: Comparison) -> dict[str, list[Picture]]:
         for kind in ("weights", "coefficients") if run.outcomes[1:] and run.fit.parameters else ():
             draw = partial(figures.coefficients_over_time, result, name, weights=kind == "weights")
             over_time.append(Picture.of(f"{kind}-{i}", f"The {kind} of {name} over time", draw))
-        if run.fit._posterior:
+        if run.fit.single_posterior:
             draw = partial(figures.posterior, run.fit, colour=colour[name])
             posteriors.append(
                 Picture.of(f"posterior-{i}", f"Posterior of {name}", draw, height=4.0)

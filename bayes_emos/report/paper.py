@@ -7,13 +7,13 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
 
+from bayes_emos.forecasts.table import exceedance_column
 from bayes_emos.report import figures, layout
 from bayes_emos.report.latex import tabular
-from bayes_emos.report.style import colours, line_style, prepared, rendered
 from bayes_emos.scoring.calibration import reliability
-from bayes_emos.scoring.cases import exceedance_column
 from bayes_emos.scoring.verification import CLIMATOLOGY, Verification
 from bayes_emos.storage.tables import csv_bytes
+from bayes_emos.style import colours, line_style, prepared, rendered
 
 
 def _histograms(result: Verification, figure: Figure) -> None:

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from scipy.special import kolmogorov, ndtri
 
 from bayes_emos.arrays import Floats, Integers, Seed
-from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.distributions.raw import RawEnsemble, count_present
 from bayes_emos.errors import InputError
+from bayes_emos.forecasts.forecast import Forecast
 from bayes_emos.scoring.scores import AnyForecast, paired
 from bayes_emos.scoring.significance import date_codes
 
@@ -23,8 +23,8 @@ _CURVES = 200
 def pit_between(limits: Floats, forecast: Forecast, uniform: Floats) -> Floats:
     """The PIT from the CDF just below each observation and at it, with numbers to break ties."""
     below, at = limits
-    if isinstance(forecast, RawEnsemble):  # the observation counts as one more member
-        count = count_present(forecast.members)
+    if isinstance(raw := forecast.distribution, RawEnsemble):
+        count = count_present(raw.members)  # the observation counts as one more member
         below, at = below * count / (count + 1), (at * count + 1) / (count + 1)
     return below + uniform * (at - below)
 
@@ -61,7 +61,9 @@ def pit(obs: ArrayLike, forecast: AnyForecast, *, seed: Seed = 0) -> Floats:
     0.5
     """
     y, made = paired(obs, forecast)
-    return pit_between(made._cdf_limits(y), made, np.random.default_rng(seed).random(len(made)))
+    return pit_between(
+        made.distribution.cdf_limits(y), made, np.random.default_rng(seed).random(len(made))
+    )
 
 
 def histogram(values: Floats, bins: int) -> Integers:

@@ -6,37 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_emos.arrays import Floats
-from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.errors import InputError
+from bayes_emos.forecasts.forecast import Forecast
+from bayes_emos.forecasts.table import exceedance_column
 from bayes_emos.scoring.calibration import pit_between
 from bayes_emos.scoring.scores import quantile_score
 
 TAIL_LEVELS = {"beyond_99": 0.99, "beyond_99.9": 0.999}  # by the name of the column
 
 _WET_PERCENTILES = (45, 75, 85, 90)
-
-
-def plain(number: float) -> str:
-    """A number as it stands in a column's name."""
-    return np.format_float_positional(float(number), trim="-")
-
-
-def exceedance_column(threshold: float) -> str:
-    """The name of the column with ``P(Y > threshold)``."""
-    return f"p_gt_{plain(threshold)}"
-
-
-def forecast_columns(
-    forecast: Forecast, quantiles: Sequence[float], thresholds: Sequence[float]
-) -> dict[str, Floats]:
-    """``p_dry``, ``mean``, ``q0.1`` … and ``p_gt_5`` …"""
-    amounts, chances = forecast.quantiles(quantiles), forecast.exceedances(thresholds)
-    return {
-        "p_dry": forecast.p_dry(),
-        "mean": forecast.mean(),
-        **{f"q{plain(level)}": row for level, row in zip(quantiles, amounts, strict=True)},
-        **{exceedance_column(t): row for t, row in zip(thresholds, chances, strict=True)},
-    }
 
 
 def default_thresholds(obs: Floats) -> tuple[float, ...]:
@@ -73,7 +51,7 @@ def score_cases(
     """The columns of ``cases.csv``. ``uniform`` has a random number per case, for the PIT."""
     tail = (1 - criteria.level) / 2
     lower, median, upper = forecast.quantile([[tail], [0.5], [1 - tail]])
-    limits, heavy = forecast._cdf_limits(obs), criteria.thresholds
+    limits, heavy = forecast.distribution.cdf_limits(obs), criteria.thresholds
     return {
         "crps": forecast.crps(obs),
         "median": median,
@@ -84,6 +62,6 @@ def score_cases(
         "log_score": forecast.log_score(obs),
         "quantile_score_90": quantile_score(obs, forecast, level=0.9),
         **{exceedance_column(t): forecast.exceedance(t) for t in criteria.thresholds},
-        **({"twcrps": forecast._crps_above(obs, max(heavy))} if heavy else {}),
+        **({"twcrps": forecast.distribution.crps_above(obs, max(heavy))} if heavy else {}),
         **{name: (limits[0] >= level) + 0 * obs for name, level in TAIL_LEVELS.items()},
     }

@@ -8,22 +8,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_emos.arrays import Floats
-from bayes_emos.distributions.forecast import Forecast
 from bayes_emos.distributions.raw import RawEnsemble, count_present, mean_difference
 from bayes_emos.errors import InputError
+from bayes_emos.forecasts.forecast import Forecast, observations_for
 
 type AnyForecast = Forecast | ArrayLike
 
 
 def as_forecast(forecast: AnyForecast) -> Forecast:
     """A forecast as it is, and members as their empirical distribution."""
-    return forecast if isinstance(forecast, Forecast) else RawEnsemble.of(forecast)
+    return forecast if isinstance(forecast, Forecast) else Forecast(RawEnsemble.of(forecast))
 
 
 def paired(obs: ArrayLike, forecast: AnyForecast) -> tuple[Floats, Forecast]:
     """The two, checked against each other."""
     made = as_forecast(forecast)
-    return made._observations(obs), made
+    return observations_for(made, obs), made
 
 
 def crps(obs: ArrayLike, forecast: AnyForecast, *, fair: bool = False) -> Floats:
@@ -63,10 +63,10 @@ def crps(obs: ArrayLike, forecast: AnyForecast, *, fair: bool = False) -> Floats
     array([0.])
     """
     made = as_forecast(forecast)
-    if not (fair and isinstance(made, RawEnsemble)):
+    if not (fair and isinstance(raw := made.distribution, RawEnsemble)):
         return made.crps(obs)
-    count = count_present(made.members)
-    return made.crps(obs) - mean_difference(made.members) / np.where(
+    count = count_present(raw.members)
+    return made.crps(obs) - mean_difference(raw.members) / np.where(
         count > 1, 2 * count - 2, np.nan
     )
 
@@ -97,7 +97,7 @@ def threshold_weighted_crps(obs: ArrayLike, forecast: AnyForecast, *, threshold:
     array([1.])
     """
     y, made = paired(obs, forecast)
-    return made._crps_above(y, max(threshold, 0.0))
+    return made.distribution.crps_above(y, max(threshold, 0.0))
 
 
 def log_score(obs: ArrayLike, forecast: AnyForecast) -> Floats:

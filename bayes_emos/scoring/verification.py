@@ -15,13 +15,14 @@ from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.display import Displayed, Overview
 from bayes_emos.distributions.raw import RawEnsemble
 from bayes_emos.errors import InputError
+from bayes_emos.forecasts.table import exceedance_column
 from bayes_emos.scoring.calibration import (
     brier_decomposition,
     correlation_within_dates,
     isotonic_reliability,
     ks_test,
 )
-from bayes_emos.scoring.cases import TAIL_LEVELS, Criteria, exceedance_column, score_cases
+from bayes_emos.scoring.cases import TAIL_LEVELS, Criteria, score_cases
 from bayes_emos.scoring.scores import AnyForecast, paired, skill
 from bayes_emos.scoring.significance import bootstrap_interval, date_codes, diebold_mariano
 
@@ -74,11 +75,7 @@ class Verification(Displayed):
     lead_hours: float = field(default=0.0, kw_only=True)
 
     def _overview(self) -> Overview:
-        title = f"{type(self).__name__} of {', '.join(self.columns)} on {len(self.labels):,} cases"
-        means = pd.DataFrame(map(self._means, self.columns))
-        return Overview(
-            title, {}, means[["forecast", "crps", "crpss", "mae", "pit_coverage", "width"]]
-        )
+        return overview_of(self)
 
     @property
     def obs(self) -> Floats:
@@ -222,18 +219,6 @@ class Verification(Displayed):
         scores = self.columns[name]["crps"], self.columns[CLIMATOLOGY]["crps"]
         return self._with_interval("crpss_climatology", *scores)
 
-    def _isotonic_curve(self, name: str, threshold: float, *, band: bool) -> pd.DataFrame:
-        own, dates = self.columns[name], self._dates
-        return isotonic_reliability(
-            self.obs,
-            own[exceedance_column(threshold)],
-            threshold=threshold,
-            level=0.9 if band else None,
-            dates=dates,
-            correlation=0.0 if dates is None else correlation_within_dates(own["pit"], dates),
-            seed=self.seed,
-        )
-
     @cached_property
     def cases(self) -> pd.DataFrame:
         """A row per forecast and case."""
@@ -368,6 +353,30 @@ class Verification(Displayed):
         return self._table(rows)
 
 
+def overview_of(result: Verification, remarks: Sequence[str] = ()) -> Overview:
+    """The main scores over all cases."""
+    names, cases = ", ".join(result.columns), len(result.labels)
+    means = pd.DataFrame(map(result._means, result.columns))
+    table = means[["forecast", "crps", "crpss", "mae", "pit_coverage", "width"]]
+    return Overview(f"{type(result).__name__} of {names} on {cases:,} cases", {}, table, remarks)
+
+
+def isotonic_curve(
+    result: Verification, name: str, threshold: float, *, band: bool
+) -> pd.DataFrame:
+    """A forecast's reliability curve. Its band allows for the cases of a date being alike."""
+    own, dates = result.columns[name], result._dates
+    return isotonic_reliability(
+        result.obs,
+        own[exceedance_column(threshold)],
+        threshold=threshold,
+        level=0.9 if band else None,
+        dates=dates,
+        correlation=0.0 if dates is None else correlation_within_dates(own["pit"], dates),
+        seed=result.seed,
+    )
+
+
 def on_common_cases(
     labels: pd.DataFrame, columns: dict[str, dict[str, Floats]]
 ) -> tuple[pd.DataFrame, dict[str, dict[str, Floats]]]:
@@ -423,7 +432,11 @@ def verify(
     if not forecasts or (reference is not None and reference not in forecasts):
         raise InputError("Give at least one forecast, and one of their names as the reference.")
     made = {name: paired(obs, forecast)[1] for name, forecast in forecasts.items()}
-    raw = {name: f.members.shape[1] for name, f in made.items() if isinstance(f, RawEnsemble)}
+    raw = {
+        name: own.members.shape[1]
+        for name, forecast in made.items()
+        if isinstance(own := forecast.distribution, RawEnsemble)
+    }
     data = EnsembleData.from_arrays(
         np.zeros((np.size(obs), 1)), obs, dates=dates, stations=stations, leads=leads
     )

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
 import bayes_emos as be
-from bayes_emos.distributions.csg import CSGForecast
+from bayes_emos.distributions.csg import CSGDistribution
 from bayes_emos.distributions.posterior import PosteriorMixture
 
 
@@ -22,14 +22,14 @@ parameters = st.tuples(decades(-1.5, 2), decades(-1, 1.3), decades(-2, 1))
 
 
 def csg(*values):
-    return CSGForecast(*np.array(values, dtype=float)[:, None])
+    return be.Forecast(CSGDistribution(*np.array(values, dtype=float)[:, None]))
 
 
 def mixture(draws):
     def distribution(columns, values):
-        return CSGForecast(*(values[..., i, None] * columns[i] for i in range(3)))
+        return CSGDistribution(*(values[..., i, None] * columns[i] for i in range(3)))
 
-    return PosteriorMixture(distribution, np.ones((3, 1)), np.array(draws))
+    return be.Forecast(PosteriorMixture(distribution, np.ones((3, 1)), np.array(draws)))
 
 
 def quadrature(function, low, high):
@@ -45,7 +45,7 @@ def test_values_that_the_paper_misprints():
 
 def test_mean_matches_the_reference_table(archives):
     table = np.genfromtxt(archives.parent / "reference/csg.csv", delimiter=",", names=True)
-    mean = CSGForecast(table["shape"], table["scale"], table["shift"]).mean()
+    mean = be.Forecast(CSGDistribution(table["shape"], table["scale"], table["shift"])).mean()
     assert np.all(np.abs(mean - table["mean"]) <= 1e-9 * np.maximum(1, table["mean"]))
 
 

@@ -7,11 +7,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, sparse
 
 import bayes_emos as be
+from bayes_emos.design.curvature import Curvature
 from bayes_emos.engines import laplace, sums, variational
 from bayes_emos.engines.gaussian import Gaussian
 from bayes_emos.engines.unconstrained import UnconstrainedPosterior
 from bayes_emos.execution.runner import Runner
-from bayes_emos.model.curvature import Curvature
 
 THRESHOLDS = [[0], [5], [25]]
 

@@ -3,18 +3,18 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_emos as be
-from bayes_emos.distributions.csg import CSGForecast
+from bayes_emos.distributions.csg import CSGDistribution
 from bayes_emos.distributions.weighted import WeightedMixture
 from bayes_emos.engines.engine import Settings
 from bayes_emos.estimators.plan import jobs_of
 from bayes_emos.estimators.stack_weights import crps_forms, stack_weights
 from bayes_emos.presets.catalogue import resolve_model
 
-PARTS = tuple(CSGForecast(*np.tile([[k], [2.0], [0.5]], 6000)) for k in (0.5, 4.0, 20.0))
+PARTS = tuple(CSGDistribution(*np.tile([[k], [2.0], [0.5]], 6000)) for k in (0.5, 4.0, 20.0))
 
 
 def test_the_crps_of_a_mixture_is_the_quadratic_form():
-    parts = tuple(p._take(np.arange(3)) for p in PARTS)
+    parts = tuple(p.take(np.arange(3)) for p in PARTS)
     weights = np.array([0.2, 0.5, 0.3])
     obs = np.array([0, 3.0, 50])
     assert_allclose(
@@ -25,7 +25,7 @@ def test_the_crps_of_a_mixture_is_the_quadratic_form():
 
 
 def test_the_true_weights_are_recovered():
-    obs = WeightedMixture(PARTS, np.array([0.7, 0.3, 0.0])).sample(seed=0)[0]
+    obs = WeightedMixture(PARTS, np.array([0.7, 0.3, 0.0])).sample(1, np.random.default_rng(0))[0]
     assert_allclose(
         stack_weights(crps_forms(PARTS, obs), np.arange(6000) // 20, 0), [0.7, 0.3, 0], atol=0.02
     )

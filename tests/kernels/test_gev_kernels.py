@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from bayes_emos.distributions.gev import GEVForecast
+import bayes_emos as be
+from bayes_emos.distributions.gev import GEVDistribution
 from bayes_emos.kernels import gev
 
 shapes = st.floats(-0.27, 0.9) | st.sampled_from([0.0, 1e-12, -1e-7, 1e-3])
@@ -19,12 +20,12 @@ amounts = st.just(0.0) | st.floats(0.01, 80)
 
 
 def censored_gev(values):
-    return GEVForecast(*np.array(values)[:, None])
+    return be.Forecast(GEVDistribution(*np.array(values)[:, None]))
 
 
 def test_gev_reference_table(archives):
     table = np.genfromtxt(archives.parent / "reference/gev.csv", delimiter=",", names=True)
-    forecast = GEVForecast(table["location"], table["scale"], table["shape"])
+    forecast = be.Forecast(GEVDistribution(table["location"], table["scale"], table["shape"]))
     assert_allclose(forecast.cdf(table["y"]), table["cdf"], rtol=0, atol=1e-8)
     assert_allclose(forecast.crps(table["y"]), table["crps"], rtol=0, atol=1e-8)
 

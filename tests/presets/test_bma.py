@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 import bayes_emos as be
-from bayes_emos.model.bma_regressions import dry_regression, wet_regression
+from bayes_emos.design.bma_regressions import dry_regression, wet_regression
 
 
 def bma_densities(p, data):

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
 
 import bayes_emos as be
-from bayes_emos.distributions.logistic import LogisticForecast
+from bayes_emos.distributions.logistic import LogisticDistribution
 from bayes_emos.kernels.logistic import log_loss
 
 PARAMETERS = [(1.5, 0.5), (-2.0, 0.3), (0.0, 2.0), (12.0, 0.05), (-30.0, 0.1)]
@@ -28,7 +28,10 @@ def test_the_loss_and_its_gradient_against_scipy(parameters, y):
 @pytest.mark.parametrize("y", [0.0, 0.1, 7.0, 400.0])
 @pytest.mark.parametrize("parameters", PARAMETERS)
 def test_the_crps_and_the_mean_against_quadrature(parameters, y):
-    forecast, law = LogisticForecast(*np.array(parameters)[:, None]), stats.logistic(*parameters)
+    forecast, law = (
+        be.Forecast(LogisticDistribution(*np.array(parameters)[:, None])),
+        stats.logistic(*parameters),
+    )
 
     def over_roots(function):
         cuts = np.unique(np.clip([np.sqrt(y), *law.ppf([1e-9, 0.5, 1 - 1e-9])], 1e-9, 199))

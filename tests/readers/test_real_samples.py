@@ -92,5 +92,5 @@ def test_the_real_archives_raise_no_alarm(archives):
     for path in [archives / "uwme.csv", *archives.glob("archives/*.parquet")]:
         if path.stem.endswith("-record"):  # gauges alone
             continue
-        data = be.read(path, quiet=True)
+        data = be.read(path, members="P?" if path.stem == "axams" else None, quiet=True)
         assert not [note for note in data.notes if note.startswith("Warning")], path.name

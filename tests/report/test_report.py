@@ -17,7 +17,7 @@ from scipy import stats
 import bayes_emos as be
 from bayes_emos.cli.main import main
 from bayes_emos.report.labels import how_trained
-from bayes_emos.report.style import colours
+from bayes_emos.style import colours
 
 
 @pytest.fixture(scope="module")

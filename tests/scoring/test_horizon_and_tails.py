@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayes_emos as be
-from bayes_emos.distributions.csg import CSGForecast
+from bayes_emos.distributions.csg import CSGDistribution
 
 
 @pytest.mark.parametrize("dates", [60, 365])
@@ -38,7 +38,7 @@ def test_the_horizon_follows_from_the_lead_and_the_spacing(step, lead, horizon):
 
 def test_a_calibrated_forecast_has_the_expected_outcomes_beyond_its_quantiles():
     shift = np.repeat([0.5, 12.0], 50_000)  # at the second, rain is rarer than one in a hundred
-    forecast = CSGForecast(np.ones(shift.size), np.full(shift.size, 2.0), shift)
+    forecast = be.Forecast(CSGDistribution(np.ones(shift.size), np.full(shift.size, 2.0), shift))
     obs = forecast.sample(seed=0)[0]
     row = be.scoring.verify(obs, {"true": forecast}, thresholds=[5])._tails("true")
     assert row["beyond_99"] == (obs > forecast.quantile(0.99)).sum()

@@ -8,8 +8,8 @@ from scipy import integrate, stats
 
 import bayes_emos as be
 from bayes_emos import scoring
-from bayes_emos.distributions.csg import CSGForecast
-from bayes_emos.distributions.gev import GEVForecast
+from bayes_emos.distributions.csg import CSGDistribution
+from bayes_emos.distributions.gev import GEVDistribution
 from bayes_emos.scoring.cases import default_thresholds
 
 
@@ -20,7 +20,7 @@ def perfect():
     shape, scale = rng.uniform(0.5, 3, 20_000), rng.uniform(1, 5, 20_000)
     shift = stats.gamma.ppf(rng.uniform(0.05, 0.95, 20_000), shape, scale=scale)
     obs, *members = np.maximum(rng.gamma(shape, scale, (10, 20_000)) - shift, 0)
-    return obs, CSGForecast(shape, scale, shift), np.transpose(members)
+    return obs, be.Forecast(CSGDistribution(shape, scale, shift)), np.transpose(members)
 
 
 def test_ensemble_scores_agree_with_both_packages(perfect):
@@ -47,7 +47,7 @@ def test_ensemble_scores_agree_with_both_packages(perfect):
 
 def test_parametric_scores_agree_with_both_packages(perfect):
     obs, forecast, _ = perfect
-    shape, scale, shift, wet = forecast.shape, forecast.scale, forecast.shift, obs > 0
+    shape, scale, shift, wet = *vars(forecast.distribution).values(), obs > 0
     theirs = scoringrules.crps_csg0(obs, shape=shape, scale=scale, shift=shift, backend="numpy")
     assert_allclose(scoring.crps(obs, forecast), theirs, atol=1e-10)
     theirs = scoringrules.logs_gamma(obs + shift, shape, scale=scale, backend="numpy")
@@ -70,7 +70,7 @@ def test_threshold_weighted_crps_against_quadrature(obs):
     truth, top = stats.gamma(0.8, -0.7, 3), max(obs, 4)
     expected = integrate.quad(lambda x: truth.cdf(x) ** 2, 4, top)[0]
     expected += integrate.quad(lambda x: truth.sf(x) ** 2, top, np.inf)[0]
-    forecast = CSGForecast(*np.array([[0.8], [3], [0.7]]))
+    forecast = be.Forecast(CSGDistribution(*np.array([[0.8], [3], [0.7]])))
     assert_allclose(
         scoring.threshold_weighted_crps(obs, forecast, threshold=4), expected, atol=1e-8
     )
@@ -123,7 +123,7 @@ def test_skill_is_a_ratio_of_means():
 
 
 def test_an_infinite_log_score_is_kept_and_counted():
-    bounded = GEVForecast(*np.array([[1.0] * 2, [1.0] * 2, [-0.25] * 2]))
+    bounded = be.Forecast(GEVDistribution(*np.array([[1.0] * 2, [1.0] * 2, [-0.25] * 2])))
     row = scoring.verify([1.0, 50.0], {"gev": bounded}).scores.iloc[0]
     assert (row.cases, row.log_score, row.infinite_log_scores) == (2, np.inf, 1)
 

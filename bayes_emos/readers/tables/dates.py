@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_emos.arrays import Floats
+from bayes_emos.data.dates import Dates
 from bayes_emos.data.intervals import HOUR
-from bayes_emos.data.windows import Dates
 from bayes_emos.readers.options import Reading
 
 ORDERS = {"ymd": "year first", "dmy": "day first", "mdy": "month first"}

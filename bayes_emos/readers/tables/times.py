@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_emos.arrays import Floats
-from bayes_emos.data.ensemble import is_midnight
+from bayes_emos.data.dates import Dates, is_midnight
 from bayes_emos.data.intervals import HOUR, least_step
-from bayes_emos.data.windows import Dates
 from bayes_emos.errors import InputError
 from bayes_emos.readers.names import hours_per_unit, role_of
 from bayes_emos.readers.options import Reading

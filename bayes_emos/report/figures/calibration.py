@@ -4,13 +4,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from bayes_emos.display import short_names
 from bayes_emos.errors import require_one_of
-from bayes_emos.report.labels import short_names
-from bayes_emos.report.style import colours, legend_below, line_style, prepared
-from bayes_emos.report.verdict import best_model
+from bayes_emos.forecasts.table import exceedance_column, plain
 from bayes_emos.scoring import calibration
-from bayes_emos.scoring.cases import exceedance_column, plain
-from bayes_emos.scoring.verification import CLIMATOLOGY, Verification
+from bayes_emos.scoring.verdict import best_model
+from bayes_emos.scoring.verification import CLIMATOLOGY, Verification, isotonic_curve
+from bayes_emos.style import colours, legend_below, line_style, prepared
 
 
 def _histogram(result: Verification, name: str, edges: np.ndarray, ax: Axes) -> Axes:
@@ -162,7 +162,7 @@ def isotonic_reliability(
     ax, shown = _diagram(result, threshold, ax)
     lines = []
     for own, colour in shown.items():
-        curve = result._isotonic_curve(own, threshold, band=own == name)
+        curve = isotonic_curve(result, own, threshold, band=own == name)
         width, order = (2.2, 3) if own == name else (1.0, 2)
         lines += ax.plot(curve.probability, curve.frequency, color=colour, lw=width, zorder=order)
         if own == name:

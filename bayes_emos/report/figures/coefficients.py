@@ -8,10 +8,10 @@ from matplotlib import dates as mdates
 from matplotlib.axes import Axes
 
 from bayes_emos.backtest.comparison import Comparison
+from bayes_emos.display import short_names
 from bayes_emos.errors import InputError, require_one_of
 from bayes_emos.estimators.fit import Fit
-from bayes_emos.report.labels import short_names
-from bayes_emos.report.style import GREY, PALETTE, labels, legend, prepared
+from bayes_emos.style import GREY, PALETTE, labels, legend, prepared
 
 _MOST_COEFFICIENTS = 20
 _LINEAR_UP_TO = 0.1
@@ -93,7 +93,7 @@ def posterior(fit: Fit, *, colour: str = PALETTE[0], ax: Axes | None = None) -> 
     --------
     >>> ax = be.figures.posterior(be.fit(be.simulate(days=60), "csg:laplace"))
     """
-    if (own := fit._posterior) is None:
+    if (own := fit.single_posterior) is None:
         raise InputError("This figure needs one posterior. Fit with the method bayes or laplace.")
     coefficients = own.design.coefficients
     count = min(int((~coefficients.is_random_effect).sum()), _MOST_COEFFICIENTS)

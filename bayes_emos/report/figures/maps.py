@@ -8,15 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from bayes_emos.backtest.comparison import Comparison
-from bayes_emos.data.ensemble import date_text
+from bayes_emos.data.dates import date_text
 from bayes_emos.data.intervals import HOUR
-from bayes_emos.distributions.forecast import Forecast
+from bayes_emos.display import short_names
 from bayes_emos.errors import InputError, require_one_of
+from bayes_emos.forecasts.forecast import Forecast
+from bayes_emos.forecasts.table import exceedance_column
 from bayes_emos.readers.names import role_of
-from bayes_emos.report.labels import short_names
-from bayes_emos.report.style import GREY, prepared
-from bayes_emos.report.verdict import best_model
-from bayes_emos.scoring.cases import exceedance_column
+from bayes_emos.scoring.verdict import best_model
+from bayes_emos.style import GREY, prepared
 
 _MOST_OUTLINED = 500
 

@@ -7,9 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from bayes_emos.backtest.window_study import WindowStudy
+from bayes_emos.display import short_names
 from bayes_emos.errors import InputError, require_one_of
-from bayes_emos.report.labels import short_names
-from bayes_emos.report.style import (
+from bayes_emos.scoring.verdict import best_model
+from bayes_emos.scoring.verification import CLIMATOLOGY, Verification
+from bayes_emos.style import (
     GREY,
     colours,
     labels,
@@ -18,8 +20,6 @@ from bayes_emos.report.style import (
     line_style,
     prepared,
 )
-from bayes_emos.report.verdict import best_model
-from bayes_emos.scoring.verification import CLIMATOLOGY, Verification
 
 _MOST_MARKERS = 16
 _DATES_SHOWN = 24

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayes_emos.arrays import Floats
-from bayes_emos.model.coefficients import Coefficients
+from bayes_emos.design.coefficients import Coefficients
 from bayes_emos.storage.group import Group, Variables
 
 

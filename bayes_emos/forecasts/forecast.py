@@ -1,29 +1,28 @@
-"""What every kind of forecast can do."""
+"""A distribution with the cases that it is for."""
 
-import copy
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NoReturn, Self
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_emos.arrays import Floats, Integers, Seed
+from bayes_emos.arrays import Floats, Seed
+from bayes_emos.data.dates import rows_of
+from bayes_emos.data.ensemble import EnsembleData, facts_of, matching
 from bayes_emos.display import Displayed, Overview
-from bayes_emos.distributions.numerics import CaseFunction, integrate
+from bayes_emos.distributions.distribution import Distribution
 from bayes_emos.errors import InputError
+from bayes_emos.forecasts.table import exceedance_column, plain, with_labels
 
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.axes import Axes
 
-    from bayes_emos.data.ensemble import EnsembleData
 
-_TOLERANCE = 1e-6
-
-
-class Forecast(Displayed, ABC):
+@dataclass(frozen=True, repr=False, eq=False)
+class Forecast(Displayed):
     """A predictive distribution of precipitation, in mm, for each of several cases.
 
     An argument is one number for all cases, or an array whose last axis runs over the cases. For
@@ -34,6 +33,8 @@ class Forecast(Displayed, ABC):
     ----------
     cases
         The :class:`EnsembleData` that was forecast, with its dates, stations and lead times.
+    distribution
+        The numerics behind it. They are for the package's own use, and may change.
 
     Examples
     --------
@@ -43,13 +44,12 @@ class Forecast(Displayed, ABC):
     (6,)
     """
 
-    cases: "EnsembleData | None" = None
+    distribution: Distribution
+    cases: EnsembleData | None = None
 
-    @abstractmethod
     def __len__(self) -> int:
-        """The number of cases."""
+        return len(self.distribution)
 
-    @abstractmethod
     def mean(self) -> Floats:
         """Give the expected amount.
 
@@ -64,57 +64,7 @@ class Forecast(Displayed, ABC):
         >>> be.fit(data, "csg:crps").predict(data).mean().shape
         (360,)
         """
-
-    @abstractmethod
-    def _probabilities(self, y: Floats) -> Floats:
-        """The CDF, the exceedance and the wet density at ``y ≥ 0``, along a new first axis."""
-
-    @abstractmethod
-    def _quantile(self, level: Floats) -> Floats: ...
-
-    @abstractmethod
-    def _crps(self, obs: Floats) -> Floats: ...
-
-    @abstractmethod
-    def _log_score(self, obs: Floats) -> Floats: ...
-
-    @abstractmethod
-    def _sample(self, size: int, rng: np.random.Generator) -> Floats: ...
-
-    @abstractmethod
-    def _take(self, cases: Integers) -> "Forecast":
-        """The forecasts of some cases, in that order."""
-
-    def _cdf_limits(self, y: Floats) -> Floats:
-        """``P(Y < y)`` and ``P(Y ≤ y)``. As a rule they differ only at 0."""
-        cdf = self.cdf(y)
-        return np.array([cdf * (y > 0), cdf])
-
-    def _crps_above(self, obs: Floats, threshold: float) -> Floats:
-        """The CRPS's integral from ``threshold`` up."""
-
-        def brier(x: Floats, cases: Integers) -> Floats:
-            cdf, exceedance, _ = self._take(cases)._probabilities(x)
-            return np.where(x < obs[cases], cdf, exceedance) ** 2
-
-        return self._integral(brier, np.nan_to_num(obs), start=threshold) + 0 * obs
-
-    def _integral(self, function: CaseFunction, *kinks: Floats, start: float = 0.0) -> Floats:
-        """``∫ function(x, case) dx`` from ``start`` up, on panels placed where there is mass."""
-        outline = self._outline()
-        p_dry = np.minimum(outline.p_dry(), 1 - 1e-9)
-        ends = outline.quantile(p_dry + (1 - p_dry) * np.array([[0.02], [0.98]]))
-        scale = np.maximum(ends.mean(axis=0), outline.mean() + 1e-12)
-        breaks = np.maximum(np.sort(np.vstack([ends, *kinks]), axis=0) - start, 0.0)
-        return integrate(lambda x, cases: function(x + start, cases), breaks, scale, _TOLERANCE)
-
-    def _rough_quantile(self, level: Floats) -> Floats:
-        """A positive amount near a quantile, from which a search may start."""
-        return np.maximum(self.quantile(level), 1e-3 * self.mean() + 1e-12)
-
-    def _outline(self) -> "Forecast":
-        """A forecast near this one whose quantiles are cheap, to start searches from."""
-        return self
+        return self.distribution.mean()
 
     def by_draw(self) -> "list[Forecast]":
         """Give the forecast that each posterior draw makes alone.
@@ -130,34 +80,24 @@ class Forecast(Displayed, ABC):
         >>> len(be.fit(data, "csg:laplace").predict(data, draws=50).by_draw())
         50
         """
-        return [self]
-
-    def _for(self, cases: "EnsembleData | None") -> Self:
-        """The same forecast, with the cases that it is for."""
-        object.__setattr__(labelled := copy.copy(self), "cases", cases)
-        return labelled
-
-    def _labelled_cases(self) -> "EnsembleData":
-        """Those that it is for, or else blank ones."""
-        from bayes_emos.data.ensemble import EnsembleData
-
-        blank = np.zeros((len(self), 1))
-        return EnsembleData.from_arrays(blank) if self.cases is None else self.cases
+        return [Forecast(draw, self.cases) for draw in self.distribution.by_draw()]
 
     def __getitem__(self, key: Any) -> "Forecast":
         """The forecasts picked by position, by a mask, or by a date or a slice of dates."""
-        rows = np.arange(len(self))[self._labelled_cases()._rows(key)]
-        return self._take(rows)._for(None if self.cases is None else self.cases[rows])
+        rows = np.arange(len(self))[rows_of(cases_of(self).dates, key)]
+        return Forecast(
+            self.distribution.take(rows), None if self.cases is None else self.cases[rows]
+        )
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NoReturn:
         raise InputError("A forecast is no array. Ask for its mean(), quantiles(…) or sample().")
 
     def _overview(self) -> Overview:
-        title = f"{type(self).__name__} of {len(self):,} cases"
+        title = f"Forecast of {len(self):,} cases"
         if self.cases is None:
             return Overview(title)
         table = self[:5].to_dataframe().filter(regex="^(date|station|lead|mean|q|p_)")
-        return Overview(title.replace(type(self).__name__, "Forecast"), self.cases._facts(), table)
+        return Overview(title, facts_of(self.cases), table)
 
     def sel(self, *, station: Any = None, lead: Any = None, date: Any = None) -> "Forecast":
         """Pick forecasts by their labels.
@@ -177,7 +117,7 @@ class Forecast(Displayed, ABC):
         >>> len(be.fit(data, "csg:crps").predict(data).sel(station="synthetic-1", lead=48))
         60
         """
-        return self[self._labelled_cases()._matching(station, lead, date)]
+        return self[matching(cases_of(self), station, lead, date)]
 
     def to_dataframe(
         self, quantiles: Sequence[float] = (0.1, 0.5, 0.9), thresholds: Sequence[float] = (0, 5)
@@ -200,8 +140,6 @@ class Forecast(Displayed, ABC):
         >>> list(be.fit(data, "csg:crps").predict(data).to_dataframe([0.5], [25]))
         ['date', 'station', 'p_dry', 'mean', 'q0.5', 'p_gt_25']
         """
-        from bayes_emos.products.table import table_of
-
         table = table_of(self, quantiles, thresholds)
         times = table.filter(["date", "period_start", "period_end"])
         return table.assign(**{str(n): np.array(own, "datetime64[s]") for n, own in times.items()})
@@ -227,8 +165,7 @@ class Forecast(Displayed, ABC):
         >>> be.fit(data, "csg:crps").predict(data).to_xarray()["p_gt_5"].dims
         ('time', 'station')
         """
-        from bayes_emos.products.labelled import at_stations
-        from bayes_emos.products.table import table_of
+        from bayes_emos.forecasts.dataset import at_stations  # xarray is slow to import
 
         return at_stations(table_of(self, quantiles, thresholds))
 
@@ -251,9 +188,9 @@ class Forecast(Displayed, ABC):
         >>> data = be.simulate(days=60)
         >>> ax = be.fit(data, "csg:crps").predict(data).plot("synthetic-2")
         """
-        from bayes_emos.report.figures import fan_chart
+        from bayes_emos.forecasts.charts import draw_fan  # Matplotlib is slow to import
 
-        return fan_chart(self, station, ax=ax)
+        return draw_fan(self.distribution, cases_of(self), station, ax)
 
     def quantiles(self, levels: Sequence[float]) -> Floats:
         """Give several quantiles of every case.
@@ -394,10 +331,10 @@ class Forecast(Displayed, ABC):
         >>> be.fit(data, "csg:crps").predict(data).quantile(0.9).shape
         (360,)
         """
-        levels = self._per_case(level)
+        levels = _per_case(level, len(self))
         if np.any((levels < 0) | (levels > 1)):
             raise InputError("A quantile's level lies between 0 and 1: give 0.9 for 90%.")
-        return self._quantile(levels)
+        return self.distribution.quantile(levels)
 
     def sample(self, size: int = 1, *, seed: Seed = None) -> Floats:
         """Draw random amounts, independently for each case.
@@ -422,7 +359,7 @@ class Forecast(Displayed, ABC):
         >>> be.fit(data, "csg:crps").predict(data).sample(100, seed=1).shape
         (100, 360)
         """
-        return self._sample(size, np.random.default_rng(seed))
+        return self.distribution.sample(size, np.random.default_rng(seed))
 
     def crps(self, obs: ArrayLike) -> Floats:
         """Give the continuous ranked probability score, ``∫ (F(x) - 1{x ≥ obs})² dx``.
@@ -449,7 +386,7 @@ class Forecast(Displayed, ABC):
         >>> print(calibrated.mean() < be.scoring.crps(test.obs, test.forecasts).mean())
         True
         """
-        return self._crps(self._observations(obs))
+        return self.distribution.crps(observations_for(self, obs))
 
     def log_score(self, obs: ArrayLike) -> Floats:
         """Give minus the log of the mass at 0, or of the density per mm above it.
@@ -476,24 +413,55 @@ class Forecast(Displayed, ABC):
         >>> np.allclose(forecast.log_score(0), -np.log(forecast.p_dry()))
         True
         """
-        return self._log_score(self._observations(obs))
-
-    def _per_case(self, values: ArrayLike) -> Floats:
-        array = np.asarray(values, dtype=float)
-        if array.ndim and array.shape[-1] not in (1, len(self)):
-            raise InputError(
-                f"Got {array.shape[-1]} values for {len(self)} cases. Give one value, or one for "
-                "each case; for several per case, use quantiles or exceedances."
-            )
-        return np.broadcast_to(array, (*array.shape[:-1], len(self)))
+        return self.distribution.log_score(observations_for(self, obs))
 
     def _probability(self, amount: ArrayLike, row: int, below_zero: float) -> Floats:
-        y = self._per_case(amount)
-        value = np.clip(self._probabilities(np.clip(y, 0.0, 1e100))[row], 0.0, 1.0)
+        y = _per_case(amount, len(self))
+        value = np.clip(self.distribution.probabilities(np.clip(y, 0.0, 1e100))[row], 0.0, 1.0)
         return np.where((y < 0) & ~np.isnan(value), below_zero, value)
 
-    def _observations(self, obs: ArrayLike) -> Floats:
-        amounts = self._per_case(getattr(obs, "obs", obs))  # the cases stand for their observations
-        if np.any((amounts < 0) | np.isinf(amounts)):
-            raise InputError("An observation is negative or infinite. Mark missing ones as NaN.")
-        return amounts
+
+def _per_case(values: ArrayLike, count: int) -> Floats:
+    array = np.asarray(values, dtype=float)
+    if array.ndim and array.shape[-1] not in (1, count):
+        raise InputError(
+            f"Got {array.shape[-1]} values for {count} cases. Give one value, or one for each "
+            "case; for several per case, use quantiles or exceedances."
+        )
+    return np.broadcast_to(array, (*array.shape[:-1], count))
+
+
+def observations_for(forecast: Forecast, obs: ArrayLike) -> Floats:
+    """The amounts, checked, with one for each case. Cases stand for their observations."""
+    amounts = _per_case(getattr(obs, "obs", obs), len(forecast))
+    if np.any((amounts < 0) | np.isinf(amounts)):
+        raise InputError("An observation is negative or infinite. Mark missing ones as NaN.")
+    return amounts
+
+
+def cases_of(forecast: Forecast) -> EnsembleData:
+    """Those that it is for, or else blank ones."""
+    if forecast.cases is None:
+        return EnsembleData.from_arrays(np.zeros((len(forecast), 1)))
+    return forecast.cases
+
+
+def forecast_columns(
+    forecast: Forecast, quantiles: Sequence[float], thresholds: Sequence[float]
+) -> dict[str, Floats]:
+    """``p_dry``, ``mean``, ``q0.1`` … and ``p_gt_5`` …"""
+    amounts, chances = forecast.quantiles(quantiles), forecast.exceedances(thresholds)
+    return {
+        "p_dry": forecast.p_dry(),
+        "mean": forecast.mean(),
+        **{f"q{plain(level)}": row for level, row in zip(quantiles, amounts, strict=True)},
+        **{exceedance_column(t): row for t, row in zip(thresholds, chances, strict=True)},
+    }
+
+
+def table_of(
+    forecast: Forecast, quantiles: Sequence[float], thresholds: Sequence[float]
+) -> pd.DataFrame:
+    """A forecast's columns between its labels."""
+    values = pd.DataFrame(forecast_columns(forecast, quantiles, thresholds))
+    return with_labels(cases_of(forecast), values)

@@ -5,10 +5,10 @@ from functools import cached_property
 
 from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.design.coefficients import Coefficients
+from bayes_emos.design.design import Design
 from bayes_emos.kernels.compiler import Kernel
 from bayes_emos.kernels.program import ModelArrays
-from bayes_emos.model.coefficients import Coefficients
-from bayes_emos.model.design import Design
 
 
 @dataclass(frozen=True)

@@ -1,70 +1,26 @@
 """A weighted mixture of other models."""
 
-from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass, replace
-from functools import reduce
-from operator import or_
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from dataclasses import replace
+from typing import Any, ClassVar
 
 import msgspec
 import numpy as np
 
 from bayes_emos.arrays import Floats, rows_by_label
 from bayes_emos.data.ensemble import Derivation, EnsembleData
-from bayes_emos.distributions.forecast import Forecast
-from bayes_emos.distributions.weighted import WeightedMixture
 from bayes_emos.engines.engine import Settings
 from bayes_emos.errors import InputError, require_whole
 from bayes_emos.estimators.by_lead import ByLead
-from bayes_emos.estimators.composite import CompositeFit
-from bayes_emos.estimators.fit import Fit, StoredFit
+from bayes_emos.estimators.fit import Fit
 from bayes_emos.estimators.model import Model
 from bayes_emos.estimators.plan import Combination, Plan
 from bayes_emos.estimators.record import Record
+from bayes_emos.estimators.stack_fit import StackFit
 from bayes_emos.estimators.stack_weights import crps_forms, stack_weights
 from bayes_emos.scoring.significance import date_codes
 
-if TYPE_CHECKING:
-    import xarray as xr
-
 _FOLD_DRAWS = 25
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class StackFit(CompositeFit):
-    """A weighted mixture of its parts."""
-
-    kind = "stack"
-
-    weights: list[float]
-
-    @property
-    def parameters(self) -> dict[str, float]:
-        shares = zip(self.parts, self.weights, strict=True)
-        return {f"weight[{name}]": weight for name, weight in shares} | super().parameters
-
-    def _predict(self, data: EnsembleData, draws: int | None) -> Forecast:
-        forecasts = tuple(part._predict(data, draws) for part in self.parts.values())
-        return WeightedMixture(forecasts, np.array(self.weights))
-
-    def _arviz_groups(
-        self, cases: EnsembleData, draws: int, rng: np.random.Generator
-    ) -> "dict[str, xr.Dataset]":
-        raise InputError(
-            "A stack has no one posterior. Take a component from its parts, which are "
-            f"{', '.join(self.parts)}; with several lead times, from those of one lead time."
-        )
-
-    def _gaps(self, data: EnsembleData) -> Counter[str]:
-        return reduce(or_, (part._gaps(data) for part in self.parts.values()))
-
-    def _attributes(self) -> dict[str, Any]:
-        return super()._attributes() | {"weights": self.weights}
-
-    @classmethod
-    def _read(cls, stored: StoredFit) -> Self:
-        return cls(*stored.shared_fields, stored.parts, stored.attrs["weights"])
 
 
 class Stack(Model, frozen=True, kw_only=True, tag="stack"):
@@ -170,7 +126,9 @@ class Stack(Model, frozen=True, kw_only=True, tag="stack"):
         def combine(fits: dict[Any, Fit]) -> Fit:
             forms = np.zeros((len(data), len(components), len(components)))
             for fold, rows in held_out.items():
-                forecasts = [fits[n, fold]._predict(data[rows], _FOLD_DRAWS) for n in components]
+                forecasts = [
+                    fits[n, fold].distribution_of(data[rows], _FOLD_DRAWS) for n in components
+                ]
                 forms[rows] = crps_forms(forecasts, data.obs[rows])
             too_few = "There are too few dates to hold any out, so the weights are equal."
             record = Record.of(data, settings.seed, [] if enough else [too_few])

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import bayes_emos as be
-from bayes_emos.distributions.csg import CSGForecast
-from bayes_emos.report.verdict import verdict
+from bayes_emos.distributions.csg import CSGDistribution
+from bayes_emos.scoring.verdict import verdict
 
 RNG = np.random.default_rng(0)
 DATES, LEADS, STATIONS = (
@@ -19,7 +19,7 @@ OBS = np.maximum(RNG.gamma(1.5, SCALE) - 1, 0)
 
 
 def csg(scale, shape=1.5):
-    return CSGForecast(*np.broadcast_arrays(shape, 1.5 / shape * scale, 1.0))
+    return be.Forecast(CSGDistribution(*np.broadcast_arrays(shape, 1.5 / shape * scale, 1.0)))
 
 
 RAW, CLIMATE = csg(1.6 * SCALE).sample(5, seed=0).T, np.tile(OBS[:200], (OBS.size, 1))
@@ -79,7 +79,10 @@ def test_thin_tails_and_few_cases():
 
 def test_one_impossible_dry_day_is_no_fault_of_the_upper_tail():
     shift = np.where(np.arange(OBS.size) == (OBS == 0).argmax(), 1e-12, 1.0)
-    text = said(true=csg(SCALE), other=CSGForecast(np.full(OBS.size, 1.5), 1.02 * SCALE, shift))
+    text = said(
+        true=csg(SCALE),
+        other=be.Forecast(CSGDistribution(np.full(OBS.size, 1.5), 1.02 * SCALE, shift)),
+    )
     assert "next to no chance to some outcomes that happened: other (1 dry)" in text
     assert "heavy rain" not in text
 

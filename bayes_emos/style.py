@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
-from bayes_emos.report.labels import short_names
+from bayes_emos.display import short_names
 
 # Okabe and Ito's palette, then Tol's: both are told apart under the common colour blindnesses.
 PALETTE = (

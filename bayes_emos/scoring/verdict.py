@@ -9,8 +9,8 @@ import pandas as pd
 from scipy.special import gammainc
 
 from bayes_emos.arrays import rows_by_label
+from bayes_emos.display import short_names
 from bayes_emos.errors import listed
-from bayes_emos.report.labels import short_names
 from bayes_emos.scoring.cases import TAIL_LEVELS
 from bayes_emos.scoring.verification import CLIMATOLOGY, Verification
 

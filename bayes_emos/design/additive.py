@@ -10,9 +10,13 @@ from scipy import sparse
 
 from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
-from bayes_emos.distributions.forecast import Forecast
+from bayes_emos.design.coefficients import Coefficients
+from bayes_emos.design.curvature import Curvature
+from bayes_emos.design.design import Design, Inputs
+from bayes_emos.design.expression import LINEAR, evaluate, predictor
+from bayes_emos.distributions.distribution import Distribution
 from bayes_emos.distributions.parametric import apply_kernel
-from bayes_emos.distributions.posterior import Distribution
+from bayes_emos.distributions.posterior import FromCoefficients
 from bayes_emos.errors import InputError, require_one_of
 from bayes_emos.families.family import Family
 from bayes_emos.kernels import program
@@ -20,10 +24,6 @@ from bayes_emos.kernels.chunks import CHUNK
 from bayes_emos.kernels.compiler import Kernel
 from bayes_emos.kernels.curvature import summed_curvature
 from bayes_emos.kernels.program import ADD, CENTRE, CONSTANT, DENSE, INDEXED, INTERCEPT, ModelArrays
-from bayes_emos.model.coefficients import Coefficients
-from bayes_emos.model.curvature import Curvature
-from bayes_emos.model.design import Design, Inputs
-from bayes_emos.model.expression import LINEAR, evaluate, predictor
 from bayes_emos.terms.priors import AnyPrior
 from bayes_emos.terms.term import Block, Term, TrainingSummary
 
@@ -36,9 +36,11 @@ def _parameters(arrays: ModelArrays, values: Floats) -> Floats:
     return out if values.ndim > 1 else out[:, 0]
 
 
-def _forecast(family: Family, arrays: ModelArrays, columns: Floats, values: Floats) -> Forecast:
+def _distribution(
+    family: Family, arrays: ModelArrays, columns: Floats, values: Floats
+) -> Distribution:
     own = arrays._replace(columns=np.ascontiguousarray(columns))
-    return family.forecast(_parameters(own, values))
+    return family.distribution(_parameters(own, values))
 
 
 def _blocks_in(operation: int, *operands: Any) -> tuple[Block, ...]:
@@ -154,9 +156,9 @@ class AdditiveDesign(Design):
     def gaps(self, data: EnsembleData) -> dict[str, int]:
         return {k: n for term, _ in self.blocks for k, n in term.gaps(data, self.summary).items()}
 
-    def prepare(self, data: EnsembleData) -> tuple[Distribution, Floats]:
+    def prepare(self, data: EnsembleData) -> tuple[FromCoefficients, Floats]:
         arrays = self.arrays(data)
-        return partial(_forecast, self.family, arrays.take(slice(0))), arrays.columns
+        return partial(_distribution, self.family, arrays.take(slice(0))), arrays.columns
 
     def inputs(self, data: EnsembleData) -> Inputs:
         inputs: Inputs = {}

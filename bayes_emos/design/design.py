@@ -9,12 +9,12 @@ from scipy import sparse
 from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.statistics import regrouped
-from bayes_emos.distributions.forecast import Forecast
-from bayes_emos.distributions.posterior import Distribution
+from bayes_emos.design.coefficients import Coefficients
+from bayes_emos.design.curvature import Curvature
+from bayes_emos.distributions.distribution import Distribution
+from bayes_emos.distributions.posterior import FromCoefficients
 from bayes_emos.kernels.compiler import Kernel
 from bayes_emos.kernels.program import ModelArrays
-from bayes_emos.model.coefficients import Coefficients
-from bayes_emos.model.curvature import Curvature
 from bayes_emos.terms.term import TrainingSummary
 
 type Inputs = dict[str, tuple[tuple[str, ...], np.ndarray]]
@@ -40,7 +40,7 @@ class Design(ABC):
         """The kernel that sums the score ``"crps"`` or ``"log"`` over the arrays."""
 
     @abstractmethod
-    def prepare(self, data: EnsembleData) -> tuple[Distribution, Floats]:
+    def prepare(self, data: EnsembleData) -> tuple[FromCoefficients, Floats]:
         """A function of columns and coefficients that gives the forecast, and the columns."""
 
     @abstractmethod
@@ -80,13 +80,13 @@ class Design(ABC):
         """A row of coefficients per draw from the priors."""
         return self.canonical(self.coefficients.draw_prior(count, rng))
 
-    def forecast(self, data: EnsembleData, values: Floats) -> Forecast:
+    def distribution(self, data: EnsembleData, values: Floats) -> Distribution:
         """The forecast for a vector of coefficients, or for a row of them per draw."""
         distribution, columns = self.prepare(data)
         return distribution(columns, values)
 
     def _log_likelihood(self, data: EnsembleData, draws: Floats) -> Floats:
-        return -self.forecast(data, draws)._log_score(data.obs)
+        return -self.distribution(data, draws).log_score(data.obs)
 
     def log_likelihood(self, data: EnsembleData, draws: Floats) -> Floats:
         """The log of the mass at 0 or of the density per mm, with a row per draw."""
@@ -99,4 +99,4 @@ class Design(ABC):
     def simulate(self, data: EnsembleData, draws: Floats, rng: np.random.Generator) -> Floats:
         """Observations from the likelihood, with a row per draw."""
         distribution, columns = self.prepare(data)
-        return np.vstack([distribution(columns, draw).sample(seed=rng) for draw in draws])
+        return np.vstack([distribution(columns, draw).sample(1, rng) for draw in draws])

@@ -8,14 +8,14 @@ from scipy.special import expit
 from bayes_emos.arrays import Floats, Integers
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.groups import group_labels
-from bayes_emos.distributions.bma import BMAForecast
-from bayes_emos.distributions.posterior import Distribution
+from bayes_emos.design.bma_regressions import REGRESSIONS
+from bayes_emos.design.coefficients import Coefficients
+from bayes_emos.design.design import Design, Inputs
+from bayes_emos.distributions.bma import BMADistribution
+from bayes_emos.distributions.posterior import FromCoefficients
 from bayes_emos.kernels import bma
 from bayes_emos.kernels.compiler import Kernel
 from bayes_emos.kernels.program import ModelArrays
-from bayes_emos.model.bma_regressions import REGRESSIONS
-from bayes_emos.model.coefficients import Coefficients
-from bayes_emos.model.design import Design, Inputs
 from bayes_emos.terms.priors import AnyPrior, Gamma, HalfNormal
 from bayes_emos.terms.term import TrainingSummary
 from bayes_emos.terms.variable import Variable
@@ -70,17 +70,19 @@ class BMADesign(Design):
     def loss(self, score: str) -> Kernel:
         return bma.loss
 
-    def _forecast(self, columns: Floats, values: Floats) -> BMAForecast:
+    def _distribution(self, columns: Floats, values: Floats) -> BMADistribution:
         groups, forecasts, logit, mean = self._components(columns)
         weight = values[..., groups, None] * self._shares(groups, forecasts)
         with np.errstate(invalid="ignore"):
             weight /= weight.sum(axis=-2, keepdims=True)
         c0, c1 = values[..., -2, None, None], values[..., -1, None, None]
         scale = (c0 + c1 * np.nan_to_num(forecasts)) / mean + 0 * weight
-        return BMAForecast(weight, np.broadcast_to(expit(logit), weight.shape), mean / scale, scale)
+        return BMADistribution(
+            weight, np.broadcast_to(expit(logit), weight.shape), mean / scale, scale
+        )
 
-    def prepare(self, data: EnsembleData) -> tuple[Distribution, Floats]:
-        return self._forecast, self._columns(data)
+    def prepare(self, data: EnsembleData) -> tuple[FromCoefficients, Floats]:
+        return self._distribution, self._columns(data)
 
     def inputs(self, data: EnsembleData) -> Inputs:
         groups, forecasts, logit, mean = self._components(self._columns(data))

@@ -39,7 +39,7 @@ def test_the_loss_and_the_forecast_agree_on_cases_that_name_no_station(synthetic
     data = replace(synthetic, stations=np.where(np.arange(600) % 7, synthetic.stations, ""))
     objective = be.CSG(pooling="partial").objective(data)
     values = objective.coefficients.start + np.random.default_rng(0).random(12) / 2
-    forecast = objective.design.forecast(data, objective.design.canonical(values))
+    forecast = objective.design.distribution(data, objective.design.canonical(values))
     loss = objective.loss(objective.arrays, values, np.empty(12))
     assert loss == pytest.approx(forecast.log_score(data.obs).sum(), rel=1e-12)
 

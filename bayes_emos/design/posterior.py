@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from bayes_emos.arrays import Floats
-from bayes_emos.model.design import Design
+from bayes_emos.design.design import Design
 
 
 class Posterior(NamedTuple):

@@ -1,0 +1,82 @@
+"""What the package's own code asks of any kind of fit."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from dataclasses import replace
+from typing import Any, NamedTuple, Self
+
+import msgspec
+
+from bayes_emos.arrays import Floats
+from bayes_emos.data.ensemble import DURATION, EnsembleData
+from bayes_emos.data.statistics import regrouped
+from bayes_emos.design.posterior import Posterior
+from bayes_emos.distributions.distribution import Distribution
+from bayes_emos.estimators.compatibility import require_duration
+from bayes_emos.estimators.record import Record
+from bayes_emos.readers.arguments import Data, as_data
+from bayes_emos.storage.group import Group
+
+
+class StoredFit(NamedTuple):
+    """A fit's group in a file, with its attributes decoded and any groups of parts read."""
+
+    group: Group
+    attrs: dict[str, Any]
+    model: Any
+    parts: dict[str, Any]
+
+    @property
+    def shared_fields(self) -> tuple[Any, Record, float]:
+        """The first arguments of any kind of fit."""
+        return self.model, msgspec.convert(self.attrs, Record), float(self.attrs["train_crps"])
+
+
+class Forecaster(ABC):
+    """The base of :class:`Fit`. Its methods take internal types, and are not stable for users."""
+
+    model: Any
+    record: Record
+
+    def _as_data(self, data: Data) -> EnsembleData:
+        return as_data(data, self.model.extra_columns, trained=self.record.totals)
+
+    def accepted(self, data: Data) -> EnsembleData:
+        """The cases with the fit's members, and with what the model reads of other rows."""
+        require_duration(cases := self._as_data(data), self.record)
+        return self.model.with_context(regrouped(cases, self.record.groups))
+
+    def with_periods(self, cases: EnsembleData) -> EnsembleData:
+        """Periods that are not known are taken to be like those of training."""
+        if cases.duration is not None or not (self.record.duration or self.record.durations):
+            return cases
+        return replace(
+            cases, extras=cases.extras | {DURATION: self.record.durations_at(cases.leads)}
+        )
+
+    @abstractmethod
+    def distribution_of(self, data: EnsembleData, draws: int | None = None) -> Distribution:
+        """The forecast of cases that were :meth:`accepted`, without labels or warnings."""
+
+    def gaps(self, data: EnsembleData) -> Counter[str]:
+        """What the model would read of other rows, with the number of cases that lack it."""
+        return Counter()
+
+    @abstractmethod
+    def for_workers(self, draws: int | None) -> Any:
+        """A copy to send to workers: without the training cases, and with only the draws needed."""
+
+    @classmethod
+    @abstractmethod
+    def from_stored(cls, stored: StoredFit) -> Self:
+        """The fit that was saved as this group."""
+
+    @property
+    def single_posterior(self) -> Posterior | None:
+        """The design and the draws, if the fit is one posterior and has no parts."""
+        return None
+
+    @property
+    def warm_start(self) -> Floats | None:
+        """Where the search of a fit to similar cases could begin."""
+        return None
