@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import bayes_emos as be
+from bayes_emos.engines import laplace
 
 FIRST_TEST_DATE = {"uwme": "2003-01-01", "frankfurt": "2015-01-01"}
 
@@ -91,3 +92,16 @@ def test_the_rivals_score_as_separate_implementations_do(model, expected, archiv
     assert [crps[test.leads == lead].mean() for lead in test.lead_times] == pytest.approx(
         expected, abs=1e-3
     )
+
+
+def test_the_seed_and_the_tolerance_hardly_move_a_forecast_of_csg_joint(archives, monkeypatch):
+    train, test = be.read(archives / "uwme.csv").split("2003-01-01")
+
+    def chances(seed):
+        fit = be.fit(train, "csg-joint", seed=seed, quiet=True)
+        return fit.predict(test).exceedances([0, 1, 5, 10, 25])
+
+    by_seed = [chances(seed) for seed in range(5)]
+    assert np.ptp(by_seed, axis=0).max() < 0.02
+    monkeypatch.setattr(laplace, "TOLERANCE", laplace.TOLERANCE / 10)
+    assert np.abs(chances(0) - by_seed[0]).max() < 0.01

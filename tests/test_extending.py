@@ -6,12 +6,14 @@ from typing import ClassVar
 import numpy as np
 import pymc as pm
 import pytest
+from conftest import SHORT, unconverged
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
 import bayes_emos as be
 from bayes_emos.data.statistics import ensemble_mean
 from bayes_emos.distributions.csg import CSGDistribution
+from bayes_emos.distributions.parametric import FromCdfAndDensity
 from bayes_emos.engines import ENGINES
 from bayes_emos.engines.engine import Engine, Estimate
 from bayes_emos.estimators.emos import EMOS
@@ -21,7 +23,7 @@ from bayes_emos.presets.catalogue import MODELS
 from bayes_emos.terms import TERMS
 from bayes_emos.terms.ensemble import Constant, Statistic
 from bayes_emos.terms.term import Basis, Term
-from bayes_emos.terms.variable import ANY_SIGN, Variable
+from bayes_emos.terms.variable import ANY_SIGN, GaussianPrior, Variable, penalised
 
 
 @kernel
@@ -126,3 +128,146 @@ def test_the_family_has_a_pymc_model(data):
     assert_allclose(pm.logp(model["obs"], data.obs).eval(mode="FAST_COMPILE"), logp, rtol=1e-6)
     draws = pm.draw(model["obs"], 20, random_seed=0, mode="FAST_COMPILE")
     assert (draws == 0).mean() == pytest.approx(expected.cdf(0).mean(), abs=0.02)
+
+
+def test_a_family_without_a_crps_refuses_that_method():
+    with pytest.raises(be.InputError, match=r"Unknown method 'crps'.*bayes, ml, laplace"):
+        Toy(method="crps")
+
+
+@dataclass(frozen=True)
+class ShiftedWeibull(FromCdfAndDensity):
+    scale: np.ndarray
+    shape: np.ndarray
+    shift: np.ndarray
+
+    def cdf(self, y):
+        return -np.expm1(-(((y + self.shift) / self.scale) ** self.shape))
+
+    def density(self, y):
+        power = ((y + self.shift) / self.scale) ** self.shape
+        return self.shape * power * np.exp(-power) / (y + self.shift)
+
+
+class WeibullFamily(Family):
+    predictors: ClassVar = {"mean": 0.0, "shape": 0.0, "shift": 0.0}
+
+    def link(self, x):
+        return x["mean"], x["shape"], x["shift"]
+
+    def distribution(self, parameters):
+        return ShiftedWeibull(*parameters)
+
+
+class Weibull(Toy, frozen=True, kw_only=True, tag="weibull"):
+    def family(self, scale):
+        return WeibullFamily()
+
+    def own_terms(self, groups, scale):
+        shape = Variable("k", be.priors.LogNormal(0, 0.3), 1.0)
+        return [*super().own_terms(groups, scale), Constant("shape", shape)]
+
+
+class Spline(Term, frozen=True, tag="spline"):
+    """Linear between knots in time, with a random walk as its prior."""
+
+    is_sparse: bool = False
+
+    def variable(self, summary):
+        steps = np.diff(np.eye(12), axis=0)
+        walk, labels = GaussianPrior(steps.T @ steps + 0.1 * np.eye(12)), tuple("abcdefghijkl")
+        scale = {"scale_name": "wiggle", "usual_scale": 0.1}
+        return penalised("spline", "knot", labels, prior=walk, is_sparse=self.is_sparse, **scale)
+
+    def basis(self, data, summary):
+        place = (data.dates - np.datetime64("2020-01-01")) / np.timedelta64(150, "D") * 11
+        below = place.astype(int)
+        return Basis(np.array([below + 1 - place, place - below]), np.array([below, below + 1]))
+
+
+@pytest.fixture(scope="module")
+def wavy(synthetic):
+    wave = np.exp(0.7 * np.sin(np.arange(600) / 40))
+    law = stats.weibull_min(1.3, -0.7, (0.5 + 0.8 * synthetic.forecasts.mean(axis=1)) * wave)
+    return replace(synthetic, obs=np.maximum(law.rvs(random_state=0), 0))
+
+
+@unconverged
+def test_a_cdf_a_density_and_a_spline_fit_save_and_score(wavy, tmp_path, monkeypatch):
+    monkeypatch.setitem(MODELS, "weibull", Weibull)
+    monkeypatch.setitem(TERMS, "spline", Spline)
+    found = {}
+    for method in ("laplace", "bayes"):
+        model = Weibull(method=method, terms=[Spline("mean")])
+        be.fit(wavy, model, chains=1, draws=400, tune=150, quiet=True).save(tmp_path / "fit.nc")
+        fit = found[method] = be.load(tmp_path / "fit.nc")
+        assert fit.parameters["k"] == pytest.approx(1.3, abs=0.2)
+        forecast, obs = fit.predict(wavy[300:302], draws=20), wavy.obs[300:302]
+        for case, y in zip(forecast, obs, strict=True):
+            laws = [
+                stats.weibull_min(own.shape[0], -own.shift[0], own.scale[0])
+                for own in case.distribution.by_draw()
+            ]
+            x = np.linspace(0, 60, 60_001)
+            cdf = np.mean([law.cdf(x) for law in laws], axis=0)
+            assert case.crps(y) == pytest.approx(np.trapezoid((cdf - (x >= y)) ** 2, x), abs=1e-3)
+            assert case.mean() == pytest.approx(np.trapezoid(1 - cdf, x), rel=1e-4)
+            assert case.quantile(0.95) == pytest.approx(np.interp(0.95, cdf, x), rel=1e-4)
+    approximate, exact = found.values()
+    assert exact.parameters["wiggle"] > 0.2  # twice its prior's mean
+    assert approximate.parameters["wiggle"] == pytest.approx(exact.parameters["wiggle"], rel=0.15)
+    assert approximate.parameter_sd["wiggle"] == pytest.approx(
+        exact.parameter_sd["wiggle"], rel=0.3
+    )
+    assert approximate.train_crps == pytest.approx(exact.train_crps, rel=0.005)
+
+
+@unconverged
+@pytest.mark.parametrize("method", ["laplace", "bayes"])
+def test_how_a_block_is_stored_does_not_change_its_posterior(method, wavy):
+    dense, sparse = (
+        be.fit(wavy, be.CSG(method=method, terms=[Spline("mean", is_sparse)]), **SHORT)
+        for is_sparse in (False, True)
+    )
+    for label in ("wiggle", "spline[d]", "b1"):
+        sd = dense.parameter_sd[label]
+        assert sparse.parameters[label] == pytest.approx(dense.parameters[label], abs=0.3 * sd)
+        assert sparse.parameter_sd[label] == pytest.approx(sd, rel=0.25)
+
+
+@pytest.mark.parametrize("method", ["ml", "crps"])
+def test_a_point_estimate_refuses_a_learnt_scale(method, wavy):
+    with pytest.raises(be.InputError, match=r"spline has a prior whose scale is learnt.*laplace"):
+        be.fit(wavy, be.CSG(method=method, terms=[Spline("mean")]))
+
+
+@pytest.mark.parametrize(
+    "basis",
+    [
+        lambda n: None,
+        lambda n: Basis(np.ones((13, n))),
+        lambda n: Basis(np.ones((12, n - 1))),
+        lambda n: Basis(np.ones((1, n)), np.full((1, n), 12)),
+        lambda n: Basis(np.ones((1, n)), np.full((1, n), -1)),
+    ],
+)
+def test_a_basis_that_does_not_match_its_coefficients_is_refused(basis, wavy, monkeypatch):
+    monkeypatch.setattr(Spline, "basis", lambda self, data, summary: basis(len(data)))
+    with pytest.raises(be.InputError, match="Spline does not match the 12 coefficients of spline"):
+        be.fit(wavy, be.CSG(method="laplace", terms=[Spline("mean")]), quiet=True)
+
+
+@unconverged
+@pytest.mark.parametrize("method", ["ml", "laplace", "bayes"])
+@pytest.mark.parametrize(
+    "variable",
+    [
+        Variable("trend", be.priors.Normal(0, 2), 0.0, limits=ANY_SIGN),
+        Variable("trend", be.priors.Normal(0, 2), -0.1, limits=ANY_SIGN),
+        Variable("trend", be.priors.HalfNormal(2), 0.0),
+    ],
+)
+def test_any_start_has_a_step_scale(variable, method, data, monkeypatch):
+    monkeypatch.setattr(Trend, "variable", lambda self, summary: variable)
+    fit = be.fit(data, Toy(method=method, terms=[Trend("mean")]), **SHORT)
+    assert fit.parameters["trend"] == pytest.approx(0.6, abs=0.2)

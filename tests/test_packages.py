@@ -1,6 +1,10 @@
 """What the import contracts cannot see: a package uses no underscored name of another."""
 
 import ast
+import re
+import sys
+import tomllib
+from itertools import chain
 from pathlib import Path
 
 import bayes_emos
@@ -42,3 +46,18 @@ def test_no_package_uses_the_underscored_names_of_another():
             tree = ast.parse(path.read_text("utf-8"))
             packages.setdefault(path.relative_to(ROOT).parts[0], []).append(tree)
     assert {name: found for name, own in packages.items() if (found := foreign_names(own))} == {}
+
+
+def test_each_import_is_declared():
+    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+    lines = [*project["dependencies"], *chain(*project["optional-dependencies"].values())]
+    declared = {re.match(r"[\w-]+", line)[0] for line in lines}
+    declared |= {"distributed", "llvmlite"}  # of dask[distributed], and pinned by Numba
+    imported = set()
+    for node in chain(*(ast.walk(ast.parse(p.read_text("utf-8"))) for p in ROOT.rglob("*.py"))):
+        if isinstance(node, ast.Import):
+            imported |= {alias.name.partition(".")[0] for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            imported.add(node.module.partition(".")[0])
+    others = imported - sys.stdlib_module_names - {"bayes_emos"}
+    assert {name.replace("_", "-").lower() for name in others} - declared == set()

@@ -166,7 +166,7 @@ def fit(args: Namespace) -> None:
     if args.json:
         printing.show_json(fitted.summary())
     else:
-        printing.show_fit(fitted.summary(), fitted.to_dataframe())
+        printing.show_fit(fitted.summary(), fitted.to_dataframe(), fitted.penalised_labels)
     _tell(args, *fitted.record.notes, f"Wrote {args.out}.")
     _warn(args, *fitted.warnings)
 

@@ -63,16 +63,16 @@ def show_archive(summary: dict[str, Any]) -> None:
     show("", f"Next: {summary['next']}")
 
 
-def show_fit(summary: dict[str, Any], coefficients: pd.DataFrame) -> None:
+def show_fit(summary: dict[str, Any], coefficients: pd.DataFrame, hidden: list[str]) -> None:
     """Print the coefficients, the training score and the verdict on convergence."""
     evidence = ", ".join(
         text.format(summary[key]) for key, text in _EVIDENCE.items() if key in summary
     )
-    is_hidden = coefficients.index.astype(str).str.contains(r"(?:^|/)u_\w+\[")
+    is_hidden = coefficients.index.isin(hidden)
     shown = coefficients[~is_hidden].rename_axis(None)
     table = shown.to_string(float_format="{:z.4f}".format, na_rep="fixed", max_rows=70)
     if is_hidden.any():
-        table += f"\n… and {is_hidden.sum():,} station effects, which --json lists."
+        table += f"\n… and {is_hidden.sum():,} effects of stations or the like, which --json lists."
     show(
         f"{summary['model']} on {summary['training_cases']:,} cases"
         + _period(summary["training_period"]),

@@ -1,18 +1,18 @@
 """The design of any EMOS: terms make predictors, and the family's link makes those parameters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from itertools import count
+from itertools import accumulate, batched, count, pairwise
 from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
-from bayes_emos.arrays import Floats
+from bayes_emos.arrays import Floats, Integers
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.design.coefficients import Coefficients
 from bayes_emos.design.curvature import Curvature
-from bayes_emos.design.design import Design, Inputs
+from bayes_emos.design.design import Design, Inputs, Point
 from bayes_emos.design.expression import LINEAR, evaluate, predictor
 from bayes_emos.distributions.distribution import Distribution
 from bayes_emos.distributions.parametric import apply_kernel
@@ -26,6 +26,8 @@ from bayes_emos.kernels.curvature import summed_curvature
 from bayes_emos.kernels.program import ADD, CENTRE, CONSTANT, DENSE, INDEXED, INTERCEPT, ModelArrays
 from bayes_emos.terms.priors import AnyPrior
 from bayes_emos.terms.term import Block, Term, TrainingSummary
+
+_CASES_AT_ONCE = 100_000
 
 
 def _parameters(arrays: ModelArrays, values: Floats) -> Floats:
@@ -85,8 +87,8 @@ class AdditiveDesign(Design):
             if v.centred
         ]
 
-    def without_random_effects(self) -> Self:
-        kept = [block for block in self.blocks if not block.variable.is_random_effect]
+    def without_penalised_blocks(self) -> Self:
+        kept = [block for block in self.blocks if not block.variable.is_penalised]
         names = {v.name for v in Coefficients((block.variable for block in kept), {})}
         priors = {key: p for key, p in self._priors.items() if key.partition("[")[0] in names}
         return type(self)(self.family, [block.term for block in kept], self.summary, priors)
@@ -104,7 +106,7 @@ class AdditiveDesign(Design):
 
         def add_block(target: int, block: Block) -> None:
             first = self.coefficients.slices[block.variable.name].start
-            if (basis := block.term.basis(train, self.summary)) is None:
+            if (basis := block.basis(train, self.summary)) is None:
                 instructions.append((INTERCEPT, target, first, 0, 0))
             elif basis.indices is None:
                 for i, weights in enumerate(basis.weights):
@@ -137,21 +139,26 @@ class AdditiveDesign(Design):
             len(results),
         )
 
+    def arrays_by(self, train: EnsembleData, groups: Sequence[Integers]) -> Iterator[ModelArrays]:
+        """Building has a fixed cost, so small groups are built together."""
+        for batch in batched(groups, max(1, _CASES_AT_ONCE * len(groups) // len(train))):
+            arrays, ends = self.arrays(train[np.concatenate(batch)]), accumulate(map(len, batch))
+            yield from (arrays.take(slice(*rows)) for rows in pairwise([0, *ends]))
+
     def loss(self, score: str) -> Kernel:
         return program.summed_loss(self.family.loss(score))
 
-    def curvature(
-        self, score: str, values: Floats, arrays: ModelArrays, *, exact: bool
-    ) -> Curvature:
-        kernel, shared = summed_curvature(self.family.loss(score)), self.coefficients.shared
-        border, constrained = np.zeros((values.size, shared)), self.canonical(values)
-        chunks = [
-            kernel(arrays, constrained, exact, i, border) for i in range(0, arrays.obs.size, CHUNK)
-        ]
+    def curvature(self, score: str, points: Iterable[Point], *, exact: bool) -> Curvature:
+        kernel, coefficients = summed_curvature(self.family.loss(score)), self.coefficients
+        dense, chunks = np.zeros((coefficients.size, coefficients.shared)), []
+        for arrays, values, slopes in points:
+            chunks += [
+                kernel(arrays, values, slopes, exact, start, dense)
+                for start in range(0, arrays.obs.size, CHUNK)
+            ]
         pairs, entries = (np.concatenate(own, axis=-1) for own in zip(*chunks, strict=True))
-        return Curvature(
-            border, sparse.csr_array((entries, tuple(pairs)), (values.size - shared,) * 2)
-        )
+        shape = (coefficients.size - coefficients.shared,) * 2
+        return Curvature(dense, sparse.csr_array((entries, tuple(pairs)), shape))
 
     def gaps(self, data: EnsembleData) -> dict[str, int]:
         return {k: n for term, _ in self.blocks for k, n in term.gaps(data, self.summary).items()}
@@ -162,9 +169,10 @@ class AdditiveDesign(Design):
 
     def inputs(self, data: EnsembleData) -> Inputs:
         inputs: Inputs = {}
-        for term, variable in self.blocks:
-            name, dim = variable.name, self.coefficients.variables[variable.name].dim
-            if (basis := term.basis(data, self.summary)) is None:
+        for block in self.blocks:
+            name = block.variable.name
+            dim = self.coefficients.variables[name].dim
+            if (basis := block.basis(data, self.summary)) is None:
                 continue
             if basis.indices is not None:
                 inputs[f"{name}_basis"] = ("case", f"{name}_entry"), basis.weights.T
@@ -178,10 +186,9 @@ class AdditiveDesign(Design):
     def canonical(self, values: Floats) -> Floats:
         """Apply the constraints, as the loss does."""
         constrained = np.array(values, order="C")
-        if self._constraints:
-            constraints = np.array(self._constraints, dtype=np.int64)
-            for row in constrained.reshape(-1, self.coefficients.size):
-                program.centre(constraints, row)
+        for _, _, first, centred, size in self._constraints:
+            own = constrained[..., first : first + size]
+            own -= own[..., :centred].mean(axis=-1, keepdims=True)
         return constrained
 
     def _log_likelihood(self, data: EnsembleData, draws: Floats) -> Floats:

@@ -9,18 +9,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bayes_emos.arrays import Floats, Mask
+from bayes_emos.arrays import Floats, Integers, Mask
 from bayes_emos.errors import InputError
 from bayes_emos.kernels.posterior import NO_PARENT, PriorArrays
 from bayes_emos.terms.priors import AnyPrior, Normal
 from bayes_emos.terms.variable import GaussianPrior, Variable
-
-
-def priors_by_coefficient(variable: Variable) -> tuple[AnyPrior, ...]:
-    """Each coefficient's own prior; none under a joint prior."""
-    if isinstance(prior := variable.prior, GaussianPrior):
-        return ()
-    return prior if isinstance(prior, tuple) else (prior,) * variable.size
 
 
 def _with_priors(variable: Variable, given: Mapping[str, AnyPrior]) -> Variable:
@@ -28,7 +21,7 @@ def _with_priors(variable: Variable, given: Mapping[str, AnyPrior]) -> Variable:
     chosen = [given.get(label, given.get(variable.name)) for label in variable.full_labels]
     if not any(chosen):
         return variable
-    defaults = priors_by_coefficient(variable)
+    defaults = variable.priors
     if not (defaults or all(chosen)):
         raise InputError(f"{variable.name} has a joint prior. Replace it for {variable.name!r}.")
     for label, prior in zip(variable.full_labels, chosen, strict=True):
@@ -48,7 +41,7 @@ def _with_distinct_dims(variables: list[Variable]) -> Iterator[Variable]:
 
 
 class Coefficients:
-    """The variables with their parents, in the order of the vector: random effects come last.
+    """The variables with their parents, in the order of the vector: sparse ones come last.
 
     Parameters
     ----------
@@ -62,7 +55,7 @@ class Coefficients:
         own = list(variables)
         every = sorted(
             dict.fromkeys([*own, *(v.parent for v in own if v.parent)]),
-            key=lambda v: v.is_random_effect,
+            key=lambda v: v.is_sparse,
         )
         names = [v.name for v in every]
         if repeated := [name for name in names if names.count(name) > 1]:
@@ -77,7 +70,7 @@ class Coefficients:
         ends = list(accumulate(v.size for v in every))
         self.slices = {v.name: slice(end - v.size, end) for v, end in zip(every, ends, strict=True)}
         self.size = ends[-1]
-        self.shared = sum(v.size for v in every if not v.is_random_effect)
+        self.shared = sum(v.size for v in every if not v.is_sparse)
 
     def __iter__(self) -> Iterator[Variable]:
         return iter(self.variables.values())
@@ -96,13 +89,14 @@ class Coefficients:
 
     @cached_property
     def start(self) -> Floats:
-        """Where searches begin."""
-        return self._vector(v.start for v in self)
+        """Where searches begin. A start at an end of its range is moved a little inside."""
+        start, (low, high) = self._vector(v.start for v in self), self.limits.T
+        return start + 0.1 * self.step_scale * (1.0 * (start == low) - (start == high))
 
     @cached_property
     def step_scale(self) -> Floats:
         """The size of a typical step for the optimiser."""
-        return self._vector(v.step_scale or v.start for v in self)
+        return self._vector(v.steps for v in self)
 
     @cached_property
     def limits(self) -> Floats:
@@ -115,9 +109,14 @@ class Coefficients:
         return self._vector(((v.limits[0] + v.margin, v.limits[1] - v.margin) for v in self), 2)
 
     @cached_property
-    def is_random_effect(self) -> Mask:
-        """Which coefficients belong to random effects."""
-        return self._vector(v.is_random_effect for v in self) > 0
+    def is_penalised(self) -> Mask:
+        """The coefficients of penalised blocks."""
+        return self._vector(v.is_penalised for v in self) > 0
+
+    @cached_property
+    def scales(self) -> Integers:
+        """The positions of those blocks' prior scales."""
+        return np.unique(self.prior_arrays.parents[self.is_penalised])
 
     @cached_property
     def prior_arrays(self) -> PriorArrays:
@@ -126,9 +125,7 @@ class Coefficients:
         parents = self._vector(
             positions[self.slices[v.parent.name]] if v.parent else NO_PARENT for v in self
         )
-        factors = self._vector(
-            ([p.factors() for p in priors_by_coefficient(v)] or 0 for v in self), 4
-        )
+        factors = self._vector(([p.factors() for p in v.priors] or 0 for v in self), 4)
         pairs, precision = [np.empty((2, 0), np.int64)], [np.empty(0)]
         for variable in self:
             if isinstance(variable.prior, GaussianPrior):
@@ -139,11 +136,11 @@ class Coefficients:
         return PriorArrays(parents.astype(np.int64), factors, *joined)
 
     @cached_property
-    def normal_precision(self) -> Any:
-        """The sparse precision of the ratios, for those of them that have normal priors."""
+    def penalty(self) -> Any:
+        """The sparse prior precision of the coefficients of any sign, with each scale at 1."""
         prior = self.prior_arrays
         joint = sparse.csr_array((prior.precision, tuple(prior.pairs)), (self.size, self.size))
-        return joint + sparse.diags_array(-2 * prior.factors[:, 3])
+        return joint + sparse.diags_array(-2 * prior.factors[:, 3] * np.isinf(self.limits[:, 0]))
 
     def log_prior(self, values: Floats) -> dict[str, Floats]:
         """By variable, the log prior of each coefficient or of a joint prior's whole vector.
@@ -159,7 +156,7 @@ class Coefficients:
                 covariance = np.linalg.inv(variable.prior.precision.toarray())
                 density = multivariate_normal(cov=covariance).logpdf(own).reshape(own.shape[:-1])
             else:
-                priors = enumerate(priors_by_coefficient(variable))
+                priors = enumerate(variable.priors)
                 each = [prior.log_density(own[..., i], variable.limits) for i, prior in priors]
                 density = np.stack(each, axis=-1) if variable.dim else each[0]
             densities[variable.name] = density
@@ -173,7 +170,7 @@ class Coefficients:
             if isinstance(variable.prior, GaussianPrior):
                 root = np.linalg.cholesky(variable.prior.precision.toarray())
                 own[:] = np.linalg.solve(root.T, rng.normal(size=own.shape).T).T
-            for i, prior in enumerate(priors_by_coefficient(variable)):
+            for i, prior in enumerate(variable.priors):
                 own[:, i] = prior.draw(count, variable.limits, rng)
         parents = self.prior_arrays.parents
         return ratios * np.where(parents == NO_PARENT, 1.0, ratios[:, parents])

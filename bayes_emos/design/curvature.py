@@ -1,10 +1,9 @@
-"""Symmetric matrices over the coefficients, which are sparse among the random effects."""
+"""Symmetric matrices over the coefficients, which are sparse among the stations' effects."""
 
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 
 from bayes_emos.arrays import Floats
 
@@ -15,34 +14,35 @@ class Curvature:
 
     Attributes
     ----------
-    border
+    dense
         Its columns for the shared coefficients, which come first.
-    effects
-        The sparse square among the random effects.
+    sparse
+        The square among the others.
     """
 
-    border: Floats
-    effects: Any
+    dense: Floats
+    sparse: Any
+
+    @property
+    def is_finite(self) -> bool:
+        """Whether all entries are."""
+        return bool(np.isfinite(self.dense.sum() + self.sparse.sum()))
 
     def __add__(self, other: Self) -> "Curvature":
-        return Curvature(self.border + other.border, self.effects + other.effects)
+        return Curvature(self.dense + other.dense, self.sparse + other.sparse)
 
     def __iadd__(self, other: Self) -> "Curvature":
-        """Reuses this one's border, since a large new array costs more than the sum."""
-        np.add(self.border, other.border, out=self.border)
-        return Curvature(self.border, self.effects + other.effects)
+        """Reuses this one's dense part, since a large new array costs more than the sum."""
+        np.add(self.dense, other.dense, out=self.dense)
+        return Curvature(self.dense, self.sparse + other.sparse)
+
+    def __sub__(self, other: Self) -> "Curvature":
+        return Curvature(self.dense - other.dense, self.sparse - other.sparse)
 
     def __mul__(self, factor: float) -> "Curvature":
-        return Curvature(self.border * factor, self.effects * factor)
+        return Curvature(self.dense * factor, self.sparse * factor)
 
     def __matmul__(self, columns: Floats) -> Floats:
-        shared = self.border.shape[1]
-        below = self.border[shared:] @ columns[:shared] + self.effects @ columns[shared:]
-        return np.concatenate([self.border.T @ columns, below])
-
-    def scaled(self, factors: Floats) -> "Curvature":
-        """With each row and each column multiplied by its factor."""
-        shared = self.border.shape[1]
-        diagonal = sparse.diags_array(factors[shared:])
-        border = self.border * factors[:, None] * factors[:shared]
-        return Curvature(border, diagonal @ self.effects @ diagonal)
+        shared = self.dense.shape[1]
+        below = self.dense[shared:] @ columns[:shared] + self.sparse @ columns[shared:]
+        return np.concatenate([self.dense.T @ columns, below])

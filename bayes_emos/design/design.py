@@ -1,12 +1,13 @@
 """A model set up for one training set. Every engine works from this alone."""
 
 from abc import ABC, abstractmethod
-from typing import Self
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
-from bayes_emos.arrays import Floats
+from bayes_emos.arrays import Floats, Integers
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.statistics import regrouped
 from bayes_emos.design.coefficients import Coefficients
@@ -22,6 +23,14 @@ type Inputs = dict[str, tuple[tuple[str, ...], np.ndarray]]
 _VALUES_AT_ONCE = 500_000
 
 
+class Point(NamedTuple):
+    """Some cases, coefficients that meet their constraints, and their slopes in the coordinates."""
+
+    arrays: ModelArrays
+    values: Floats
+    slopes: Floats
+
+
 class Design(ABC):
     """The coefficients, and the way from them and some cases to a loss or a forecast.
 
@@ -34,6 +43,10 @@ class Design(ABC):
     @abstractmethod
     def arrays(self, train: EnsembleData) -> ModelArrays:
         """The training set as the loss takes it."""
+
+    def arrays_by(self, train: EnsembleData, groups: Sequence[Integers]) -> Iterator[ModelArrays]:
+        """The same for each of some groups of its cases."""
+        return (self.arrays(train[rows]) for rows in groups)
 
     @abstractmethod
     def loss(self, score: str) -> Kernel:
@@ -51,24 +64,26 @@ class Design(ABC):
     def canonical(self, values: Floats) -> Floats:
         """The one to report among coefficients that give the same forecast."""
 
-    def curvature(
-        self, score: str, values: Floats, arrays: ModelArrays, *, exact: bool
-    ) -> Curvature:
-        """The loss's Hessian; unless ``exact``, perhaps a cheaper stand-in that is positive."""
-        up, down = np.empty((2, values.size, values.size))
-        steps = 1e-5 * np.minimum(
-            self.coefficients.step_scale, values - self.coefficients.limits[:, 0]
-        )
-        for i, step in enumerate(np.diag(steps)):
-            self.loss(score)(arrays, values + step, up[i])
-            self.loss(score)(arrays, values - step, down[i])
-        return Curvature((up - down) / (2 * steps[:, None]), sparse.csr_array((0, 0)))
+    def curvature(self, score: str, points: Iterable[Point], *, exact: bool) -> Curvature:
+        """The sum of the loss's Hessians at the points.
+
+        Unless ``exact``, a cheaper stand-in that is positive may take their place.
+        """
+        coefficients, loss = self.coefficients, self.loss(score)
+        total, up, down = np.zeros((3, coefficients.size, coefficients.size))
+        for arrays, values, slopes in points:
+            steps = 1e-5 * np.minimum(coefficients.step_scale, values - coefficients.limits[:, 0])
+            for i, step in enumerate(np.diag(steps)):
+                loss(arrays, values + step, up[i])
+                loss(arrays, values - step, down[i])
+            total += (up - down) / (2 * steps[:, None]) * np.outer(slopes, slopes)
+        return Curvature(total, sparse.csr_array((0, 0)))
 
     def gaps(self, data: EnsembleData) -> dict[str, int]:
         """What the model would read of other rows, each with the number of cases that lack it."""
         return {}
 
-    def without_random_effects(self) -> Self:
+    def without_penalised_blocks(self) -> Self:
         """The part of the model that has a point estimate."""
         return self
 

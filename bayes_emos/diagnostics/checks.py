@@ -104,6 +104,6 @@ def prior_sensitivity(fit: Fit, train: EnsembleData) -> pd.DataFrame:
     posterior, _ = likelihood_posterior(as_fit(fit), train)
     coefficients, tree = posterior.design.coefficients, with_log_likelihood(fit, train)
     tree["log_prior"] = log_prior_group(coefficients, posterior.values)
-    shared = [variable.name for variable in coefficients if not variable.is_random_effect]
+    shared = [variable.name for variable in coefficients if not variable.is_penalised]
     with warnings.catch_warnings(action="ignore", category=FutureWarning):  # ArviZ's, of xarray
         return arviz_stats.psense_summary(tree, var_names=shared)

@@ -6,7 +6,7 @@ covariance ``J`` of its gradient over blocks of dates, the estimate really varie
 stretch them instead would also stretch the long tails of a skewed posterior.
 """
 
-from dataclasses import replace
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,9 @@ import pandas as pd
 from bayes_emos.arrays import Floats, Integers, rows_by_label
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.design.objective import Objective
+from bayes_emos.engines.descent import near_mode
 from bayes_emos.engines.gaussian import Gaussian
-from bayes_emos.engines.sums import loss_and_gradient, summing
-from bayes_emos.engines.unconstrained import UnconstrainedPosterior
+from bayes_emos.engines.unconstrained import UnconstrainedPosterior, unconstrained_posterior
 from bayes_emos.execution.runner import Runner
 
 _MOST_BLOCKS = 150
@@ -74,35 +74,37 @@ def _covariance_of_sum(scores: Floats) -> Floats:
     return centred.T @ centred * (count / (count - 1)) ** 2 * freedom / (freedom - 2)
 
 
-def sandwich_excess(posterior: UnconstrainedPosterior, x: Floats, gaussian: Gaussian) -> Floats:
+def sandwich_widening(posterior: UnconstrainedPosterior, x: Floats, gaussian: Gaussian) -> Floats:
     """A root of what the sandwich adds to a covariance at ``x``, with a row per coefficient.
 
-    It is found for the shared coefficients, and random effects follow by their regression on those.
+    It is found for the shared coefficients, and sparse ones follow by their regression on those.
     """
     objective = posterior.objective
     if not _is_dated(objective) or len(blocks := date_blocks(objective.data)) < 2:
         return np.empty((x.size, 0))
     shared, covariance = gaussian.shared, gaussian.shared_covariance()
+    covariance[objective.coefficients.scales] = 0.0  # the loss does not depend on them
     variances, axes = np.linalg.eigh(covariance[:shared])
     kept = variances > 1e-12 * variances.max()  # constraints leave none in some directions
     whitening = axes[:, kept] / np.sqrt(variances[kept])
     directions = covariance @ whitening  # along these the posterior's precision is the identity
 
-    values, slopes = posterior.values(x), posterior.learning_rate * posterior.jacobian(x)
-    parts = (replace(objective, data=objective.data[rows]) for rows in blocks)
-    scores = np.array(
-        [(loss_and_gradient(values, part)[1:] * slopes) @ directions for part in parts]
-    )
+    values, slopes = posterior.values(x), posterior.learning_rate * posterior.slopes(x)
+    gradient, scores = np.empty(x.size), np.empty((len(blocks), kept.sum()))
+    for score, arrays in zip(
+        scores, objective.design.arrays_by(objective.data, blocks), strict=True
+    ):
+        objective.loss(arrays, values, gradient)
+        score[:] = (gradient * slopes) @ directions
     observed = _covariance_of_sum(scores)
-    prior = posterior.prior_curvature(x, exact=True)
-    assumed = np.eye(kept.sum()) - directions.T @ (prior @ directions)
+    assumed = np.eye(kept.sum()) - directions.T @ posterior.prior_curvature_times(x, directions)
     # With few blocks for the coefficients, J is drawn towards the multiple of H of the same size.
     freedom = max(np.trace(assumed), 1e-3)
     weight = freedom / (freedom + len(blocks))
     shrunk = (1 - weight) * observed + weight * assumed * np.trace(observed) / freedom
-    excess, axes = np.linalg.eigh((shrunk - assumed + (shrunk - assumed).T) / 2)
+    added, axes = np.linalg.eigh((shrunk - assumed + (shrunk - assumed).T) / 2)
     # Shared weather never adds information, so no direction is made narrower.
-    return directions @ (axes * np.sqrt(np.maximum(excess, 0))) @ axes.T
+    return directions @ (axes * np.sqrt(np.maximum(added, 0))) @ axes.T
 
 
 def with_dependence(objective: Objective, draws: Floats, seed: int, runner: Runner) -> Floats:
@@ -111,13 +113,15 @@ def with_dependence(objective: Objective, draws: Floats, seed: int, runner: Runn
         return draws
     rows = draws.reshape(-1, draws.shape[-1])
     spread = np.maximum(rows.std(axis=0), 1e-9 * objective.coefficients.step_scale)
-    with summing(objective, runner) as summed:
-        posterior = UnconstrainedPosterior(objective, summed, spread, learning_rate_of(objective))
+    with unconstrained_posterior(objective, runner, learning_rate_of(objective)) as posterior:
+        posterior = posterior.with_softplus_units(spread)
         positions = posterior.position(rows)
         # The mean lies beside a curved ridge, where the curvature can be near 0. The mode is on it.
-        mean = positions.mean(axis=0)
-        mode = posterior.approximation(mean, exact=False).descend(posterior, mean, 30, 0.02)[0]
-        excess = sandwich_excess(posterior, mode, posterior.approximation(mode, exact=True))
-    noise = np.random.default_rng(seed).normal(size=(len(rows), excess.shape[1]))
-    moved = posterior.values(positions + noise @ excess.T)
+        mode, gaussian = near_mode(posterior, positions.mean(axis=0))
+        with suppress(FloatingPointError):
+            exact = posterior.gaussian(mode.x, posterior.curvature(mode.x[None], mode.bend))
+            gaussian = exact if exact.is_definite else gaussian
+        widening = sandwich_widening(posterior, mode.x, gaussian)
+    noise = np.random.default_rng(seed).normal(size=(len(rows), widening.shape[1]))
+    moved = posterior.values(positions + noise @ widening.T)
     return objective.design.canonical(moved).reshape(draws.shape)

@@ -40,7 +40,7 @@ def _transform_at(coefficients: Coefficients, values: Floats, scale: Floats) -> 
         scale,
         unconstrained(coefficients.limits, values, scale),
         steps,
-        np.diag(steps[~coefficients.is_random_effect]),
+        np.diag(steps[: coefficients.shared]),
         coefficients.limits,
         np.zeros(scale.size),
     )
@@ -71,11 +71,12 @@ def _whitened_at_mode(density: Kernel, posterior: PosteriorArrays, held: Mask) -
     curvature, axes = np.linalg.eigh(hessian)
     root = axes / np.sqrt(np.maximum(np.abs(curvature), _LEAST_CURVATURE)) @ axes.T
 
-    # Random effects are nearly independent given the rest, so one push shows all their
+    # Sparse coefficients are nearly independent given the rest, so one push shows all their
     # curvatures. Its signs alternate because a common shift of centred effects changes nothing.
     steps, signs = transform.step_scale.copy(), (-1.0) ** np.arange(size)
-    for parent in np.flatnonzero(held):
-        own = posterior.prior.parents == parent
+    parents = posterior.prior.parents
+    for parent in np.unique(parents[shared:]):
+        own = (parents == parent) & (np.arange(size) >= shared)
         steps[own] /= np.sqrt(
             np.maximum((signs * curvature_along(signs * own))[own], _LEAST_CURVATURE)
         )
@@ -94,17 +95,29 @@ def _mode_and_spread(posterior: PosteriorArrays) -> tuple[Floats, Floats]:
     return mode, jacobian * np.r_[shared, transform.step_scale[shared.size :]]
 
 
+def _prior_shares(posterior: PosteriorArrays, coefficients: Coefficients) -> Floats:
+    """``diag(K Σ)``: each coefficient's posterior variance, in the metric of its penalty."""
+    transform, penalty = posterior.transform, coefficients.penalty
+    shared, shares = (
+        len(transform.whitening),
+        penalty.diagonal() * _mode_and_spread(posterior)[1] ** 2,
+    )
+    root = transform.scale[:shared, None] * transform.whitening
+    shares[:shared] = np.sum(root * (penalty[:shared, :shared] @ root), axis=1)
+    return shares
+
+
 def whitened_posterior(objective: Objective, learning_rate: float = 1.0) -> PosteriorArrays:
     """Fit a normal approximation twice; the first finds each coefficient's spread.
 
     A softplus scale of that spread keeps the bulk of the posterior linear, and curves only what
-    touches 0. The widths of random effects have no useful mode, so they are held, and set by a
+    touches 0. The prior scale of a penalised block has no useful mode, so it is held, and set by a
     step of EM.
     """
     coefficients, density = objective.coefficients, partial(density_by_callback, objective.loss)
     prior = coefficients.prior_arrays
-    effects = coefficients.is_random_effect & (prior.parents >= 0)
-    held = np.isin(np.arange(coefficients.size), prior.parents[effects])
+    held = np.isin(np.arange(coefficients.size), coefficients.scales)
+    blocks = {i: coefficients.is_penalised & (prior.parents == i) for i in coefficients.scales}
 
     def approximation(values: Floats, scale: Floats) -> PosteriorArrays:
         transform = _transform_at(coefficients, values, scale)
@@ -112,15 +125,22 @@ def whitened_posterior(objective: Objective, learning_rate: float = 1.0) -> Post
         return _whitened_at_mode(density, start, held)
 
     wide = coefficients.step_scale * np.where(coefficients.limits[:, 0] < 0, 1, 10)
-    mode, spread = _mode_and_spread(approximation(coefficients.start, wide))
-    for parent in np.flatnonzero(held):
-        mode[parent] = np.sqrt(np.mean((mode**2 + spread**2)[prior.parents == parent]))
-    scale = np.where(held, 10 * mode, spread)
-    posterior = approximation(mode, scale)
+    mode, spread = _mode_and_spread(first := approximation(coefficients.start, wide))
+    squares = mode * (coefficients.penalty @ mode) + _prior_shares(first, coefficients)
+    for i, own in blocks.items():
+        mode[i] = np.sqrt(squares[own].mean())
+    posterior = approximation(mode, np.where(held, 10 * mode, spread))
+    scale = posterior.transform.scale.copy()
 
-    # An effect is non-centred to the degree that its prior outweighs its own cases.
-    mode, spread = _mode_and_spread(posterior)
-    width = np.where(effects, mode[prior.parents], 1.0)
-    weights = np.where(effects, np.minimum((spread / width) ** 2, 1.0), 0.0)
-    transform = posterior.transform._replace(non_centring=weights, scale=scale / width**weights)
-    return posterior._replace(transform=transform)
+    # A coefficient is non-centred to the degree that its prior outweighs its cases. Those that
+    # are whitened together share one degree, or their correlations would change with the scale.
+    shares, weights = _prior_shares(posterior, coefficients), np.zeros(coefficients.size)
+    for i, own in blocks.items():
+        is_whitened = own.argmax() < coefficients.shared
+        weights[own] = np.clip(
+            (shares[own].mean() if is_whitened else shares[own]) / mode[i] ** 2, 0, 1
+        )
+        scale[own] /= mode[i] ** weights[own]
+    return posterior._replace(
+        transform=posterior.transform._replace(non_centring=weights, scale=scale)
+    )

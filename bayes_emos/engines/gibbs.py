@@ -30,10 +30,10 @@ def _spread(objective: Objective, values: Floats) -> float:
 def _learning_rate(objective: Objective, settings: Settings, runner: Runner) -> tuple[float, float]:
     """The rate, and the ratio of the posterior's spread to the bootstrap's in the last pilot run.
 
-    Random effects have no point estimate, so both sides do without them.
+    Penalised blocks have no point estimate, so both sides do without them.
     """
     data = objective.data
-    pilot = replace(objective, design=objective.design.without_random_effects())
+    pilot = replace(objective, design=objective.design.without_penalised_blocks())
     best = minimise(pilot, Runner()).values
     estimates = [
         minimise(replace(pilot, data=resample, warm_start=best), Runner()).values

@@ -1,166 +1,255 @@
-"""A Gaussian approximation to the posterior, at a cost linear in the cases and the stations."""
+"""The normal distribution nearest to the posterior, at a cost linear in the cases and stations.
 
-from collections.abc import Callable
-from dataclasses import dataclass
+**The objective.** Let ``L(x, τ)`` be minus the log posterior, in unconstrained coordinates ``x``
+and with the prior scales τ of any penalised blocks. The mean ``m``, the precision ``P`` and τ
+minimise the variational free energy
+
+    F = E[L(x, τ)] + ½ log det P,        x ~ N(m, P⁻¹)
+
+For a quadratic ``L`` that is Laplace's approximation. Otherwise it keeps the draws on the
+posterior's curved ridges, which draws about the mode would leave. At the minimum (Opper and
+Archambeau 2009),
+
+    E[∇L] = 0,        P = E[∇²L],        ∂F/∂τ = 0
+
+**The iteration** starts near the mode, and takes the expectations by :mod:`.cubature`.
+
+1. ``m`` takes Newton steps towards ``E[∇L] = 0``.
+2. ``log τ`` takes a Newton step (:mod:`.prior_scales`), and ``m`` follows it.
+3. ``P`` moves towards ``E[∇²L]``.
+4. The last few of these updates are mixed (:mod:`.anderson`). If that raises ``F``, the plain
+   update is halved until it does not.
+
+**The test of convergence.** An iteration changes no mean, no standard deviation and no ``log τ``
+by more than ``TOLERANCE`` times that quantity's posterior standard deviation.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from bayes_emos import console
 from bayes_emos.arrays import Floats
+from bayes_emos.design.curvature import Curvature
 from bayes_emos.design.objective import Objective
-from bayes_emos.engines.dependence import learning_rate_of, sandwich_excess
+from bayes_emos.engines.anderson import Anderson
+from bayes_emos.engines.cubature import probes_for, rule_for, standard_points
+from bayes_emos.engines.dependence import learning_rate_of, sandwich_widening
+from bayes_emos.engines.descent import MOST_ITERATIONS, descend, near_mode
 from bayes_emos.engines.engine import Engine, Estimate, Settings
 from bayes_emos.engines.gaussian import Gaussian
-from bayes_emos.engines.sums import summing
-from bayes_emos.engines.unconstrained import UnconstrainedPosterior
-from bayes_emos.engines.variational import MANY_CASES, best_mean, refined, standard_draws
-from bayes_emos.engines.widths import width_steps
+from bayes_emos.engines.prior_scales import scale_step, scale_terms
+from bayes_emos.engines.unconstrained import UnconstrainedPosterior, unconstrained_posterior
+from bayes_emos.errors import InputError
 from bayes_emos.execution.runner import Runner
 
-MOST_ROUNDS = 30
-_USUAL_ROUNDS = 12  # for the progress bar
-_STEPS_A_ROUND = 15
-_NEAR = 3.0  # the fall of the log posterior in a round, below which the exact curvature is safe
-_SETTLED = 0.05  # that fall, at the mode
-_SETTLED_WIDTH = 0.05  # the change in the logarithm of a width
-_VALUES_FOR_WIDTHS = 200_000  # draws times coefficients
-_MOST_VALUES = 2e7  # draws times coefficients
-_LEAST_DRAWS = 50  # of a chain
-_MOST_ERROR = 0.5
-_ROUNDS_A_CURVATURE = 4
-_HURRY, _MOST_GAIN = 1.6, 4.0
+TOLERANCE = 0.05
+
+_HELD_SCALE = 0.15  # of a prior scale's start, in the search for the mode
+_MOST_NEWTON_STEPS = 5  # of step 1
+_RELAXATION = 2 / 3  # of step 3, which overshoots: a larger precision lowers E[∇²L]
+_SHARES = 0.5 ** np.arange(1, 9)  # of a step, which are tried in turn
+_LINEAR_WITHIN = 2.0  # standard deviations; updates from further away are not mixed
+_MOST_ERROR = 0.5  # of the approximation, without a warning
+_MOST_VALUES, _LEAST_DRAWS = 2e7, 50  # draws times coefficients; draws of a chain
 
 
-@dataclass
-class _Search:
-    """Where the approximation stands, and how it got there."""
+class _Iterate(NamedTuple):
+    """``mean`` also holds ``log τ``. The precision is the ``curvature`` plus the penalty."""
 
-    posterior: UnconstrainedPosterior
-    x: Floats
-    show: Callable[[int], None]
-    rounds: int = 0
-    iterations: int = 0
-    has_settled: bool = True
-
-    def _count(self, steps: int) -> None:
-        self.rounds, self.iterations = self.rounds + 1, self.iterations + steps
-        self.show(min(self.rounds, _USUAL_ROUNDS))
-
-    def to_mode(self) -> Gaussian:
-        """Find the mode for the widths at their start, and the normal distribution there."""
-        exact = is_rescaled = False
-        for _ in range(MOST_ROUNDS):
-            gaussian = self.posterior.approximation(self.x, exact=exact)
-            self.x, fall, steps = gaussian.descend(self.posterior, self.x, _STEPS_A_ROUND, 0.02)
-            self._count(steps)
-            if is_rescaled and fall < _SETTLED:
-                return gaussian
-            if exact and not is_rescaled:
-                self.posterior, self.x = _with_scales_from(self.posterior, self.x, gaussian)
-                is_rescaled = True
-            exact = exact or fall < _NEAR
-        self.has_settled = False
-        return gaussian
-
-    def learn_widths(self, gaussian: Gaussian, rng: np.random.Generator) -> tuple[Gaussian, Floats]:
-        """Update the mean and the widths in turn. Also give the spread of their coordinates.
-
-        With the mode in place of the mean they can run away together: the mode favours
-        coefficients under which a small random effect does much, which shrinks its width again.
-        """
-        # Random signs estimate a trace with less noise than normal numbers. One set serves all
-        # rounds, so that what noise there is does not keep the widths moving.
-        size = self.x.size
-        signs = np.sign(rng.normal(size=(size, int(np.clip(_VALUES_FOR_WIDTHS // size, 16, 200)))))
-        standard = standard_draws(self.posterior, rng, most_pairs=16)
-        posterior, is_width = self.posterior, self.posterior.is_width
-        gain, last = np.ones(is_width.sum()), np.zeros(is_width.sum())
-        # ``excess`` makes up for a rough curvature. So with many cases the cheap one will do, and
-        # each serves for some rounds.
-        is_large = len(posterior.objective.data) > MANY_CASES
-        kept_for = _ROUNDS_A_CURVATURE if is_large else 1
-        for done in range(MOST_ROUNDS):
-            self.x, excess = best_mean(posterior, self.x, gaussian, standard, steps=2)
-            steps, spreads = width_steps(posterior, self.x, gaussian.root(signs), excess)
-            # A width that keeps its direction is hurried on, and one that has overshot is held.
-            gain[steps * last > 0] *= _HURRY if is_large else 1
-            gain = np.where(
-                steps * last < 0, np.minimum(gain, 1.0) / 2, np.minimum(gain, _MOST_GAIN)
-            )
-            last, values = np.clip(gain * steps, -1, 1), posterior.values(self.x)
-            values[is_width] *= np.exp(last)
-            pull = posterior.prior_gradient(self.x)
-            self.x[is_width] = posterior.position(values)[is_width]
-            has_settled = np.abs(last / np.maximum(gain, 1)).max() < _SETTLED_WIDTH
-            if done % kept_for == 0:
-                curvature = posterior.loss_curvature(self.x, exact=not is_large)
-            gaussian = posterior.approximation(self.x, exact=not is_large, loss=curvature)
-            if is_large:  # the mean's answer to such long steps needs no pass over the cases
-                change = posterior.prior_gradient(self.x) - pull
-                self.x -= gaussian.root(gaussian.root_transposed(change))
-            self._count(2)
-            if has_settled:
-                break
-        else:
-            self.has_settled = False
-        return gaussian, spreads * (values / posterior.jacobian(self.x))[is_width]
+    mean: Floats
+    curvature: Curvature
 
 
-def _with_scales_from(
-    posterior: UnconstrainedPosterior, x: Floats, gaussian: Gaussian
-) -> tuple[UnconstrainedPosterior, Floats]:
-    """Give each softplus the scale of its coefficient's spread.
+class _Update(NamedTuple):
+    """What steps 1 to 3 add to the mean and to the curvature.
 
-    The bulk of the posterior is then linear in the coordinates, and so are its ridges. In
-    logarithms they would be curved, and normal draws would leave them.
+    ``residual`` has a row with the change of each mean, and one with that of each ``sd``.
     """
-    shared, limits = gaussian.shared, posterior.objective.coefficients.limits
-    spread = np.sqrt(np.diag(gaussian.shared_covariance())) * posterior.jacobian(x)[:shared]
-    is_softplus = (np.isfinite(limits[:, 0]) & ~posterior.is_width)[:shared]
-    scale = posterior.scale.copy()
-    scale[:shared][is_softplus] = spread[is_softplus]
-    rescaled = posterior.rescaled(scale)
-    return rescaled, rescaled.position(posterior.values(x))
+
+    mean: Floats
+    curvature: Curvature
+    residual: Floats
+    sd: Floats
+    scale_covariance: Floats
+
+
+class _Approximation:
+    """An iterate with its normal distribution, and its free energy ``F``."""
+
+    def __init__(self, posterior: UnconstrainedPosterior, at: _Iterate, points: Floats) -> None:
+        self.posterior, self.at = posterior, at
+        self.gaussian = posterior.gaussian(*at)
+        self._offsets = offsets = self.gaussian.root(points).T
+        self._expected = partial(posterior.expected, offsets=np.vstack([offsets, -offsets]))
+        self._evaluation = self._expected(at.mean)
+        penalty = np.vdot(offsets.T, posterior.penalty(at.mean) @ offsets.T) / len(offsets)
+        others = (penalty + self.gaussian.log_determinant) / 2 + scale_terms(
+            posterior.coefficients, at.mean
+        )
+        is_valid = self.gaussian.is_definite and self._evaluation.is_finite
+        self.free_energy = self._evaluation.value + others if is_valid else np.inf
+
+    def update(self, probes: Floats) -> _Update:
+        """Steps 1 to 3."""
+        posterior, gaussian, scales = (
+            self.posterior,
+            self.gaussian,
+            self.posterior.coefficients.scales,
+        )
+        found = descend(
+            self._expected, self._evaluation, gaussian, _MOST_NEWTON_STEPS, TOLERANCE / 2
+        )
+        probed = gaussian.root(probes)
+        step, covariance, response = scale_step(posterior, found.x, gaussian, probed)
+        mean, sd = found.x + response @ step - self.at.mean, np.sqrt(np.mean(probed**2, axis=1))
+        mean[scales], sd[scales] = step, np.sqrt(np.diag(covariance))
+        curvature = posterior.curvature(found.x + self._offsets, found.bend) - self.at.curvature
+        narrowing = np.mean(probed * (curvature @ probed), axis=1) / 2
+        return _Update(mean, curvature, np.array([mean, narrowing * sd]), sd, covariance)
+
+
+def _start(posterior: UnconstrainedPosterior) -> tuple[UnconstrainedPosterior, _Iterate]:
+    """Near the mode, in coordinates that suit the posterior's spread there.
+
+    Penalised blocks are held near 0 on the way, since the mode of many weakly known effects
+    overfits. The iteration, which takes their uncertainty into account, then lets them go.
+    """
+    x = posterior.position(posterior.coefficients.start)
+    held = np.isin(np.arange(x.size), posterior.coefficients.scales) * np.log(_HELD_SCALE)
+    mode, gaussian = near_mode(posterior, x + held)
+    sd = np.sqrt(np.diag(gaussian.shared_covariance()))
+    suited = posterior.with_softplus_units(sd * posterior.slopes(mode.x)[: sd.size])
+    mean = suited.position(posterior.values(mode.x - held))
+    return suited, _Iterate(mean, suited.curvature(mean[None], None))
+
+
+def _first_below(
+    most: float, posterior: UnconstrainedPosterior, points: Floats, tries: Iterable[_Iterate]
+) -> _Approximation | None:
+    """The first of the tries that is a normal distribution, with a free energy below ``most``."""
+    for at in tries:
+        with suppress(FloatingPointError):
+            if (found := _Approximation(posterior, at, points)).free_energy < most:
+                return found
+    return None
+
+
+def _tries(at: _Iterate, update: _Update, mixer: Anderson, relaxation: float) -> Iterator[_Iterate]:
+    """The mixture of step 4, and after it ever shorter plain steps."""
+
+    def stepped(share: float) -> _Iterate:
+        return _Iterate(
+            at.mean + share * update.mean, at.curvature + update.curvature * (share * relaxation)
+        )
+
+    if np.abs(update.residual / update.sd).max() > _LINEAR_WITHIN:
+        mixer.forget()
+    yield _Iterate(*mixer.mixed(stepped(1.0), update.residual.ravel(), np.tile(update.sd, 2)))
+    mixer.forget()
+    yield from map(stepped, _SHARES)
+
+
+def _iterate(
+    now: _Approximation, points: Floats, show: Callable[[float], None]
+) -> tuple[_Approximation, _Update, int, bool]:
+    """The approximation, its last update, the number of iterations, and whether they converged."""
+    posterior, mixer = now.posterior, Anderson()
+    probes = probes_for(posterior.coefficients)
+    for iteration in range(1, MOST_ITERATIONS + 1):
+        update = now.update(probes)
+        # The first curvature was only a stand-in, so it is replaced whole.
+        tries = _tries(now.at, update, mixer, _RELAXATION if iteration > 1 else 1.0)
+        # The cubature gives F only roughly, so it may rise by about the spread of a log density.
+        most = now.free_energy + np.sqrt(now.at.mean.size)
+        if (following := _first_below(most, posterior, points, tries)) is None:
+            break
+        changes = np.vstack([update.residual, following.at.mean - now.at.mean])
+        now, change = following, np.abs(changes / update.sd).max()
+        if change < TOLERANCE:
+            return now, update, iteration, True
+        show(TOLERANCE / change)
+    return now, update, iteration, False
+
+
+def _error(start: Gaussian, found: _Approximation) -> float:
+    """How far the posterior is from normal; 0 if it is normal.
+
+    The error is the variance of the log ratio of the two densities over some draws, for each
+    coefficient, plus the share of draws under which an observation is impossible. A curved ridge
+    makes the approximation narrow, so the median log of its narrowing since the start is added.
+    """
+    posterior = found.posterior
+    size, (points, hands) = found.at.mean.size, rule_for(posterior.objective)
+    standard = np.random.default_rng(0).normal(size=(size, 6 * points // hands))
+    standard[posterior.coefficients.scales] = 0.0
+    log_ratios = posterior.at_each(found.at.mean + found.gaussian.root(standard).T)
+    log_ratios -= (standard**2).sum(axis=0) / 2
+    is_possible = np.isfinite(log_ratios)
+    quartiles = np.quantile(log_ratios[is_possible] if is_possible.any() else 0.0, [0.25, 0.75])
+    variance = (np.ptp(quartiles) / 1.35) ** 2  # as for a normal sample; one wild draw adds nothing
+    before, after = (np.diag(own.shared_covariance()) for own in (start, found.gaussian))
+    narrowing = max(np.median(np.log(before / after)) / 2, 0.0)
+    return float(variance / size + 1 - is_possible.mean() + narrowing)
+
+
+def _draws(
+    found: _Approximation, scale_covariance: Floats, widening: Floats, settings: Settings
+) -> Floats:
+    """Of shape ``(chain, draw, coefficient)``, in opposite pairs: a linear mean has no noise."""
+    posterior = found.posterior
+    coefficients, rng = posterior.coefficients, np.random.default_rng(settings.seed)
+    size, scales, chains = coefficients.size, coefficients.scales, settings.chains
+    draws = min(settings.draws, max(int(_MOST_VALUES // (size * chains)), _LEAST_DRAWS))
+    of_scales = np.linalg.cholesky(scale_covariance)
+    values = np.empty((2, (chains * draws + 1) // 2, size))
+    for some in np.array_split(values, 1 + values.size // 2_000_000, axis=1):  # to save memory
+        standard, noise = (rng.normal(size=(n, some.shape[1])) for n in (size, widening.shape[1]))
+        offsets = found.gaussian.root(standard) + widening @ noise
+        offsets[scales] = of_scales @ standard[scales]
+        for own, sign in zip(some, (1, -1), strict=True):
+            own[:] = posterior.objective.design.canonical(
+                posterior.values(found.at.mean + sign * offsets.T)
+            )
+    return values.reshape(-1, size)[: chains * draws].reshape(chains, draws, size)
 
 
 def _run(objective: Objective, settings: Settings, runner: Runner) -> Estimate:
-    coefficients, rng = objective.coefficients, np.random.default_rng(settings.seed)
-    size, width_sd = coefficients.size, np.empty(0)
     with (
-        summing(objective, runner) as summed,
-        console.progress("Fitting", _USUAL_ROUNDS + 1, quiet=runner.quiet) as show,
+        unconstrained_posterior(objective, runner, learning_rate_of(objective)) as posterior,
+        console.progress("Fitting", 100, quiet=runner.quiet) as show,
     ):
-        scale = coefficients.step_scale * np.where(coefficients.limits[:, 0] < 0, 1, 10)
-        posterior = UnconstrainedPosterior(objective, summed, scale, learning_rate_of(objective))
-        search = _Search(posterior, posterior.position(coefficients.start), show)
-        gaussian, posterior = search.to_mode(), search.posterior
-        if posterior.is_width.any():
-            gaussian, width_sd = search.learn_widths(gaussian, rng)
-        mean, gaussian, error = refined(posterior, search.x, gaussian, rng)
-        excess = sandwich_excess(posterior, mean, gaussian)
-
-    draws = min(settings.draws, max(int(_MOST_VALUES // (size * settings.chains)), _LEAST_DRAWS))
-    pairs = (settings.chains * draws + 1) // 2  # opposite draws leave no noise in a linear mean
-    standard, noise = (rng.normal(size=(rows, pairs)) for rows in (size, excess.shape[1]))
-    offsets = (gaussian.root(standard) + excess @ noise).T
-    offsets[:, posterior.is_width] *= width_sd
-    values = np.empty((settings.chains * draws, size))
-    for i, row in enumerate(values):  # one by one, for the memory's sake
-        position = mean + offsets[i] if i < pairs else mean - offsets[i - pairs]
-        row[:] = objective.design.canonical(posterior.values(position))
-    warnings = []
-    if not search.has_settled:
-        warnings.append(
-            f"The approximation had not settled after {search.iterations} iterations. "
-            "Use the method bayes."
+        posterior, start = _start(posterior)
+        points = standard_points(objective.coefficients, rule_for(objective))
+        # Where a GEV's support ends within the points, the start is made narrower.
+        narrower = (
+            start._replace(curvature=start.curvature * share**-2) for share in (1.0, *_SHARES)
         )
-    elif not error <= _MOST_ERROR:
+        if (first := _first_below(np.inf, posterior, points, narrower)) is None:
+            raise InputError("The posterior is too far from normal to begin. Use the method bayes.")
+        show(20)
+        found, last, iterations, has_converged = _iterate(
+            first, points, lambda nearness: show(20 + round(75 * nearness**0.3))
+        )
+        error = _error(first.gaussian, found)
+        widening = sandwich_widening(posterior, found.at.mean, found.gaussian)
+    warnings = []
+    if not error <= _MOST_ERROR:
         warnings.append(
             f"The posterior is far from normal (approximation error {error:.2f}, above "
             f"{_MOST_ERROR}), so its intervals cannot be trusted. Use the method bayes."
         )
-    diagnostics = {"iterations": search.iterations, "approximation_error": error}
-    return Estimate(values.reshape(settings.chains, draws, size), tuple(warnings), diagnostics)
+    elif not has_converged:
+        warnings.append(
+            f"The approximation had not settled after {iterations} iterations, so the posterior "
+            "may be far from normal. Use the method bayes."
+        )
+    diagnostics = {"iterations": iterations, "approximation_error": error}
+    draws = _draws(found, last.scale_covariance, widening, settings)
+    return Estimate(draws, tuple(warnings), diagnostics)
 
 
 LAPLACE = Engine(

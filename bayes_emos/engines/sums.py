@@ -12,11 +12,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_emos.arrays import Floats
-from bayes_emos.design.curvature import Curvature
 from bayes_emos.design.objective import Objective
 from bayes_emos.execution.runner import Runner
 
-type Summed = Callable[[Callable[[Objective], Any]], Any]
+type Summed = Callable[[Callable[[Any], Any]], Any]
 
 _LEAST_CASES_A_PART = 4096
 _MOST_CASES_A_PART = 250_000
@@ -30,21 +29,26 @@ def part_count(cases: int) -> int:
 
 
 @contextmanager
-def summing(objective: Objective, runner: Runner) -> Iterator[Summed]:
+def summing(
+    objective: Objective, runner: Runner, prepared: Callable[[Objective], Any] | None = None
+) -> Iterator[Summed]:
     """Yield ``summed(function)``, the sum of ``function(part)`` over parts of the cases.
 
-    The parts do not depend on the runner, and so neither does the sum.
+    A part is an objective, or what ``prepared`` makes of one. The parts depend neither on the
+    runner nor on the order of the cases, and so the sum does not.
     """
-    if (count := part_count(len(objective.data))) == 1:
+    data, count = objective.data, part_count(len(objective.data))
+    if count == 1 and prepared is None:
         yield lambda function: function(objective)
         return
 
     # A station's cases then touch the same few entries of a gradient or a curvature.
-    by_station = np.argsort(pd.factorize(objective.data.stations)[0], kind="stable")
-    rows = np.array_split(by_station, count)
+    keys = data.leads, data.dates, pd.factorize(data.stations, sort=True)[0]
+    rows = np.array_split(np.lexsort(keys), count)
 
-    def part(i: int) -> Objective:
-        return replace(objective, data=objective.data[rows[i]])
+    def part(i: int) -> Any:
+        own = replace(objective, data=data[rows[i]])
+        return own if prepared is None else prepared(own)
 
     with ExitStack() as cleanup:
         if runner.sums_on is not None:
@@ -52,20 +56,13 @@ def summing(objective: Objective, runner: Runner) -> Iterator[Summed]:
 
             yield ScatteredParts(runner.sums_on, part, count, cleanup).summed
         else:
-            pool = cleanup.enter_context(ThreadPoolExecutor(runner.jobs))
+            each = map if count == 1 else cleanup.enter_context(ThreadPoolExecutor(runner.jobs)).map
             parts = [part(i) for i in range(count)]
-            yield lambda function: reduce(iadd, pool.map(function, parts))
+            yield lambda function: reduce(iadd, each(function, parts))
 
 
 def loss_and_gradient(values: Floats, part: Objective) -> Floats:
-    """The loss, and after it the gradient: for a vector of coefficients, or for each row."""
-    rows, loss, arrays = values.reshape(-1, values.shape[-1]), part.loss, part.arrays
-    out = np.empty((len(rows), rows.shape[1] + 1))
-    for row, own in zip(rows, out, strict=True):
-        own[0] = loss(arrays, row, own[1:])
-    return out if values.ndim > 1 else out[0]
-
-
-def loss_curvature(values: Floats, part: Objective, *, exact: bool) -> Curvature:
-    """See :meth:`Design.curvature`."""
-    return part.design.curvature(part.score, values, part.arrays, exact=exact)
+    """The loss, and after it the gradient."""
+    out = np.empty(values.size + 1)
+    out[0] = part.loss(part.arrays, values, out[1:])
+    return out

@@ -1,158 +1,245 @@
 """Minus the log posterior in unconstrained coordinates, with its gradient and its curvature."""
 
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy import sparse
+from scipy.special import expit, log_expit
 
-from bayes_emos.arrays import Floats, Mask
+from bayes_emos.arrays import Floats, Integers
+from bayes_emos.design.coefficients import Coefficients
 from bayes_emos.design.curvature import Curvature
 from bayes_emos.design.objective import Objective
+from bayes_emos.engines.cubature import Hands, rule_for, summed_curvature, summed_loss
 from bayes_emos.engines.gaussian import Gaussian
 from bayes_emos.engines.geometry import unconstrained
-from bayes_emos.engines.sums import Summed, loss_and_gradient, loss_curvature
-from bayes_emos.kernels.posterior import NO_PARENT, PriorArrays, Transform, add_log_prior, constrain
+from bayes_emos.engines.sparse_factor import Pattern
+from bayes_emos.engines.sums import Summed, summing
+from bayes_emos.execution.runner import Runner
+from bayes_emos.kernels.posterior import NO_PARENT
 
-MOST_COUPLED_EFFECTS = 1000
-_STEP = 1e-5
+
+class Evaluation(NamedTuple):
+    """The function and its gradient at ``x``, or their means over some points around it.
+
+    ``bend`` is what the coordinates' being curved adds to the Hessian's diagonal, for each bounded
+    coefficient.
+    """
+
+    x: Floats
+    value: float
+    gradient: Floats
+    bend: Floats
+
+    @property
+    def is_finite(self) -> bool:
+        """False where some observation is impossible, as it can be under a GEV."""
+        return bool(np.isfinite(self.value + self.gradient.sum()))
+
+
+class _Mapped(NamedTuple):
+    """The coefficients at some points. Of the bounded ones, the map's slope ``J`` and more."""
+
+    values: Floats
+    slopes: Floats  # of the shared coefficients
+    log_slope: Floats
+    d_log_slope: Floats
+    d2_log_slope: Floats
 
 
 @dataclass(frozen=True)
 class UnconstrainedPosterior:
-    """A position ``x`` stands for ``scale · softplus(x)``, or the like for other ranges.
+    """A coordinate ``x`` stands for a coefficient in its range.
 
-    The widths of hierarchical priors have no useful mode, so they count as fixed here: the
-    gradient in them is 0, and the curvature 1.
+    That is ``unit · x`` for one of any sign, ``unit · softplus(x)`` for a non-negative one, and a
+    logistic function of ``x`` for one in an interval. The prior scale of a penalised block is
+    ``exp(x)``. Those scales count as given here: the gradient in them is 0, and the curvature 1.
     """
 
     objective: Objective
     summed: Summed
-    scale: Floats
+    hands: int
+    units: Floats
     learning_rate: float
+    _patterns: list[Pattern] = field(default_factory=list)  # that of the first precision serves all
+
+    @property
+    def coefficients(self) -> Coefficients:
+        """Those of the objective."""
+        return self.objective.coefficients
 
     @cached_property
-    def _transform(self) -> Transform:
-        size = self.scale.size
-        limits = self.objective.coefficients.limits
-        return Transform(
-            self.scale, np.zeros(size), np.ones(size), np.empty((0, 0)), limits, np.zeros(size)
-        )
+    def _bounded(self) -> Integers:
+        is_bounded = np.isfinite(self.coefficients.limits[:, 0])
+        return np.setdiff1d(np.flatnonzero(is_bounded), self.coefficients.scales)
 
-    @cached_property
-    def is_width(self) -> Mask:
-        """The parents of coefficients that may take any sign."""
-        coefficients = self.objective.coefficients
-        parents = coefficients.prior_arrays.parents[np.isinf(coefficients.limits[:, 0])]
-        return np.isin(np.arange(coefficients.size), parents)
-
-    def _constrained(self, x: Floats) -> tuple[Floats, Floats, Floats]:
-        return constrain(self._transform, self.objective.coefficients.prior_arrays.parents, x)
+    def _mapped(self, points: Floats) -> _Mapped:
+        own, shared = self._bounded, self.coefficients.shared
+        x, (low, high) = points[:, own], self.coefficients.limits[own].T
+        is_interval, share = np.isfinite(high), expit(x)
+        span = np.where(is_interval, high - low, self.units[own])
+        values, scales = points * self.units, self.coefficients.scales
+        values[:, scales] = np.exp(points[:, scales])
+        values[:, own] = low + span * np.where(is_interval, share, -log_expit(-x))
+        log_slope = np.log(span) + log_expit(x) + is_interval * log_expit(-x)
+        slopes = np.tile(self.units[:shared], (len(points), 1))
+        slopes[:, own] = np.exp(log_slope)
+        ends = 1 + is_interval
+        return _Mapped(values, slopes, log_slope, 1 - ends * share, -ends * share * (1 - share))
 
     def values(self, x: Floats) -> Floats:
         """The coefficients at a position, or at each row of them."""
-        if x.ndim == 1:
-            return self._constrained(x)[0]
-        return np.array([self._constrained(row)[0] for row in np.ascontiguousarray(x)])
+        return self._mapped(np.atleast_2d(x)).values.reshape(x.shape)
 
-    def jacobian(self, x: Floats) -> Floats:
+    def slopes(self, x: Floats) -> Floats:
         """The derivative of each coefficient in its coordinate."""
-        return self._constrained(x)[1]
+        return np.r_[self._mapped(x[None]).slopes[0], self.units[self.coefficients.shared :]]
 
     def position(self, values: Floats) -> Floats:
         """The inverse of :meth:`values`."""
-        return unconstrained(self.objective.coefficients.limits, values, self.scale)
+        x, scales = (
+            unconstrained(self.coefficients.limits, values, self.units),
+            self.coefficients.scales,
+        )
+        x[..., scales] = np.log(values[..., scales])
+        return x
 
-    def rescaled(self, scale: Floats) -> Self:
-        """The same posterior with other softplus scales."""
-        return replace(self, scale=scale)
+    def with_softplus_units(self, spreads: Floats) -> Self:
+        """Give each non-negative coefficient its posterior spread as its unit.
 
-    def _with_prior(self, x: Floats, loss: float, loss_gradient: Floats) -> tuple[float, Floats]:
-        """``x`` may be a whole position, or its shared coordinates alone."""
-        prior, transform = self.objective.coefficients.prior_arrays, self._transform
-        if x.size < self.scale.size:
-            prior = self._shared_prior
-        values, jacobian, d_log_jacobian = constrain(transform, prior.parents, x)
-        gradient = -loss_gradient
-        log_prior = add_log_prior(prior, values, gradient)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            value, slope = loss - log_prior - np.log(jacobian).sum(), -gradient * jacobian
-            return value, np.where(self.is_width[: x.size], 0.0, slope - d_log_jacobian)
+        The bulk of the posterior is then linear in the coordinates, and so are its ridges. In
+        logarithms they would be curved, and normal draws would leave them.
+        """
+        units = self.units.copy()
+        units[self._bounded] = spreads[self._bounded]
+        return replace(self, units=units)
 
-    @cached_property
-    def _shared_prior(self) -> PriorArrays:
-        prior = self.objective.coefficients.prior_arrays
-        own = prior.pairs[0] < self.objective.coefficients.shared
-        pairs = np.ascontiguousarray(prior.pairs[:, own])
-        return prior._replace(pairs=pairs, precision=prior.precision[own])
+    def _bounded_prior(self, values: Floats) -> tuple[Floats, Floats, Callable[[], Floats]]:
+        """Minus the bounded coefficients' log prior by point, its gradient and a Hessian on call.
 
-    def _loss(self, x: Floats) -> Floats:
-        return self.learning_rate * self.summed(partial(loss_and_gradient, self.values(x)))
+        Each has the log density ``f(r) - log p`` in its ratio ``r`` to its parent ``p``.
+        """
+        own, prior = self._bounded, self.coefficients.prior_arrays
+        has_parent = prior.parents[own] != NO_PARENT
+        is_parent = 1.0 * (prior.parents[own, None] == own)
+        p = np.where(has_parent, values[:, prior.parents[own]], 1.0)
+        r, (c0, c1, c2, c3) = values[:, own] / p, prior.factors[own].T
+        positive = np.where((c0 != 0) | (c1 != 0), r, 1.0)
+        log_r = np.log(positive)
+        f = (c0 + c1 * log_r) * log_r + (c2 + c3 * r) * r
+        df = (c0 + 2 * c1 * log_r) / positive + c2 + 2 * c3 * r
 
-    def at_rows(self, positions: Floats) -> tuple[Floats, Floats]:
-        """The value, with the Jacobian, and the gradient at each row, all in one sum."""
-        totals = zip(np.ascontiguousarray(positions), self._loss(positions), strict=True)
-        values, gradients = zip(*(self._with_prior(x, t[0], t[1:]) for x, t in totals), strict=True)
-        return np.array(values), np.array(gradients)
+        def hessian() -> Floats:
+            d2f = (2 * c1 - c0 - 2 * c1 * log_r) / positive**2 + 2 * c3
+            across = ((d2f * r + df) / p**2)[:, :, None] * is_parent
+            diagonal = -d2f / p**2 - ((d2f * r**2 + 2 * df * r + 1) / p**2) @ is_parent
+            return across + across.mT + diagonal[:, :, None] * np.eye(own.size)
 
-    def __call__(self, x: Floats) -> tuple[float, Floats]:
+        return (np.log(p) - f).sum(axis=1), -df / p + ((df * r + 1) / p) @ is_parent, hessian
+
+    def _per_scale(self, x: Floats) -> Floats:
+        """What takes the coordinate of a coefficient of any sign to its ratio to its scale."""
+        coefficients = self.coefficients
+        log_scales = np.where(coefficients.is_penalised, x[coefficients.prior_arrays.parents], 0.0)
+        return self.units / np.exp(log_scales)
+
+    def _gaussian_prior(self, x: Floats) -> tuple[float, Floats]:
+        """Minus the log prior of the coefficients of any sign, and its gradient."""
+        coefficients, factors = self.coefficients, self._per_scale(x)
+        linear = coefficients.prior_arrays.factors[:, 2] * np.isinf(coefficients.limits[:, 0])
+        pull = coefficients.penalty @ (ratios := factors * x)
+        return float(ratios @ (pull / 2 - linear)), factors * (pull - linear)
+
+    def _weight(self, points: Floats) -> float:
+        """That of the loss, summed over the hands at their points."""
+        return self.learning_rate * min(self.hands / len(points), 1.0)
+
+    def expected(self, x: Floats, offsets: Floats) -> Evaluation:
+        """The mean over the points ``x + offsets``, up to a constant. The offsets sum to 0."""
+        points, own, shared = x + offsets, self._bounded, self.coefficients.shared
+        with np.errstate(all="ignore"):  # a line search may try anything
+            at, weight = self._mapped(points), self._weight(points)
+            loss = self.summed(partial(summed_loss, at.values))
+            prior, d_prior, _ = self._bounded_prior(at.values)
+            value, gradient = self._gaussian_prior(x)  # a quadratic's mean is that at the mean
+            by_point = weight * loss.shared
+            by_point[:, own] += d_prior / len(points)
+            by_point *= at.slopes
+            gradient[:shared] += by_point.sum(axis=0)
+            gradient[shared:] += weight * loss.others * self.units[shared:]
+            gradient[own] -= at.d_log_slope.mean(axis=0)
+            bend = (by_point[:, own] * at.d_log_slope).sum(axis=0) - at.d2_log_slope.mean(axis=0)
+            value += weight * loss.values.sum() + np.mean(prior - at.log_slope.sum(axis=1))
+        return Evaluation(x, value, gradient, bend)
+
+    def __call__(self, x: Floats) -> Evaluation:
         """The same at one position."""
-        total = self._loss(x)
-        return self._with_prior(x, total[0], total[1:])
+        return self.expected(x, np.zeros((1, x.size)))
 
-    def prior_gradient(self, x: Floats) -> Floats:
-        """The gradient without that of the loss."""
-        return self._with_prior(x, 0.0, np.zeros(x.size))[1]
+    def at_each(self, points: Floats) -> Floats:
+        """The value alone, for all the cases at each of the points."""
+        with np.errstate(all="ignore"):
+            at = self._mapped(points)
+            loss = self.summed(partial(summed_loss, at.values, all_hands=True)).values
+            prior = self._bounded_prior(at.values)[0] + [self._gaussian_prior(x)[0] for x in points]
+            return self.learning_rate * loss + prior - at.log_slope.sum(axis=1)
 
-    def loss_curvature(self, x: Floats, *, exact: bool) -> Curvature:
-        """That of the loss in the coefficients, carried over to the coordinates."""
-        total = self.summed(partial(loss_curvature, self.values(x), exact=exact))
-        return total.scaled(self.jacobian(x) * self.learning_rate**0.5)
+    def curvature(self, points: Floats, bend: Floats | None) -> Curvature:
+        """The mean Hessian over the points, without the penalty.
 
-    def prior_curvature(self, x: Floats, *, exact: bool) -> Curvature:
-        """The rest: the prior's, the Jacobian's, and if ``exact`` that of the transform itself."""
-        coefficients, values = self.objective.coefficients, self.values(x)
-        prior, shared = coefficients.prior_arrays, coefficients.shared
-        slope = self._loss(x)[1 : shared + 1] if exact else np.zeros(shared)
-        border = np.zeros((x.size, shared))
-        for i in range(shared):
-            step = _STEP * (np.arange(shared) == i)
-            up, down = (self._with_prior(x[:shared] + h, 0.0, slope)[1] for h in (step, -step))
-            border[:shared, i] = (
-                np.arange(shared) == i if self.is_width[i] else (up - down) / (2 * _STEP)
-            )
-        border[:shared][self.is_width[:shared]] = np.eye(shared)[self.is_width[:shared]]
-        # Random effects have normal priors, whose curvature needs no differences.
-        widths = np.where(prior.parents == NO_PARENT, 1.0, values[prior.parents])
-        factors = sparse.diags_array((self.scale / widths)[shared:])
-        precision = coefficients.normal_precision[shared:, shared:]
-        if precision.shape[0] > MOST_COUPLED_EFFECTS:
-            # The factors of a large field fill in. Its mean stays exact without the couplings, and
-            # the stations' draws are then independent given the rest.
-            precision = sparse.diags_array(precision.diagonal())
-        return Curvature(border, factors @ precision @ factors)
+        It is exact with the ``bend`` of an evaluation there. Without, the outer product of each
+        case's gradient stands in for its Hessian: that is cheaper, and positive far from the mode.
+        """
+        at, own, scales = self._mapped(points), self._bounded, self.coefficients.scales
+        values = self.objective.design.canonical(at.values)
+        total = self.summed(partial(summed_curvature, values, at.slopes, exact=bend is not None))
+        total *= self._weight(points)
+        total.dense[np.ix_(own, own)] += self._bounded_curvature(at, bend)
+        total.dense[scales, scales] = 1.0
+        return total
 
-    def gaussian(self, precision: Curvature) -> Gaussian:
-        """The normal distribution of this precision, within the constraints."""
-        coefficients = self.objective.coefficients
+    def _bounded_curvature(self, at: _Mapped, bend: Floats | None) -> Floats:
+        """That of the bounded coefficients' prior; by default with the prior's own bend."""
+        (_, gradient, hessian), slopes = self._bounded_prior(at.values), at.slopes[:, self._bounded]
+        if bend is None:
+            bend = np.mean(gradient * slopes * at.d_log_slope - at.d2_log_slope, axis=0)
+        return np.mean(hessian() * slopes[:, :, None] * slopes[:, None], axis=0) + np.diag(bend)
+
+    def prior_curvature_times(self, x: Floats, columns: Floats) -> Floats:
+        """The product with the part of the Hessian at ``x`` that is not the loss's own."""
+        own, product = self._bounded, self.penalty(x) @ columns
+        product[own] += self._bounded_curvature(self._mapped(x[None]), self(x).bend) @ columns[own]
+        return product
+
+    def penalty(self, x: Floats) -> Any:
+        """The sparse prior precision of the coefficients of any sign, for the scales in ``x``."""
+        factors = self._per_scale(x)
+        penalty = self.coefficients.penalty.copy()
+        penalty.data *= factors.repeat(np.diff(penalty.indptr)) * factors[penalty.indices]
+        return penalty
+
+    def gaussian(self, x: Floats, curvature: Curvature) -> Gaussian:
+        """The normal distribution whose precision is this curvature plus the penalty."""
+        coefficients, penalty, shared = self.coefficients, self.penalty(x), self.coefficients.shared
+        precision = curvature + Curvature(penalty[:, :shared].toarray(), penalty[shared:, shared:])
+        if not self._patterns:
+            self._patterns.append(Pattern.of(coefficients, precision.sparse))
         centred = [variable for variable in coefficients if variable.centred]
         constraints = np.zeros((len(centred), coefficients.size))
         for row, variable in zip(constraints, centred, strict=True):
             row[coefficients.slices[variable.name]][: variable.centred] = 1.0
-        return Gaussian(precision, constraints * self.scale)
+        return Gaussian(precision, constraints * self.units, *self._patterns)
 
-    def approximation(self, x: Floats, *, exact: bool, loss: Curvature | None = None) -> Gaussian:
-        """The normal distribution with the curvature at ``x``; that of the ``loss`` may be given.
 
-        Where the exact curvature is not positive, its stand-in takes its place.
-        """
-        loss = loss or self.loss_curvature(x, exact=exact)
-        with suppress(np.linalg.LinAlgError):
-            gaussian = self.gaussian(loss + self.prior_curvature(x, exact=exact))
-            if gaussian.is_definite or not exact:
-                return gaussian
-        if not exact:
-            raise FloatingPointError("The curvature of the posterior is not finite.")
-        return self.approximation(x, exact=False)
+@contextmanager
+def unconstrained_posterior(
+    objective: Objective, runner: Runner, learning_rate: float
+) -> Iterator[UnconstrainedPosterior]:
+    """Its first units are so large that the softplus is nearly an exponential."""
+    coefficients, hands = objective.coefficients, rule_for(objective).hands
+    units = coefficients.step_scale * np.where(np.isinf(coefficients.limits[:, 0]), 1, 10)
+    with summing(objective, runner, partial(Hands, count=hands)) as summed:
+        yield UnconstrainedPosterior(objective, summed, hands, units, learning_rate)

@@ -62,6 +62,10 @@ class CompositeFit(Fit):
         return self._gathered("parameter_sd")
 
     @property
+    def penalised_labels(self) -> list[str]:
+        return [f"{n}/{label}" for n, part in self.parts.items() for label in part.penalised_labels]
+
+    @property
     def diagnostics(self) -> dict[str, float]:
         """The worst of the parts'."""
         own = [part.diagnostics for part in self.parts.values()]

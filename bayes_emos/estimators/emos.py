@@ -1,6 +1,7 @@
 """What every EMOS shares: it is a family and a list of terms, some of which are options."""
 
 from abc import abstractmethod
+from collections.abc import Collection
 from typing import Any, ClassVar, Literal, Self
 
 import msgspec
@@ -44,6 +45,12 @@ class EMOS(ParametricModel, frozen=True, kw_only=True):
         terms = self.terms if isinstance(self.terms, list | tuple) else [self.terms]
         msgspec.structs.force_setattr(self, "terms", tuple(map(term_from, terms)))
 
+    @property
+    def methods(self) -> Collection[str]:
+        """Those whose score the family has."""
+        scores = self.family(1.0).scores
+        return [name for name, engine in self.engines.items() if engine.score in scores]
+
     @abstractmethod
     def family(self, scale: float) -> Family:
         """The distribution and its link, for data whose typical amount is ``scale``."""
@@ -58,12 +65,12 @@ class EMOS(ParametricModel, frozen=True, kw_only=True):
         return [Covariates(on=name, columns=columns) for name in ("mean", "spread") if columns]
 
     def optional_terms(self) -> list[Term]:
-        """The terms that the options add."""
+        """The terms that the options add. Until it is settled, ``"auto"`` counts as on."""
         terms: list[Term] = []
-        if self.harmonics not in (0, "auto"):
-            terms += [Seasons(on=name, harmonics=int(self.harmonics)) for name in self.seasonal]
+        if harmonics := 1 if self.harmonics == "auto" else self.harmonics:
+            terms += [Seasons(on=name, harmonics=harmonics) for name in self.seasonal]
         terms += self.covariate_terms()
-        if self.pooling == "partial":
+        if self.pooling in ("auto", "partial"):
             terms += [Stations(on=name) for name in dict.fromkeys(self.station_effects)]
         return [*terms, *self.terms]
 
@@ -79,23 +86,28 @@ class EMOS(ParametricModel, frozen=True, kw_only=True):
     def derivations(self) -> tuple[Derivation, ...]:
         return tuple(own for term in self.optional_terms() for own in term.derivations)
 
-    def adapted(self, train: EnsembleData) -> Self:
+    def settled_options(self, train: EnsembleData) -> dict[str, object]:
+        """The value of each option that depends on the training cases."""
         settled: dict[str, object] = {}
         if self.pooling in ("auto", "partial"):
             several = self.is_sampled and len(named_stations(train)) > 1
             settled["pooling"] = "partial" if several else "regional"
         if self.harmonics == "auto":
             settled["harmonics"] = int(covers_the_year(train))
-        unused = ("tau_", "u_") * (settled.get("pooling") == "regional")
-        unused += ("season_",) * (settled.get("harmonics") == 0)
-        if unused:
-            still_used = tuple(prefix + term.on for prefix in unused for term in self.terms)
-            settled["priors"] = {
-                key: prior
-                for key, prior in self.priors.items()
-                if key.startswith(still_used) or not key.startswith(unused)
-            }
-        return msgspec.structs.replace(self, **settled) if settled else self
+        return settled
+
+    def adapted(self, train: EnsembleData) -> Self:
+        """A term that the cases do not allow is switched off, and its priors go with it."""
+        if not (settled := self.settled_options(train)):
+            return self
+        model = msgspec.structs.replace(self, **settled)
+        possible, used = (
+            {name for term in own.optional_terms() for name in term.names} for own in (self, model)
+        )
+        priors = {
+            k: p for k, p in self.priors.items() if k.partition("[")[0] not in possible - used
+        }
+        return msgspec.structs.replace(model, priors=priors)
 
     def learn(self, train: EnsembleData, scale: float) -> dict[str, Any]:
         state: dict[str, Any] = {}
@@ -106,11 +118,9 @@ class EMOS(ParametricModel, frozen=True, kw_only=True):
     def design(self, summary: TrainingSummary) -> AdditiveDesign:
         terms = [*self.own_terms(summary.groups, summary.scale), *self.optional_terms()]
         design = AdditiveDesign(self.family(summary.scale), terms, summary, self.priors)
-        if not self.is_sampled and (
-            effects := [v for v in design.coefficients if v.is_random_effect]
-        ):
+        if not self.is_sampled and (blocks := [v for v in design.coefficients if v.is_penalised]):
             raise InputError(
-                f"{effects[0].name} is a random effect, which needs a posterior. Use the method "
-                "bayes, or leave the term out."
+                f"{blocks[0].name} has a prior whose scale is learnt, which needs a posterior. "
+                "Use the method laplace or bayes, or leave the term out."
             )
         return design

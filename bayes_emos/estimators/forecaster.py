@@ -72,6 +72,11 @@ class Forecaster(ABC):
         """The fit that was saved as this group."""
 
     @property
+    def penalised_labels(self) -> list[str]:
+        """Those of the coefficients in penalised blocks, which a summary leaves out."""
+        return []
+
+    @property
     def single_posterior(self) -> Posterior | None:
         """The design and the draws, if the fit is one posterior and has no parts."""
         return None

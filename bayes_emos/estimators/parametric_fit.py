@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 import msgspec
 import numpy as np
 
-from bayes_emos.arrays import Floats, Integers
+from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.places import has_place
 from bayes_emos.data.stations import near_matches
@@ -22,10 +22,11 @@ from bayes_emos.estimators.fit import Fit
 from bayes_emos.estimators.forecaster import StoredFit
 from bayes_emos.estimators.stored_estimate import estimate_arrays, estimate_groups
 from bayes_emos.estimators.thinning import (
+    MOST_PAIRED_DIRECTIONS,
     WeightedDraws,
     representative,
     sparse_weights,
-    with_means_of,
+    with_moments_of,
 )
 from bayes_emos.storage.group import Group
 from bayes_emos.terms.term import TrainingSummary
@@ -37,7 +38,6 @@ if TYPE_CHECKING:
 
 _VALUES_FOR_TRAINING_CRPS = 300_000  # draws times cases
 _CASES_TO_SEARCH = 2000  # for those on which draws disagree
-_MOST_TO_WEIGHT = 40  # coefficients
 
 
 def stored_summary(attrs: dict[str, Any]) -> TrainingSummary:
@@ -54,7 +54,7 @@ class ParametricFit(Fit):
     training_summary: TrainingSummary
     estimate: Estimate
     _stored_weights: WeightedDraws | None = None
-    _rows: dict[int, Integers] = field(default_factory=dict, init=False)
+    _subsets: dict[int, Floats] = field(default_factory=dict, init=False)
 
     @cached_property
     def design(self) -> Design:
@@ -87,6 +87,12 @@ class ParametricFit(Fit):
     @property
     def diagnostics(self) -> dict[str, float]:
         return self.estimate.diagnostics
+
+    @property
+    def penalised_labels(self) -> list[str]:
+        return [
+            label for v in self.design.coefficients if v.is_penalised for label in v.full_labels
+        ]
 
     @property
     def single_posterior(self) -> Posterior | None:
@@ -135,16 +141,14 @@ class ParametricFit(Fit):
         mixed = self.distribution_of(some := data[rows]).crps(some.obs)
         return float(plain.mean() + (mixed - plain[rows]).mean())
 
-    def _representative(self, draws: int | None) -> Integers:
-        if (count := draws or self.model.forecast_draws) not in self._rows:
-            self._rows[count] = representative(self.draws, count)
-        return self._rows[count]
-
     def _subset(self, draws: int | None) -> Floats:
-        subset = self.draws[self._representative(draws)]
-        if len(subset) == len(self.draws) or subset.shape[1] <= _MOST_TO_WEIGHT:
-            return subset
-        return with_means_of(subset, self.draws, self.design.coefficients.limits)
+        """So many draws that stand for all."""
+        if (count := draws or self.model.forecast_draws) not in self._subsets:
+            subset = self.draws[representative(self.draws, count)]
+            if len(subset) < len(self.draws) and self._weighted is None:
+                subset = with_moments_of(subset, self.draws, self.design.coefficients)
+            self._subsets[count] = subset
+        return self._subsets[count]
 
     @cached_property
     def _weighted(self) -> WeightedDraws | None:
@@ -152,9 +156,12 @@ class ParametricFit(Fit):
         train, size = self._trained_on, self.draws.shape[1]
         if not isinstance(train, EnsembleData):
             return self._stored_weights
-        if size > _MOST_TO_WEIGHT or min(len(self.draws), self.model.forecast_draws) < 100:
+        if size > MOST_PAIRED_DIRECTIONS or min(len(self.draws), self.model.forecast_draws) < 100:
             return None
-        rows, some = self._representative(None), train[:: -(-len(train) // _CASES_TO_SEARCH)]
+        rows, some = (
+            representative(self.draws, self.model.forecast_draws),
+            train[:: -(-len(train) // _CASES_TO_SEARCH)],
+        )
         distribution, columns = self.design.prepare(self.design.matched(some))
         if (weights := sparse_weights(distribution, columns, self.draws[rows])) is None:
             return None

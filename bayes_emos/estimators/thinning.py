@@ -6,10 +6,11 @@ import numpy as np
 from scipy.optimize import nnls
 
 from bayes_emos.arrays import Floats, Integers
+from bayes_emos.design.coefficients import Coefficients
 from bayes_emos.distributions.posterior import FromCoefficients
 
 _MOST_DIRECTIONS = 300
-_MOST_PAIRED_DIRECTIONS = 32
+MOST_PAIRED_DIRECTIONS = 32  # up to so many coefficients, herding keeps their covariances too
 _MOST_WEIGHTED = 64
 _PROBES = 100
 _PROBE_LEVELS = np.array([[0.0], [0.5], [0.85]])
@@ -43,7 +44,7 @@ def representative(draws: Floats, count: int) -> Integers:
     variances, axes = np.linalg.eigh(standard.T @ standard / len(draws))
     kept = variances > 1e-9
     z = standard @ (axes[:, kept] / np.sqrt(variances[kept]))
-    first, second = np.triu_indices(z.shape[1] if z.shape[1] <= _MOST_PAIRED_DIRECTIONS else 0, 1)
+    first, second = np.triu_indices(z.shape[1] if z.shape[1] <= MOST_PAIRED_DIRECTIONS else 0, 1)
     products = z[:, first] * z[:, second] / np.sqrt(2)
     # A forecast is nearly linear in the coefficients, so the means count the most.
     features = np.hstack([4 * z, z**2 / 2, products, standard**2 / 2, standard**3 / 6])
@@ -56,12 +57,47 @@ def representative(draws: Floats, count: int) -> Integers:
     return np.array(chosen)
 
 
-def with_means_of(subset: Floats, draws: Floats, limits: Floats) -> Floats:
-    """Move a subset to the means of all draws, which herding misses among many coefficients."""
-    wanted, own = draws.mean(axis=0), subset.mean(axis=0)
-    factors = np.divide(wanted, own, out=np.ones_like(own), where=own > 0)
-    moved = np.where(limits[:, 0] == 0, subset * factors, subset + (wanted - own))
-    return np.where(((moved > limits[:, 0]) & (moved < limits[:, 1])).all(axis=0), moved, subset)
+def _power(covariance: Floats, exponent: float) -> Floats:
+    """Of each symmetric matrix along the last two axes. Directions without variance stay so."""
+    variances, axes = np.linalg.eigh(covariance)
+    powers = np.where(variances > 1e-9, np.abs(variances + 1e-300) ** exponent, 0.0)
+    return axes * powers[..., None, :] @ axes.mT
+
+
+def _with_covariance_of(some: Floats, every: Floats) -> Floats:
+    """Both are centred, and of shape ``(…, draw, coefficient)``."""
+    own, wanted = (x.mT @ x / x.shape[-2] for x in (some, every))
+    return some @ _power(own, -0.5) @ _power(wanted, 0.5)
+
+
+def with_moments_of(subset: Floats, draws: Floats, coefficients: Coefficients) -> Floats:
+    """Move a subset to the moments of all draws, which herding misses among many coefficients.
+
+    A case reads the shared coefficients and its own station's effects, so the means and those
+    covariances are matched. Non-negative coefficients are moved in their logarithms.
+    """
+    shared, is_positive = coefficients.shared, coefficients.limits[:, 0] == 0
+    some, every = subset.copy(), draws.copy()
+    for own in (some, every):
+        own[:, is_positive] = np.log(own[:, is_positive] + 1e-300)
+    mean, sd = every.mean(axis=0), every.std(axis=0) + 1e-300
+    for own in (some, every):
+        own -= own.mean(axis=0)
+        own /= sd
+    if len(some) >= 2 * shared:  # fewer draws cannot hold such a covariance
+        slopes = [np.linalg.pinv(own[:, :shared], 1e-6) @ own[:, shared:] for own in (some, every)]
+        for own, slope in zip((some, every), slopes, strict=True):
+            own[:, shared:] -= own[:, :shared] @ slope
+        by_dim: dict[str | None, list[Integers]] = {}
+        for variable in (v for v in coefficients if v.is_sparse):
+            by_dim.setdefault(variable.dim, []).append(np.r_[coefficients.slices[variable.name]])
+        for columns in [np.arange(shared)[None], *map(np.transpose, by_dim.values())]:
+            blocks = (own[:, columns].swapaxes(0, 1) for own in (some, every))
+            some[:, columns] = _with_covariance_of(*blocks).swapaxes(0, 1)
+        some[:, shared:] += some[:, :shared] @ slopes[1]
+    moved, (low, high) = mean + sd * some, coefficients.limits.T
+    moved[:, is_positive] = np.exp(moved[:, is_positive])
+    return np.where(((moved > low) & (moved < high)).all(axis=0), moved, subset)
 
 
 def _probe_errors(distribution: FromCoefficients, columns: Floats, draws: Floats) -> Floats:

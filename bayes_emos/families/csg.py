@@ -40,6 +40,7 @@ class CSGFamily(Family):
         "spread_by_mean": 0.0,
         "mean_power": 1.0,
     }
+    scores: ClassVar[tuple[str, ...]] = ("log", "crps")
 
     scale: float
     spread_is_variance: bool = True

@@ -23,6 +23,7 @@ class GEVFamily(Family):
         "ensemble_spread": 0.0,
         "shape": 0.0,
     }
+    scores: ClassVar[tuple[str, ...]] = ("log", "crps")
 
     def link(self, x: Mapping[str, Any]) -> tuple[Any, ...]:
         mean = x["mean"] * (x["baseline"] + x["forecast"] * x["ensemble"])

@@ -38,12 +38,14 @@ def _enclosed(function: Kernel) -> list[Any]:
 
 
 def fingerprint(function: Kernel) -> str | None:
-    """A digest of the sources that a kernel's code comes from; None if one of them is no file.
+    """A digest of the sources that a kernel's code comes from; None if they are not all known.
 
     Numba's own key misses a change to a callee in another file, and differs from one process to
     the next for a closure over other kernels.
     """
     function = getattr(function, "py_func", function)
+    if any(callable(v) and not is_jitted(v) for v in _enclosed(function)):
+        return None
     parts = [fingerprint(v) if is_jitted(v) else repr(v) for v in _enclosed(function)]
     try:
         parts += [_digest(*_SOURCES), _digest(Path(inspect.getfile(function)))]
@@ -78,6 +80,17 @@ def kernel(function: Kernel, *, reorder_sums: bool = False) -> Kernel:
     if numba_internals is not None:
         numba_internals.keep_on_disk(compiled, function, fingerprint(function))
     return compiled
+
+
+def in_python(function: Kernel) -> Kernel:
+    """A pointwise kernel that hands its work to a Python ``function(parameters, y)``."""
+
+    def pointwise(parameters: Any, y: Any) -> Any:
+        with numba.objmode(rows="float64[:, ::1]"):
+            rows = function(parameters, y)
+        return rows  # noqa: RET504 (Numba allows no return from within the block)
+
+    return numba.njit(pointwise)  # the package's own compiler passes cannot call back into Python
 
 
 def inline(function: Kernel) -> Kernel:

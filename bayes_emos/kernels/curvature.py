@@ -55,13 +55,19 @@ def _linear_instructions(program: Integers) -> Integers:
 
 @kernel
 def _add_products(
-    arrays: ModelArrays, start: int, weights: Floats, slot_of: Integers, border: Floats
+    arrays: ModelArrays,
+    start: int,
+    weights: Floats,
+    slot_of: Integers,
+    units: Floats,
+    dense: Floats,
 ) -> tuple[Integers, Floats]:
-    """Add ``Xᵀ weights X`` of a chunk to the ``border``, which has the first columns of the matrix.
+    """Add ``Xᵀ weights X`` of a chunk to ``dense``, the matrix's columns for shared coefficients.
 
+    Each column of ``X`` is multiplied by its coefficient's entry in ``units``.
     Returns the rest: the rows and columns, and the values, of entries that are to be summed.
     """
-    program, size, shared = arrays.program, weights.shape[2], border.shape[1]
+    program, size, shared = arrays.program, weights.shape[2], dense.shape[1]
     entries = _linear_instructions(program)
     basis, index = np.ones((entries.size, size)), np.empty((entries.size, size), np.int64)
     sparse = 0
@@ -72,6 +78,7 @@ def _add_products(
         for i in range(size):
             offset = arrays.columns[program[j, 4], start + i] if program[j, 0] == INDEXED else 0.0
             index[a, i] = program[j, 2] + int(offset)
+            basis[a, i] *= units[index[a, i]]
 
     pairs, values = np.empty((2, sparse**2 * size), np.int64), np.empty(sparse**2 * size)
     weighted, filled = np.empty(size), 0
@@ -104,10 +111,10 @@ def _add_products(
             for i in range(count):
                 run += weighted[i]
                 if i + 1 == count or rows[i + 1] != rows[i] or columns[i + 1] != columns[i]:
-                    border[rows[i], columns[i]] += run
+                    dense[rows[i], columns[i]] += run
                     run = 0.0
             for i in range(count if both_shared and a != b else 0):
-                border[columns[i], rows[i]] += weighted[i]
+                dense[columns[i], rows[i]] += weighted[i]
     return pairs[:, :filled].copy(), values[:filled].copy()
 
 
@@ -124,7 +131,7 @@ def _slopes_of(pointwise: Kernel) -> Kernel:
 
 @cache
 def summed_curvature(pointwise: Kernel) -> Kernel:
-    """The kernel ``curvature(arrays, coefficients, exact, start, border)`` for one chunk of cases.
+    """The kernel ``curvature(arrays, coefficients, units, exact, start, dense)`` for a chunk.
 
     It works in the linear predictors, and so costs no more for many coefficients than for few.
     Unless ``exact``, the outer product of each case's gradient stands in for its Hessian: that is
@@ -133,7 +140,7 @@ def summed_curvature(pointwise: Kernel) -> Kernel:
     slopes_at = _slopes_of(pointwise)
 
     def curvature(
-        arrays: ModelArrays, values: Floats, exact: bool, start: int, border: Floats
+        arrays: ModelArrays, values: Floats, units: Floats, exact: bool, start: int, dense: Floats
     ) -> tuple[Integers, Floats]:
         program, size = arrays.program, min(CHUNK, arrays.obs.size - start)
         registers = new_registers(program, size)
@@ -155,6 +162,6 @@ def summed_curvature(pointwise: Kernel) -> Kernel:
                 out, here, there, own = weights[a, b], slopes[other], moved[other], slopes[slot]
                 for i in range(size):
                     out[i] = (there[i] - here[i]) / steps[i] if exact else own[i] * here[i]
-        return _add_products(arrays, start, weights, slot_of, border)
+        return _add_products(arrays, start, weights, slot_of, units, dense)
 
     return kernel(curvature)

@@ -2,9 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import ClassVar, Literal, NamedTuple, Self
-
-import msgspec
+from typing import ClassVar, Literal, NamedTuple
 
 from bayes_emos.arrays import Floats
 from bayes_emos.data import statistics
@@ -122,24 +120,23 @@ class CSG(EMOS, frozen=True, kw_only=True, tag="csg"):
     rounding: float | Literal["auto"] = 0.0
 
     def __post_init__(self) -> None:
-        super().__post_init__()
         require_one_of("variance_link", self.variance_link, VARIANCE_LINKS)
+        super().__post_init__()
         for term in self.spread_terms:
             require_one_of("spread term", term, SPREAD_TERMS)
         for name in ("shrinkage",) if self.rounding == "auto" else ("shrinkage", "rounding"):
             if isinstance(value := getattr(self, name), str) or not 0 <= value < math.inf:
                 raise InputError(f"{name} is {value!r}. Give a number from 0 up")
 
-    def adapted(self, train: EnsembleData) -> Self:
-        model = super().adapted(train)
-        if model.rounding == "auto":
-            return msgspec.structs.replace(model, rounding=gauge_resolution(train.obs))
-        return model
+    def settled_options(self, train: EnsembleData) -> dict[str, object]:
+        rounding = {"rounding": gauge_resolution(train.obs)} if self.rounding == "auto" else {}
+        return super().settled_options(train) | rounding
 
     def family(self, scale: float) -> CSGFamily:
         is_variance = VARIANCE_LINKS[self.variance_link].power_of_mm == 2
-        resolution = float(self.rounding) if self.engine.score == "log" else 0.0
-        return CSGFamily(scale, is_variance, resolution)
+        is_likelihood = self.method in self.engines and self.engine.score == "log"
+        resolution = self.rounding if is_likelihood and not isinstance(self.rounding, str) else 0.0
+        return CSGFamily(scale, is_variance, float(resolution))
 
     def _weights(self, groups: Groups) -> Variable:
         sizes, count, common = [len(group) for group in groups], len(groups), None

@@ -3,9 +3,8 @@
 import math
 from collections.abc import Collection
 from functools import partial
-from typing import ClassVar, Literal, Self
+from typing import ClassVar, Literal
 
-import msgspec
 import numpy as np
 
 from bayes_emos.arrays import Floats
@@ -34,6 +33,7 @@ _STATIONS = {"forecast": 0.3, "mean": 0.2, "spread": 0.15, "baseline": 0.45}
 _SEASONS = {"forecast": 0.2, "spread": 0.2, "shift": 0.2, "baseline": 0.5}
 _BY_LEAD = ("forecast", "spread", "baseline", "ensemble_spread")
 _BY_HOUR = ("forecast", "spread", "baseline")
+_HARMONICS = 2
 _LIGHT_RAIN = 0.05  # of the typical amount
 
 
@@ -135,10 +135,10 @@ class CSGJoint(EMOS, frozen=True, kw_only=True, tag="csg-joint"):
         """Its many coefficients need their priors."""
         return [name for name, engine in self.engines.items() if engine.is_bayesian]
 
-    def adapted(self, train: EnsembleData) -> Self:
+    def settled_options(self, train: EnsembleData) -> dict[str, object]:
         several_leads = len(train.lead_times) > 1
         rules = {
-            "harmonics": lambda: 2 * covers_the_year(train),
+            "harmonics": lambda: _HARMONICS * covers_the_year(train),
             "spatial": lambda: has_network(train),
             "elevation": lambda: has_heights(train),
             "lead_effects": lambda: several_leads,
@@ -146,7 +146,7 @@ class CSGJoint(EMOS, frozen=True, kw_only=True, tag="csg-joint"):
             "hour_effects": lambda: len(hours_covered(train)) > 1,
         }
         settled = {name: rule() for name, rule in rules.items() if getattr(self, name) == "auto"}
-        return EMOS.adapted(msgspec.structs.replace(self, **settled), train)
+        return super().settled_options(train) | settled
 
     def family(self, scale: float) -> CSGFamily:
         return CSGFamily(scale, spread_is_variance=False)
@@ -177,11 +177,11 @@ class CSGJoint(EMOS, frozen=True, kw_only=True, tag="csg-joint"):
         terms += [NearbyStations()] if self.nearby_stations else []
         terms += [LeadTime(on=name) for name in _BY_LEAD if self.lead_effects]
         terms += [HourOfDay(on=name) for name in _BY_HOUR if self.hour_effects]
-        if self.harmonics not in (0, "auto"):
+        if harmonics := _HARMONICS if self.harmonics == "auto" else self.harmonics:
             for name, sd in _SEASONS.items():
-                sds = tuple(sd / (n + 1) for n in range(int(self.harmonics)))
+                sds = tuple(sd / (n + 1) for n in range(harmonics))
                 terms.append(Seasons(on=name, harmonics=len(sds), sd=sds))
-        if self.pooling == "partial":
+        if self.pooling != "regional":
             kind = SpatialField if self.spatial else Stations
             terms += [
                 kind(on=n, sd=_STATIONS.get(n, 0.25)) for n in dict.fromkeys(self.station_effects)

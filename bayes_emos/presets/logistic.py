@@ -1,6 +1,5 @@
 """Heteroscedastic censored logistic regression (Messner, Mayr, Wilks and Zeileis 2014)."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import ClassVar
 
@@ -10,8 +9,6 @@ from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.groups import Groups, group_labels
 from bayes_emos.data.statistics import ensemble_variance
-from bayes_emos.engines import ENGINES
-from bayes_emos.engines.engine import Engine
 from bayes_emos.estimators.emos import EMOS
 from bayes_emos.families.logistic import LogisticFamily
 from bayes_emos.terms.ensemble import Constant, GroupMeans, StatisticFactor
@@ -56,7 +53,6 @@ class Logistic(EMOS, frozen=True, kw_only=True, tag="logistic"):
     """
 
     description: ClassVar[str] = "Censored logistic regression of the square root"
-    engines: ClassVar[Mapping[str, Engine]] = {m: ENGINES[m] for m in ("bayes", "laplace", "ml")}
 
     def family(self, scale: float) -> LogisticFamily:
         return LogisticFamily()

@@ -9,7 +9,6 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes_emos.design.coefficients import priors_by_coefficient
 from bayes_emos.terms.priors import AnyPrior, Normal, TruncatedNormal
 from bayes_emos.terms.variable import GaussianPrior, Variable
 
@@ -36,7 +35,7 @@ def random_variable(name: str, variable: Variable) -> pt.TensorVariable:
     if isinstance(variable.prior, GaussianPrior):
         root = np.linalg.cholesky(np.linalg.inv(variable.prior.precision.toarray()))
         return pm.MvNormal(name, np.zeros(variable.size), chol=root, dims=variable.dim)
-    priors, kinds = priors_by_coefficient(variable), {}  # type: ignore[var-annotated]
+    priors, kinds = variable.priors, {}  # type: ignore[var-annotated]
     for i, prior in enumerate(priors):
         kinds.setdefault(type(prior).__name__, []).append(i)
     if len(kinds) == 1:

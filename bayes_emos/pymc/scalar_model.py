@@ -5,7 +5,6 @@ from typing import Any
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes_emos.design.coefficients import priors_by_coefficient
 from bayes_emos.design.objective import Objective
 from bayes_emos.errors import InputError
 from bayes_emos.pymc.ops import total_loss
@@ -18,7 +17,7 @@ def build_scalar_model(objective: Objective) -> pm.Model:
     parents, start = coefficients.prior_arrays.parents, coefficients.start
     with pm.Model() as model:
         for variable in sorted(coefficients, key=lambda v: v.parent is not None):
-            if not (priors := priors_by_coefficient(variable)):
+            if not (priors := variable.priors):
                 raise InputError(f"{variable.name} has a joint prior, so use to_pymc.")
             for i, prior in enumerate(priors, coefficients.slices[variable.name].start):
                 label = coefficients.labels[i].replace("/", "_")  # PyMC allows no slash

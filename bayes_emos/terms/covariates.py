@@ -69,16 +69,24 @@ def has_heights(train: EnsembleData) -> bool:
 
 
 class Elevation(Covariates, frozen=True, kw_only=True, tag="elevation"):
-    """A factor for the height. Cases without one, even all, count as at the mean height."""
+    """A factor for the height. Cases without one, even all, count as at the mean height.
+
+    Any other ``columns`` are the user's, and each gets a slope of its own.
+    """
 
     columns: tuple[str, ...] = ("elevation",)
 
     @property
+    def names(self) -> tuple[str, ...]:
+        return (f"height_{self.on}",)
+
+    @property
     def extra_columns(self) -> tuple[str, ...]:
-        return ()
+        return tuple(name for name in self.columns if name != "elevation")
 
     def _column(self, name: str, data: EnsembleData) -> Floats:
-        return coordinate(data, name)
+        return coordinate(data, name) if name == "elevation" else _required(name, data)
 
     def variable(self, summary: TrainingSummary) -> Variable:
-        return replace(super().variable(summary), name=f"height_{self.on}", dim=None, labels=())
+        slopes = replace(super().variable(summary), name=self.names[0])
+        return slopes if self.columns[1:] else replace(slopes, dim=None, labels=())

@@ -13,9 +13,9 @@ from scipy import sparse
 from bayes_emos.arrays import Floats, Integers
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.places import coordinate, has_place, on_sphere
-from bayes_emos.terms.stations import NEW_STATION, Stations
+from bayes_emos.terms.stations import Stations
 from bayes_emos.terms.term import Basis, TrainingSummary
-from bayes_emos.terms.variable import GaussianPrior, Variable, log_factors
+from bayes_emos.terms.variable import GaussianPrior, Variable
 
 _NEIGHBOURS = 10
 _SPATIAL_SHARE = 0.7  # of the variance; the rest is each station's own
@@ -108,19 +108,16 @@ class SpatialField(Stations, frozen=True, kw_only=True, tag="field"):
         return {"stations": table.index.tolist()} | state
 
     def variable(self, summary: TrainingSummary) -> Variable:
-        labels, (rows, points) = (*summary.state["stations"], NEW_STATION), _located(summary)
-        near, sd = _earlier_neighbours(points[:-1]), np.ones(len(labels))
+        size, (rows, points) = len(summary.state["stations"]) + 1, _located(summary)
+        near, sd = _earlier_neighbours(points[:-1]), np.ones(size)
         weights, sd[rows[:-1]] = _kriging(
             points[:-1], points[near], summary.state["field_range_km"]
         )
         entries = weights.ravel(), (rows[:-1].repeat(_NEIGHBOURS), rows[near].ravel())
-        residuals = sparse.eye_array(len(labels)) - sparse.csr_array(entries, (len(labels),) * 2)
+        residuals = sparse.eye_array(size) - sparse.csr_array(entries, (size, size))
         root = sparse.diags_array(1 / sd) @ residuals
-        prior, options = (
-            GaussianPrior(root.T @ root),
-            {"parent": self.width, "is_random_effect": True},
-        )
-        return log_factors(f"u_{self.on}", prior, "station", labels, **options)
+        order = np.r_[np.setdiff1d(np.arange(size), rows), rows[::-1]]
+        return self._effects(summary, prior=GaussianPrior(root.T @ root, tuple(order.tolist())))
 
     def basis(self, data: EnsembleData, summary: TrainingSummary) -> Basis:
         own, (rows, points) = super().basis(data, summary), _located(summary)

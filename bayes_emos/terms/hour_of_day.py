@@ -24,6 +24,10 @@ def hours_covered(train: EnsembleData) -> list[int]:
 class HourOfDay(Term, frozen=True, kw_only=True, tag="hour-of-day"):
     """A factor for each hour at which training cases end. Any other hour gets none."""
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (f"hour_{self.on}",)
+
     def learn(self, train: EnsembleData) -> dict[str, Any]:
         if len(hours := hours_covered(train)) < 2:
             raise InputError("The term hour-of-day needs cases at several hours. Leave it out.")
@@ -31,7 +35,7 @@ class HourOfDay(Term, frozen=True, kw_only=True, tag="hour-of-day"):
 
     def variable(self, summary: TrainingSummary) -> Variable:
         labels = tuple(f"{hour:02}:00" for hour in summary.state["hours"])
-        return log_factors(f"hour_{self.on}", Normal(0, 0.2), "hour", labels, centred=len(labels))
+        return log_factors(self.names[0], Normal(0, 0.2), "hour", labels, centred=len(labels))
 
     def basis(self, data: EnsembleData, summary: TrainingSummary) -> Basis:
         matches = _hours(data) == np.array(summary.state["hours"])[:, None]

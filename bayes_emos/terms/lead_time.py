@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.errors import InputError
@@ -21,6 +20,10 @@ class LeadTime(Term, frozen=True, kw_only=True, tag="lead-time"):
 
     It is linear between knots and constant beyond them. A case without a lead time gets none.
     """
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (f"lead_{self.on}",)
 
     def learn(self, train: EnsembleData) -> dict[str, Any]:
         leads = np.array(train.lead_times)
@@ -40,8 +43,8 @@ class LeadTime(Term, frozen=True, kw_only=True, tag="lead-time"):
         line, centring = 2 * position - 1, np.eye(len(knots)) - 1 / len(knots)
         walk = centring @ np.minimum.outer(position, position) @ centring
         covariance = _LINE_SD**2 * np.outer(line, line) + _WALK_SD**2 * walk + _LEVEL_SD**2
-        prior = GaussianPrior(sparse.coo_array(np.linalg.inv(covariance)))
-        return log_factors(f"lead_{self.on}", prior, "knot", tuple(f"{k:g}h" for k in knots))
+        prior = GaussianPrior(np.linalg.inv(covariance))
+        return log_factors(self.names[0], prior, "knot", tuple(f"{k:g}h" for k in knots))
 
     def basis(self, data: EnsembleData, summary: TrainingSummary) -> Basis:
         knots = summary.state["lead_knots"]

@@ -10,6 +10,8 @@ import numpy as np
 from bayes_emos.arrays import Floats
 from bayes_emos.errors import InputError
 
+__all__ = ["Exponential", "Gamma", "HalfNormal", "LogNormal", "Normal", "Prior", "TruncatedNormal"]
+
 
 class Prior(
     msgspec.Struct, frozen=True, forbid_unknown_fields=True, tag=True, tag_field="distribution"
@@ -235,6 +237,13 @@ class LogNormal(Prior, frozen=True):
 
     def _uncut(self, stats: Any) -> Any:
         return stats.lognorm(self.sigma, scale=math.exp(self.mu))
+
+
+def standard_deviation(prior: Prior) -> float:
+    """That of the prior before it is cut to any range."""
+    from scipy import stats
+
+    return float(prior._uncut(stats).std())
 
 
 AnyPrior = Normal | HalfNormal | TruncatedNormal | Exponential | Gamma | LogNormal

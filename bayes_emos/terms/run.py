@@ -37,6 +37,10 @@ class NeighbouringLeads(Term, frozen=True, kw_only=True, tag="neighbouring-leads
 
     on: str = "ensemble"
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        return ("a_neighbour",)
+
     def learn(self, train: EnsembleData) -> dict[str, Any]:
         columns, leads = train.derived(neighbouring_leads), list(train.lead_times)
         usual = {}

@@ -30,11 +30,15 @@ class Seasons(Term, frozen=True, kw_only=True, tag="seasons"):
         if not (self.sd and all(0 < sd < np.inf for sd in self.sd)):
             raise InputError(f"sd is {self.sd}. Give positive numbers, such as [0.2, 0.1]")
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (f"season_{self.on}",)
+
     def variable(self, summary: TrainingSummary) -> Variable:
         labels = tuple(f"{wave}{n + 1}" for n in range(self.harmonics) for wave in _WAVES)
         sds = [self.sd[min(n, len(self.sd) - 1)] for n in range(self.harmonics)]
         priors = tuple(Normal(0, sd) for sd in sds for _ in _WAVES)
-        return log_factors(f"season_{self.on}", priors, "harmonic", labels)
+        return log_factors(self.names[0], priors, "harmonic", labels)
 
     def basis(self, data: EnsembleData, summary: TrainingSummary) -> Basis:
         angle = 2 * np.pi * ((data.dates - np.datetime64("2000-01-01")) / _YEAR)

@@ -8,9 +8,8 @@ import pandas as pd
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.pools import named_stations
 from bayes_emos.errors import InputError
-from bayes_emos.terms.priors import Gamma, Normal
 from bayes_emos.terms.term import Basis, Term, TrainingSummary
-from bayes_emos.terms.variable import Variable, log_factors
+from bayes_emos.terms.variable import Variable, penalised
 
 NEW_STATION = "(new station)"
 
@@ -28,24 +27,20 @@ class Stations(Term, frozen=True, kw_only=True, tag="stations"):
             raise InputError(f"sd is {self.sd}. Give a positive number")
 
     @property
-    def width(self) -> Variable:
-        """``τ``. Its prior keeps it off 0, where a sampler would meet a funnel."""
-        return Variable(f"tau_{self.on}", Gamma(3, 3 / self.sd), self.sd)
+    def names(self) -> tuple[str, ...]:
+        return f"u_{self.on}", f"tau_{self.on}"
 
     def learn(self, train: EnsembleData) -> dict[str, Any]:
         return {"stations": list(named_stations(train))}
 
+    def _effects(self, summary: TrainingSummary, **options: Any) -> Variable:
+        (name, scale_name), labels = self.names, (*summary.state["stations"], NEW_STATION)
+        scale: dict[str, Any] = {"scale_name": scale_name, "usual_scale": self.sd}
+        return penalised(name, "station", labels, is_sparse=True, **scale, **options)
+
     def variable(self, summary: TrainingSummary) -> Variable:
-        stations = summary.state["stations"]
-        return log_factors(
-            f"u_{self.on}",
-            Normal(0, 1),
-            "station",
-            (*stations, NEW_STATION),
-            parent=self.width,
-            is_random_effect=True,
-            centred=len(stations),  # takes away a ridge with the coefficients that it multiplies
-        )
+        # Centring takes away a ridge with the coefficients that the effects multiply.
+        return self._effects(summary, centred=len(summary.state["stations"]))
 
     def basis(self, data: EnsembleData, summary: TrainingSummary) -> Basis:
         stations = summary.state["stations"]

@@ -4,10 +4,12 @@ from abc import abstractmethod
 from typing import Any, ClassVar, NamedTuple
 
 import msgspec
+import numpy as np
 
 from bayes_emos.arrays import Floats, Integers
 from bayes_emos.data.ensemble import Derivation, EnsembleData
 from bayes_emos.data.groups import Groups
+from bayes_emos.errors import InputError
 from bayes_emos.terms.variable import Variable
 
 
@@ -57,6 +59,14 @@ class Term(msgspec.Struct, frozen=True, forbid_unknown_fields=True, tag_field="t
         """The columns of the user's that the term reads."""
         return ()
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Those of its variable and of that one's parent.
+
+        A term that a model can switch off by itself gives them, so that their priors go with it.
+        """
+        return ()
+
     def learn(self, train: EnsembleData) -> dict[str, Any]:
         """The entries that the term needs in the summary's ``state``."""
         return {}
@@ -79,3 +89,22 @@ class Block(NamedTuple):
 
     term: Term
     variable: Variable
+
+    def basis(self, data: EnsembleData, summary: TrainingSummary) -> Basis | None:
+        """The term's basis, checked so that it cannot reach another term's coefficients."""
+        basis, size = self.term.basis(data, summary), self.variable.size
+        if basis is None:
+            fits = size == 1
+        elif basis.indices is None:
+            fits = np.shape(basis.weights) == (size, len(data))
+        else:
+            indices = basis.indices
+            fits = basis.weights.shape == indices.shape == (len(indices), len(data))
+            fits = fits and bool(((indices >= 0) & (indices < size)).all())
+        if not fits:
+            raise InputError(
+                f"The basis of the term {type(self.term).__name__} does not match the {size} "
+                f"coefficients of {self.variable.name}. Give it a column for each case, and either "
+                f"a row for each coefficient or indices from 0 to {size - 1}."
+            )
+        return basis

@@ -35,9 +35,9 @@ def test_credible_bands_are_quantiles_over_the_draws(posterior):
 
 def test_variance_share_against_the_gammas_moments(posterior, synthetic):
     forecast = posterior.predict(synthetic[:8], draws=200)  # all mixed with equal weights
-    k, theta, delta = np.array([(d.shape, d.scale, d.shift) for d in forecast.by_draw()]).swapaxes(
-        0, 1
-    )
+    k, theta, delta = np.array(
+        [(d.shape, d.scale, d.shift) for d in forecast.distribution.by_draw()]
+    ).swapaxes(0, 1)
     m0, m1, m2 = (
         special.poch(k, n) * theta**n * special.gammaincc(k + n, delta / theta) for n in range(3)
     )

@@ -14,7 +14,7 @@ def test_a_few_weighted_draws_forecast_new_cases_as_all_draws_do(model, seed):
     train, test = be.simulate(days=300, seed=seed).split("2020-08-01")
     fit = be.fit(train, model, seed=seed, quiet=True)
     few, whole = fit.predict(test), fit.predict(test, draws=4000)
-    assert few._breadth <= 64
+    assert few.distribution.breadth <= 64
     assert len(few.by_draw()) == 200
     assert_allclose(few.exceedance(THRESHOLDS), whole.exceedance(THRESHOLDS), atol=0.002)
     wet = few.p_dry() < 0.9

@@ -57,7 +57,7 @@ def test_the_link_and_the_rounded_likelihood_as_the_docs_write_them(with_height)
         c["b0"] + factor("forecast") * c["b1"] * md + c["b_mu"] * s * (mu / s) ** c["q"]
     )
     expected = stats.gamma((mu / sigma) ** 2, -c["delta"] * factor("shift"), sigma**2 / mu)
-    forecast = objective.design.distribution(data, values)
+    forecast = be.Forecast(objective.design.distribution(data, values))
     assert_allclose(forecast.cdf(2.0), expected.cdf(2.0), atol=1e-10)
 
     wet = (

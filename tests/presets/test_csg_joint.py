@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import bayes_emos as be
 from bayes_emos.cli.main import main
-from bayes_emos.engines import unconstrained
 from bayes_emos.execution import runner
 from bayes_emos.products import grids, table
 from bayes_emos.terms.run import NeighbouringLeads
@@ -175,11 +174,3 @@ def test_a_stray_lead_time_in_training_changes_no_other_runs_neighbours(data):
     dates = data.dates - ((data.leads - leads) * 3600).astype("m8[s]")
     state = NeighbouringLeads().learn(rebuilt(data, dates=dates, leads=leads))["neighbours"]
     assert dict(zip(state["lead"], state["later"], strict=True)) == {24: 48, 30: 72, 48: 72, 72: 72}
-
-
-def test_a_large_fields_simpler_approximation_forecasts_alike(data, fit, monkeypatch):
-    monkeypatch.setattr(unconstrained, "MOST_COUPLED_EFFECTS", 10)
-    train, test = data.split(CUT)
-    simpler = be.fit(train, "csg-joint", **QUICK)
-    assert simpler.parameter_sd != fit.parameter_sd
-    assert crps(simpler, test) == pytest.approx(crps(fit, test), rel=0.01)

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayes_emos as be
-from bayes_emos.presets import idr
+from bayes_emos.estimators import idr_fit
 
 
 def calibrated(cases, seed, decimals=0):
@@ -63,7 +63,7 @@ def test_the_forecast_agrees_with_its_own_cdf():
 def test_merging_values_changes_little(monkeypatch):
     train, test = calibrated(3000, 5, decimals=6), calibrated(500, 6, decimals=6)
     merged = be.fit(train, "idr").predict(test).crps(test.obs).mean()
-    monkeypatch.setattr(idr, "_MOST_AMOUNTS", 10_000)
+    monkeypatch.setattr(idr_fit, "_MOST_AMOUNTS", 10_000)
     assert merged == pytest.approx(be.fit(train, "idr").predict(test).crps(test.obs).mean(), 1e-4)
 
 

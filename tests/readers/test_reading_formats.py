@@ -253,7 +253,7 @@ def test_a_fit_sums_shorter_steps_and_refuses_longer_totals(out, tmp_path, monke
     be.fit(be.read(grid_dataset(), **ON_GRID), "csg:crps").save("fit.nc")
     grid_dataset().to_netcdf("today.nc", engine="h5netcdf")
     words = ["predict", "fit.nc", "today.nc", "--accumulated", "--leads", "24", "--out", out]
-    be.fit(be.read(grid_dataset(), **ON_GRID | {"period": "12h"}), "csg:crps").save("short.nc")
+    be.fit(replace(be.read(grid_dataset(), **ON_GRID), duration=12.0), "csg:crps").save("short.nc")
     assert main(["predict", "short.nc", *words[2:], "--period", "24h"]) == 2
     assert "over 12 h, and these forecasts cover 24 h. Give --period 12h" in capsys.readouterr().err
     assert not (tmp_path / out).exists()

@@ -4,6 +4,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayes_emos as be
+from bayes_emos.terms.ensemble import Constant
+from bayes_emos.terms.variable import Variable
 
 
 @pytest.mark.parametrize(
@@ -28,3 +30,39 @@ def test_prior_draws_follow_the_density_that_is_sampled(prior, limits):
     assert_allclose(prior.log_density(grid, limits), normalised, atol=1e-6)
     draws = prior.draw(3000, limits, np.random.default_rng(0))
     assert stats.kstest(draws, lambda x: np.interp(x, grid, mass / mass[-1])).pvalue > 0.01
+
+
+ONE_STATION = be.simulate(days=40, stations=1)
+
+
+def test_the_priors_of_a_term_that_is_switched_off_go_with_it():
+    names = {"tau_mean": be.priors.Gamma(2, 9), "b0": be.priors.Gamma(2, 9)}
+    names |= dict.fromkeys(["season_shift[cos1]", "lead_spread", "u_mean"], be.priors.Normal(0, 1))
+    assert list(be.CSGJoint(priors=names).adapted(ONE_STATION).priors) == ["b0"]
+
+
+@pytest.mark.parametrize("typo", ["tau_forcast", "u_", "season_men"])
+def test_a_mistyped_prior_is_refused_whatever_its_prefix(typo):
+    with pytest.raises(be.InputError, match=f"There is a prior for '{typo}'"):
+        be.fit(ONE_STATION, be.CSGJoint(priors={typo: be.priors.Gamma(2, 9)}), quiet=True)
+
+
+def test_a_users_own_term_keeps_its_prior():
+    term = Constant("baseline", Variable("tau_own", be.priors.HalfNormal(1), 0.1))
+    model = be.CSGJoint(terms=[term], priors={"tau_own": be.priors.LogNormal(-3, 0.01)})
+    fit = be.fit(ONE_STATION, model, quiet=True)
+    assert fit.parameters["tau_own"] == pytest.approx(np.exp(-3), rel=0.02)
+
+
+def test_elevation_has_a_slope_for_each_of_its_columns():
+    data = be.simulate(days=60, places=True)
+    terms = [
+        {"on": "mean", "columns": ["elevation", "latitude"]},
+        {"term": "seasons", "on": "spread"},
+    ]
+    own, plain = (
+        be.fit(data, be.CSG(method="ml", terms=[terms[0] | {"term": name}, terms[1]]))
+        for name in ("elevation", "covariates")
+    )
+    assert own.parameters["height_mean[latitude]"] == plain.parameters["slope_mean[latitude]"]
+    assert own.train_crps == plain.train_crps

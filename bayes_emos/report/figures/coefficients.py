@@ -96,9 +96,10 @@ def posterior(fit: Fit, *, colour: str = PALETTE[0], ax: Axes | None = None) -> 
     if (own := fit.single_posterior) is None:
         raise InputError("This figure needs one posterior. Fit with the method bayes or laplace.")
     coefficients = own.design.coefficients
-    count = min(int((~coefficients.is_random_effect).sum()), _MOST_COEFFICIENTS)
+    shown = np.flatnonzero(~coefficients.is_penalised)[:_MOST_COEFFICIENTS]
+    count = shown.size
     levels, rows = [0.05, 0.25, 0.5, 0.75, 0.95], np.arange(count)
-    low, lower, median, upper, high = np.quantile(own.draws[:, :count], levels, axis=0)
+    low, lower, median, upper, high = np.quantile(own.draws[:, shown], levels, axis=0)
     ax = prepared(ax, "Value", "", fit.model.name)
     _true_scale(ax, "x")
     ax.hlines(rows, low, high, colour, linewidth=1.2)
@@ -106,6 +107,6 @@ def posterior(fit: Fit, *, colour: str = PALETTE[0], ax: Axes | None = None) -> 
     ax.plot(median, rows, "o", color="white", markeredgecolor=colour, markersize=4)
     ax.axvline(0, color=GREY, linewidth=1)
     ax.grid(axis="x", color="#E6E6E6")
-    ax.set_yticks(rows, labels(coefficients.labels[:count]), fontsize="small")
+    ax.set_yticks(rows, labels(coefficients.labels[i] for i in shown), fontsize="small")
     ax.set(ylim=(count - 0.5, -0.5), axisbelow=True)
     return ax
