@@ -70,12 +70,18 @@ class WithRoots(be.CSGJoint, frozen=True, kw_only=True, tag="with-roots"):
         return [*super().own_terms(groups, scale), term]
 
 
-WIDTHS = {"forecast": 0.3, "mean": 0.2, "spread": 0.15, "baseline": 0.45}
+SCALES = {"forecast": 0.15, "mean": 0.1, "spread": 0.075, "baseline": 0.225}
+
+
+def with_scale_prior(shape, factor):
+    priors = {f"tau_{on}": Gamma(shape, shape / (factor * sd)) for on, sd in SCALES.items()}
+    return be.CSGJoint(priors=priors)
+
+
 CANDIDATES = {
     "csg-joint": be.CSGJoint(),
-    "fixed-widths": be.CSGJoint(
-        priors={f"tau_{k}": Gamma(1e4, 1e4 / sd) for k, sd in WIDTHS.items()}
-    ),
+    "fixed-scales": with_scale_prior(1e4, 2),
+    "loose-scales": with_scale_prior(3, 2),
     "climatology": be.CSGJoint(terms=[Climatology("baseline")]),
     "forgetting": be.CSGJoint(),
     "gev": JointGEV(),

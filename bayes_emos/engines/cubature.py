@@ -25,6 +25,7 @@ from bayes_emos.kernels.program import ModelArrays
 
 _LEAST_POINTS, _MOST_POINTS = 16, 128
 _MOST_POINTS_A_CASE = 8
+_LEAST_CASES_A_HAND = 64  # with fewer, calling the kernel costs more than its work
 _EVALUATIONS = 2**14  # cases times points, beyond which a case meets fewer points
 _PROBED_VALUES = 2**20  # coefficients times probes
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
@@ -44,9 +45,12 @@ class Rule(NamedTuple):
 def rule_for(objective: Objective) -> Rule:
     """As exact a one as the number of cases lets us afford."""
     cases = len(objective.data)
-    wanted = min(2 * objective.coefficients.size, _MOST_POINTS / part_count(cases))
-    points = _power_of_two(_LEAST_POINTS, wanted, _MOST_POINTS)
-    return Rule(points, points // _power_of_two(1, _EVALUATIONS / cases, _MOST_POINTS_A_CASE))
+    each = _power_of_two(1, _EVALUATIONS / cases, _MOST_POINTS_A_CASE)
+    affordable = min(_MOST_POINTS / part_count(cases), each * cases / _LEAST_CASES_A_HAND)
+    points = _power_of_two(
+        _LEAST_POINTS, min(2 * objective.coefficients.size, affordable), _MOST_POINTS
+    )
+    return Rule(points, points // each)
 
 
 def _signs(coefficients: Coefficients, count: int, choices: list[Integers]) -> Floats:

@@ -18,7 +18,7 @@ Archambeau 2009),
 2. ``log τ`` takes a Newton step (:mod:`.prior_scales`), and ``m`` follows it.
 3. ``P`` moves towards ``E[∇²L]``.
 4. The last few of these updates are mixed (:mod:`.anderson`). If that raises ``F``, the plain
-   update is halved until it does not.
+   steps 2 and 3 are halved until it does not.
 
 **The test of convergence.** An iteration changes no mean, no standard deviation and no ``log τ``
 by more than ``TOLERANCE`` times that quantity's posterior standard deviation.
@@ -52,7 +52,7 @@ _HELD_SCALE = 0.15  # of a prior scale's start, in the search for the mode
 _MOST_NEWTON_STEPS = 5  # of step 1
 _RELAXATION = 2 / 3  # of step 3, which overshoots: a larger precision lowers E[∇²L]
 _SHARES = 0.5 ** np.arange(1, 9)  # of a step, which are tried in turn
-_LINEAR_WITHIN = 2.0  # standard deviations; updates from further away are not mixed
+_LINEAR_WITHIN = 2.0  # standard deviations: how far the mean follows τ, and updates are mixed
 _MOST_ERROR = 0.5  # of the approximation, without a warning
 _MOST_VALUES, _LEAST_DRAWS = 2e7, 50  # draws times coefficients; draws of a chain
 
@@ -65,12 +65,14 @@ class _Iterate(NamedTuple):
 
 
 class _Update(NamedTuple):
-    """What steps 1 to 3 add to the mean and to the curvature.
+    """The ``mean`` and the ``fall`` of ``F`` after step 1, and what steps 2 and 3 add to it.
 
-    ``residual`` has a row with the change of each mean, and one with that of each ``sd``.
+    ``residual`` has a row with the whole change of each mean, and one with that of each ``sd``.
     """
 
     mean: Floats
+    fall: float
+    shift: Floats
     curvature: Curvature
     residual: Floats
     sd: Floats
@@ -105,11 +107,16 @@ class _Approximation:
         )
         probed = gaussian.root(probes)
         step, covariance, response = scale_step(posterior, found.x, gaussian, probed)
-        mean, sd = found.x + response @ step - self.at.mean, np.sqrt(np.mean(probed**2, axis=1))
-        mean[scales], sd[scales] = step, np.sqrt(np.diag(covariance))
+        shift, sd = response @ step, np.sqrt(np.mean(probed**2, axis=1))
+        sd[scales] = np.sqrt(np.diag(covariance))
+        overshoot = max(np.abs(shift / sd).max() / _LINEAR_WITHIN, 1.0)
+        shift[scales] = step
+        shift /= overshoot
         curvature = posterior.curvature(found.x + self._offsets, found.bend) - self.at.curvature
         narrowing = np.mean(probed * (curvature @ probed), axis=1) / 2
-        return _Update(mean, curvature, np.array([mean, narrowing * sd]), sd, covariance)
+        residual = np.array([found.x + shift - self.at.mean, narrowing * sd])
+        fall = self._evaluation.value - found.value
+        return _Update(found.x, fall, shift, curvature, residual, sd, covariance)
 
 
 def _start(posterior: UnconstrainedPosterior) -> tuple[UnconstrainedPosterior, _Iterate]:
@@ -139,32 +146,33 @@ def _first_below(
 
 
 def _tries(at: _Iterate, update: _Update, mixer: Anderson, relaxation: float) -> Iterator[_Iterate]:
-    """The mixture of step 4, and after it ever shorter plain steps."""
+    """The mixture of step 4, and after it step 1 with ever less of the steps 2 and 3."""
 
-    def stepped(share: float) -> _Iterate:
-        return _Iterate(
-            at.mean + share * update.mean, at.curvature + update.curvature * (share * relaxation)
-        )
+    def stepped(of_scales: float, of_curvature: float) -> _Iterate:
+        curvature = at.curvature + update.curvature * (of_curvature * relaxation)
+        return _Iterate(update.mean + of_scales * update.shift, curvature)
 
     if np.abs(update.residual / update.sd).max() > _LINEAR_WITHIN:
         mixer.forget()
-    yield _Iterate(*mixer.mixed(stepped(1.0), update.residual.ravel(), np.tile(update.sd, 2)))
+    yield _Iterate(*mixer.mixed(stepped(1, 1), update.residual.ravel(), np.tile(update.sd, 2)))
     mixer.forget()
-    yield from map(stepped, _SHARES)
+    yield from (stepped(share, 1) for share in _SHARES[:3] if update.shift.any())
+    yield from (stepped(0, share) for share in (1, *_SHARES))
 
 
 def _iterate(
     now: _Approximation, points: Floats, show: Callable[[float], None]
 ) -> tuple[_Approximation, _Update, int, bool]:
     """The approximation, its last update, the number of iterations, and whether they converged."""
-    posterior, mixer = now.posterior, Anderson()
+    posterior, mixer, least = now.posterior, Anderson(), np.inf
     probes = probes_for(posterior.coefficients)
     for iteration in range(1, MOST_ITERATIONS + 1):
         update = now.update(probes)
         # The first curvature was only a stand-in, so it is replaced whole.
         tries = _tries(now.at, update, mixer, _RELAXATION if iteration > 1 else 1.0)
         # The cubature gives F only roughly, so it may rise by about the spread of a log density.
-        most = now.free_energy + np.sqrt(now.at.mean.size)
+        least = min(least, now.free_energy - update.fall)
+        most = least + np.sqrt(now.at.mean.size)
         if (following := _first_below(most, posterior, points, tries)) is None:
             break
         changes = np.vstack([update.residual, following.at.mean - now.at.mean])

@@ -15,18 +15,12 @@ from bayes_emos.design.design import Design
 from bayes_emos.design.labelling import group_of, sample_coords
 from bayes_emos.engines.engine import Estimate
 from bayes_emos.errors import InputError
-from bayes_emos.estimators.stored_estimate import estimate_groups
+from bayes_emos.estimators.stored_estimate import estimate_groups, with_joint_energy
+from bayes_emos.storage.group import Group
 
 type Groups = dict[str, xr.Dataset]
 
 _PRIOR_DRAWS = 500
-
-
-def _with_joint_energy(stats: xr.Dataset, dim: str) -> xr.Dataset:
-    """ArviZ wants one energy for each draw. That of independent parts is the sum of theirs."""
-    if "energy" not in stats:
-        return stats
-    return stats.rename(energy=f"energy_by_{dim}").assign(energy=stats["energy"].sum(dim))
 
 
 def by_case(
@@ -99,4 +93,5 @@ def joined_groups(parts: Mapping[str, Groups], rows: Sequence[Integers], dim: st
             joined[name] = xr.concat(placed, "case").sortby("case")
         else:
             joined[name] = xr.concat(datasets, labels).transpose("chain", "draw", dim, ...)
-    return joined | {"sample_stats": _with_joint_energy(joined["sample_stats"], dim)}
+    stats = with_joint_energy(Group.of(joined["sample_stats"]).variables, dim)
+    return joined | {"sample_stats": xr.Dataset(stats)}

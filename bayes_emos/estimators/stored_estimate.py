@@ -11,6 +11,15 @@ from bayes_emos.engines.engine import Estimate
 from bayes_emos.storage.group import Group, Variables
 
 
+def with_joint_energy(stats: Variables, dim: str) -> Variables:
+    """ArviZ wants one energy for each draw. That of independent parts is the sum of theirs."""
+    if "energy" not in stats:
+        return stats
+    dims, values = stats["energy"]
+    joint = ("chain", "draw"), values.sum(axis=dims.index(dim))
+    return stats | {"energy": joint, f"energy_by_{dim}": stats["energy"]}
+
+
 def estimate_groups(
     estimate: Estimate, coefficients: Coefficients, pools: Sequence[str] = ()
 ) -> dict[str, Group]:
@@ -21,9 +30,7 @@ def estimate_groups(
     if "draw" not in coords:
         return {"point_estimate": named}
     stats: Variables = {name: (tuple(coords), own) for name, own in estimate.sample_stats.items()}
-    if pools and "energy" in stats:  # ArviZ wants one for each draw
-        stats["energy_by_pool"] = stats["energy"]
-        stats["energy"] = ("chain", "draw"), estimate.sample_stats["energy"].sum(axis=-1)
+    stats = with_joint_energy(stats, "pool") if pools else stats
     return {"posterior": named, "sample_stats": labelled(stats, coords)}
 
 

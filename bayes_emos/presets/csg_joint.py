@@ -29,10 +29,13 @@ from bayes_emos.terms.variable import ANY_SIGN, Variable
 type Switch = bool | Literal["auto"]
 
 # By predictor, the prior standard deviation of each factor's logarithm.
-_STATIONS = {"forecast": 0.3, "mean": 0.2, "spread": 0.15, "baseline": 0.45}
+_STATIONS = {"forecast": 0.15, "mean": 0.1, "spread": 0.075, "baseline": 0.225, "shift": 0.125}
 _SEASONS = {"forecast": 0.2, "spread": 0.2, "shift": 0.2, "baseline": 0.5}
 _BY_LEAD = ("forecast", "spread", "baseline", "ensemble_spread")
 _BY_HOUR = ("forecast", "spread", "baseline")
+# A station's errors persist, so its effect looks larger in training than it is later. This shape
+# of the scales' prior holds them back by as much as validation asks for.
+_SCALE_SHAPE = 10.0
 _HARMONICS = 2
 _LIGHT_RAIN = 0.05  # of the typical amount
 
@@ -106,13 +109,13 @@ class CSGJoint(EMOS, frozen=True, kw_only=True, tag="csg-joint"):
 
     description: ClassVar[str] = "One CSG model for all stations, lead times and seasons"
     poolings: ClassVar[tuple[str, ...]] = ("regional", "partial", "auto")
-    by_station: ClassVar[tuple[str, ...]] = (*_STATIONS, "shift")
+    by_station: ClassVar[tuple[str, ...]] = tuple(_STATIONS)
 
     method: str = "laplace"
     dependence: str = "dates"
     pooling: str = "auto"
     harmonics: int | Literal["auto"] = "auto"
-    station_effects: tuple[str, ...] = tuple(_STATIONS)
+    station_effects: tuple[str, ...] = ("forecast", "mean", "spread", "baseline")
     spatial: Switch = "auto"
     elevation: Switch = "auto"
     lead_effects: Switch = "auto"
@@ -184,7 +187,8 @@ class CSGJoint(EMOS, frozen=True, kw_only=True, tag="csg-joint"):
         if self.pooling != "regional":
             kind = SpatialField if self.spatial else Stations
             terms += [
-                kind(on=n, sd=_STATIONS.get(n, 0.25)) for n in dict.fromkeys(self.station_effects)
+                kind(on=n, sd=_STATIONS[n], shape=_SCALE_SHAPE)
+                for n in dict.fromkeys(self.station_effects)
             ]
             terms += [Elevation(on="forecast")] if self.spatial and self.elevation else []
         return [*terms, *self.covariate_terms(), *self.terms]

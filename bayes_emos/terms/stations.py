@@ -20,11 +20,13 @@ class Stations(Term, frozen=True, kw_only=True, tag="stations"):
     One more coefficient serves every station that has no name, or that training did not see.
     """
 
-    sd: float = 0.25  # the prior mean of τ
+    sd: float = 0.25  # the mean of τ's gamma prior
+    shape: float = 3.0  # and its shape: a larger one holds τ nearer to that mean
 
     def __post_init__(self) -> None:
-        if not 0 < self.sd < np.inf:
-            raise InputError(f"sd is {self.sd}. Give a positive number")
+        for name, value in {"sd": self.sd, "shape": self.shape}.items():
+            if not 0 < value < np.inf:
+                raise InputError(f"{name} is {value}. Give a positive number")
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -35,8 +37,8 @@ class Stations(Term, frozen=True, kw_only=True, tag="stations"):
 
     def _effects(self, summary: TrainingSummary, **options: Any) -> Variable:
         (name, scale_name), labels = self.names, (*summary.state["stations"], NEW_STATION)
-        scale: dict[str, Any] = {"scale_name": scale_name, "usual_scale": self.sd}
-        return penalised(name, "station", labels, is_sparse=True, **scale, **options)
+        options |= {"scale_name": scale_name, "usual_scale": self.sd, "scale_shape": self.shape}
+        return penalised(name, "station", labels, is_sparse=True, **options)
 
     def variable(self, summary: TrainingSummary) -> Variable:
         # Centring takes away a ridge with the coefficients that the effects multiply.

@@ -148,14 +148,16 @@ def penalised(
     *,
     scale_name: str,
     usual_scale: float,
+    scale_shape: float = 3.0,
     prior: GaussianPrior | None = None,
     **options: Any,
 ) -> Variable:
     """A penalised block in an exponent: ``u ~ N(0, τ² K⁻¹)``, where the prior scale τ is learnt.
 
     Station effects, a field and a spline are all such blocks, and every engine treats them alike.
-    ``K`` is the precision of the ``prior``, by default the identity. The prior of τ has the mean
-    ``usual_scale``, and keeps it off 0, where a sampler would meet a funnel.
+    ``K`` is the precision of the ``prior``, by default the identity. The prior of τ is gamma, with
+    the mean ``usual_scale`` and the shape ``scale_shape``. That keeps τ off 0, where a sampler
+    would meet a funnel.
     """
-    scale = Variable(scale_name, Gamma(3, 3 / usual_scale), usual_scale)
+    scale = Variable(scale_name, Gamma(scale_shape, scale_shape / usual_scale), usual_scale)
     return log_factors(name, prior or Normal(0, 1), dim, labels, parent=scale, **options)
