@@ -16,11 +16,14 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 # The highest Legendre coefficients of the sampled integrand show what the rule has missed.
 _HIGHEST = np.polynomial.legendre.legvander(_NODES, 15)[:, -2:].T * _WEIGHTS * 15
 _MOST_HALVINGS = 30
+_MOST_PANELS = 256  # of a case at once: halving cannot smooth an integrand's rounding noise
 _MOST_STEPS = 200
 
 
 def integrate(function: CaseFunction, breaks: Floats, scale: Floats, tolerance: float) -> Floats:
     """``∫ function(x, case) dx`` over ``x ≥ 0``, to ``tolerance · scale`` on each panel.
+
+    A panel that holds more than ``scale`` gets that relative accuracy.
 
     Adaptive Gauss-Legendre in ``t``, where ``x = scale (t / (1-t))³``: the cube spreads out the
     steep start of a precipitation CDF. ``breaks`` has a sorted row for each first cut.
@@ -37,8 +40,10 @@ def integrate(function: CaseFunction, breaks: Floats, scale: Floats, tolerance: 
         middle, half = (high + low) / 2, (high - low) / 2
         t = middle + half * _NODES[:, None]
         values = function(scale[cases] * (t / (1 - t)) ** 3, cases) * 3 * t**2 / (1 - t) ** 4 * half
-        rough = (np.abs(_HIGHEST @ values).sum(axis=0) > tolerance) & (halvings_left > 0)
-        np.add.at(total, cases[~rough], (_WEIGHTS @ values)[~rough])
+        parts, errors = _WEIGHTS @ values, np.abs(_HIGHEST @ values).sum(axis=0)
+        rough = (errors > tolerance * np.maximum(np.abs(parts), 1)) & (halvings_left > 0)
+        rough &= np.bincount(cases)[cases] < _MOST_PANELS
+        np.add.at(total, cases[~rough], parts[~rough])
         low, high = np.r_[low[rough], middle[rough]], np.r_[middle[rough], high[rough]]
         cases = np.tile(cases[rough], 2)
     return total * scale

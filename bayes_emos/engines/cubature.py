@@ -14,6 +14,7 @@ from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.linalg import block_diag, hadamard
 
 from bayes_emos.arrays import Floats, Integers
 from bayes_emos.design.coefficients import Coefficients
@@ -74,12 +75,20 @@ def standard_points(coefficients: Coefficients, rule: Rule) -> Floats:
     The rows of a Hadamard matrix fall into groups that are orthogonal to each other even over the
     few points of one hand. Each sparse variable keeps to one group, so that the effects which a
     case has from its station are told apart exactly.
+
+    Each hand's points are then rotated among themselves. That keeps their means and their products,
+    and lets some reach into the tails, where the loss may rise steeply.
     """
     groups = np.split(np.arange(rule.points), rule.points // rule.hands)[::-1]
     sparse = [groups[i % len(groups)] for i in range(sum(v.is_sparse for v in coefficients))]
-    return _signs(
-        coefficients, rule.points, [np.concatenate(groups[len(sparse) :] or groups), *sparse]
-    )
+    choices = [np.concatenate(groups[len(sparse) :] or groups), *sparse]
+    points, each = _signs(coefficients, rule.points, choices), len(groups)
+    if each > 2:
+        axes, rng = hadamard(each) / each**0.5, np.random.default_rng(0)
+        for hand in range(rule.hands):
+            turn = block_diag(1.0, np.linalg.qr(rng.normal(size=(each - 1, each - 1)))[0])
+            points[:, hand :: rule.hands] @= axes @ turn @ axes
+    return points
 
 
 def probes_for(coefficients: Coefficients) -> Floats:

@@ -92,8 +92,7 @@ class _Approximation:
         others = (penalty + self.gaussian.log_determinant) / 2 + scale_terms(
             posterior.coefficients, at.mean
         )
-        is_valid = self.gaussian.is_definite and self._evaluation.is_finite
-        self.free_energy = self._evaluation.value + others if is_valid else np.inf
+        self.free_energy = self._evaluation.value + others if self._evaluation.is_finite else np.inf
 
     def update(self, probes: Floats) -> _Update:
         """Steps 1 to 3."""
@@ -137,7 +136,7 @@ def _start(posterior: UnconstrainedPosterior) -> tuple[UnconstrainedPosterior, _
 def _first_below(
     most: float, posterior: UnconstrainedPosterior, points: Floats, tries: Iterable[_Iterate]
 ) -> _Approximation | None:
-    """The first of the tries that is a normal distribution, with a free energy below ``most``."""
+    """The first of the tries that has a positive precision, and a free energy below ``most``."""
     for at in tries:
         with suppress(FloatingPointError):
             if (found := _Approximation(posterior, at, points)).free_energy < most:

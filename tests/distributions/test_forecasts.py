@@ -11,6 +11,7 @@ from scipy import integrate, stats
 
 import bayes_emos as be
 from bayes_emos.distributions.csg import CSGDistribution
+from bayes_emos.distributions.numerics import integrate
 from bayes_emos.distributions.posterior import PosteriorMixture
 
 
@@ -155,3 +156,16 @@ def test_a_group_may_change_its_size(any_fit):
         return any_fit.predict(data).mean()
 
     assert_allclose(mean(["CTR", "P1"]), mean(["CTR", *(f"P{i}" for i in range(20))]))
+
+
+def test_quadrature_ends_where_its_scale_is_far_too_small_or_its_integrand_noisy():
+    rng, evaluations = np.random.default_rng(0), []
+
+    def noisy(x, _):
+        evaluations.append(x.size)
+        return np.exp(-x) * (1 + 1e-3 * rng.normal(size=x.shape))
+
+    exact = integrate(lambda x, _: np.exp(-x), np.zeros((1, 1)), np.array([1e-12]), 1e-6)
+    assert exact == pytest.approx(1, rel=1e-6)
+    assert integrate(noisy, np.zeros((1, 1)), np.ones(1), 1e-9) == pytest.approx(1, rel=1e-3)
+    assert sum(evaluations) < 20_000
