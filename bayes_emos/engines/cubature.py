@@ -47,11 +47,12 @@ def rule_for(objective: Objective) -> Rule:
     """As exact a one as the number of cases lets us afford."""
     cases = len(objective.data)
     each = _power_of_two(1, _EVALUATIONS / cases, _MOST_POINTS_A_CASE)
-    affordable = min(_MOST_POINTS / part_count(cases), each * cases / _LEAST_CASES_A_HAND)
+    hands = _power_of_two(1, cases / _LEAST_CASES_A_HAND, _MOST_POINTS)
+    affordable = min(_MOST_POINTS / part_count(cases), max(each * hands, 2 * _LEAST_POINTS))
     points = _power_of_two(
         _LEAST_POINTS, min(2 * objective.coefficients.size, affordable), _MOST_POINTS
     )
-    return Rule(points, points // each)
+    return Rule(points, min(points // each, hands))
 
 
 def _signs(coefficients: Coefficients, count: int, choices: list[Integers]) -> Floats:

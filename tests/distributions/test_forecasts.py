@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
 import bayes_emos as be
+from bayes_emos.distributions import numerics
 from bayes_emos.distributions.csg import CSGDistribution
-from bayes_emos.distributions.numerics import integrate
 from bayes_emos.distributions.posterior import PosteriorMixture
 
 
@@ -165,7 +165,9 @@ def test_quadrature_ends_where_its_scale_is_far_too_small_or_its_integrand_noisy
         evaluations.append(x.size)
         return np.exp(-x) * (1 + 1e-3 * rng.normal(size=x.shape))
 
-    exact = integrate(lambda x, _: np.exp(-x), np.zeros((1, 1)), np.array([1e-12]), 1e-6)
+    exact = numerics.integrate(lambda x, _: np.exp(-x), np.zeros((1, 1)), np.array([1e-12]), 1e-6)
     assert exact == pytest.approx(1, rel=1e-6)
-    assert integrate(noisy, np.zeros((1, 1)), np.ones(1), 1e-9) == pytest.approx(1, rel=1e-3)
+    assert numerics.integrate(noisy, np.zeros((1, 1)), np.ones(1), 1e-9) == pytest.approx(
+        1, rel=1e-3
+    )
     assert sum(evaluations) < 20_000
