@@ -25,7 +25,7 @@ from bayes_emos.engines.sums import part_count
 from bayes_emos.kernels.program import ModelArrays
 
 _LEAST_POINTS, _MOST_POINTS = 16, 128
-_MOST_POINTS_A_CASE = 8
+_MOST_POINTS_A_CASE = 16
 _LEAST_CASES_A_HAND = 64  # with fewer, calling the kernel costs more than its work
 _EVALUATIONS = 2**14  # cases times points, beyond which a case meets fewer points
 _PROBED_VALUES = 2**20  # coefficients times probes
@@ -49,9 +49,8 @@ def rule_for(objective: Objective) -> Rule:
     each = _power_of_two(1, _EVALUATIONS / cases, _MOST_POINTS_A_CASE)
     hands = _power_of_two(1, cases / _LEAST_CASES_A_HAND, _MOST_POINTS)
     affordable = min(_MOST_POINTS / part_count(cases), max(each * hands, 2 * _LEAST_POINTS))
-    points = _power_of_two(
-        _LEAST_POINTS, min(2 * objective.coefficients.size, affordable), _MOST_POINTS
-    )
+    least = max(_LEAST_POINTS, 2 * each)  # few cases make a skewed posterior, which needs more
+    points = _power_of_two(least, min(2 * objective.coefficients.size, affordable), _MOST_POINTS)
     return Rule(points, min(points // each, hands))
 
 
@@ -78,13 +77,14 @@ def standard_points(coefficients: Coefficients, rule: Rule) -> Floats:
     case has from its station are told apart exactly.
 
     Each hand's points are then rotated among themselves. That keeps their means and their products,
-    and lets some reach into the tails, where the loss may rise steeply.
+    and lets some reach into the tails, where the loss may rise steeply. The smallest rule is left
+    as it is, since one far point among so few would sway the result.
     """
     groups = np.split(np.arange(rule.points), rule.points // rule.hands)[::-1]
     sparse = [groups[i % len(groups)] for i in range(sum(v.is_sparse for v in coefficients))]
     choices = [np.concatenate(groups[len(sparse) :] or groups), *sparse]
     points, each = _signs(coefficients, rule.points, choices), len(groups)
-    if each > 2:
+    if each > 2 and rule.points > _LEAST_POINTS:
         axes, rng = hadamard(each) / each**0.5, np.random.default_rng(0)
         for hand in range(rule.hands):
             turn = block_diag(1.0, np.linalg.qr(rng.normal(size=(each - 1, each - 1)))[0])

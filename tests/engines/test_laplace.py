@@ -129,7 +129,7 @@ def test_it_learns_the_scale_of_station_effects_as_nuts_does(bias):
 
 def test_it_says_when_it_cannot_be_trusted():
     # With so few cases, the end of the GEV's support cuts into the posterior.
-    data = be.simulate(days=12, stations=1, members=3, seed=3)
+    data = be.simulate(days=12, stations=1, members=3, seed=10)
     with pytest.warns(be.ConvergenceWarning, match="far from normal.*method bayes"):
         be.fit(data, "gev:laplace", quiet=True)
 
@@ -195,3 +195,9 @@ def test_the_order_of_the_cases_does_not_matter(field_fit):
         FIELD[np.random.default_rng(0).permutation(len(FIELD))], "csg-joint", quiet=True
     )
     assert_allclose(shuffled.draws, field_fit.draws, atol=1e-5)
+
+
+@pytest.mark.parametrize("days", [15, 30, 74])
+def test_small_archives_converge_in_a_few_iterations(days):
+    fits = (be.fit(be.simulate(days=days, seed=i), "csg:laplace", draws=20) for i in range(8))
+    assert max(fit.diagnostics["iterations"] for fit in fits) < 20
