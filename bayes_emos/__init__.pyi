@@ -1,5 +1,8 @@
 from . import scoring as scoring
 from . import uncertainty as uncertainty
+from .archive.account import Added as Added
+from .archive.archive import Archive as Archive
+from .archive.verifying import verify as verify
 from .backtest.comparison import Comparison as Comparison
 from .backtest.comparison import compare as compare
 from .backtest.paper import PaperStudy as PaperStudy

@@ -12,7 +12,7 @@ from typing import Any
 WARNING = "Warning: "  # marks a note that must not be missed
 
 _KEEPS_FLAGS = ContextVar("keeps_flags", default=False)
-_SWITCHES = ("accumulated", "trust-units", "pool-leads", "calendar", "warm-start")
+_SWITCHES = ("accumulated", "trust-units", "pool-leads", "calendar", "warm-start", "skip-suspects")
 _OPTIONS = (
     "members groups obs-column date-column station-column variable units obs-units obs-shift obs "
     "period leads point stations date-order encoding history coupling test-from window lag lengths "

@@ -4,10 +4,10 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any
 
-import msgspec
-
 from bayes_emos.data.ensemble import usable_cases
+from bayes_emos.data.suspects import find_suspects, is_suspect, suspect_warnings
 from bayes_emos.engines.engine import Settings
+from bayes_emos.errors import WARNING
 from bayes_emos.estimators.by_lead import ByLead
 from bayes_emos.estimators.fit import Fit, announce
 from bayes_emos.estimators.plan import run_plans
@@ -23,6 +23,7 @@ def fit(
     pooling: str | None = None,
     pool_leads: bool = False,
     dependence: str | None = None,
+    skip_suspects: bool = False,
     seed: int = 0,
     draws: int = Settings.draws,
     tune: int = Settings.tune,
@@ -49,6 +50,9 @@ def fit(
     dependence
         ``"dates"`` widens a posterior to allow for cases sharing their weather, and ``"none"``
         takes them as independent. By default the model's.
+    skip_suspects
+        Leave out the cases that look like faults, such as those of a gauge that is stuck. By
+        default they are only warned of.
     seed
         The same seed gives the same draws. Point estimates use it only to form clusters.
     draws, tune, chains
@@ -74,6 +78,8 @@ def fit(
 
     Warns
     -----
+    DataWarning
+        For each suspect stretch of the data.
     ConvergenceWarning
         If the fit has not converged. The text says what to try.
 
@@ -90,10 +96,23 @@ def fit(
     chosen = resolve_model(model, pooling=pooling, dependence=dependence)
     train = as_data(train, chosen.extra_columns)
     estimator = chosen if pool_leads or chosen.pools_leads else ByLead(chosen)
-    (fitted,) = run_plans([estimator.plan(usable_cases(train), settings)], runner)
-    if left_out := len(train) - fitted.record.training_cases:
-        notes = (f"Left out for want of an observation or forecast: {left_out:,}.",)
-        record = msgspec.structs.replace(fitted.record, notes=notes + fitted.record.notes)
-        fitted = replace(fitted, record=record)
+    usable = usable_cases(train)
+    suspects, notes = find_suspects(usable), []
+    if left_out := len(train) - len(usable):
+        notes.append(f"Left out for want of an observation or forecast: {left_out:,}.")
+    notes += [WARNING + text for text in suspect_warnings(suspects)]
+    if suspects and skip_suspects:
+        notes.append(
+            f"Left out as suspect: {(is_skipped := is_suspect(usable, suspects)).sum():,}."
+        )
+        usable = usable_cases(usable[~is_skipped])
+    elif suspects:
+        notes.append(
+            WARNING + "The fit includes the suspect cases. --skip-suspects leaves them out."
+        )
+    (fitted,) = run_plans([estimator.plan(usable, settings)], runner)
+    if unfitted := len(usable) - fitted.record.training_cases:
+        notes.append(f"Left out, as no part of the model could be fitted to them: {unfitted:,}.")
+    fitted = replace(fitted, record=fitted.record.of_whole(usable, notes))
     announce(fitted)
     return fitted

@@ -34,6 +34,8 @@ def write_synthetic_files():
     archive, today = data.split("2020-04-30")
     archive.to_dataframe().to_csv("archive.csv", index=False)
     today.to_dataframe().drop(columns="obs").to_csv("today.csv", index=False)
+    yesterday = archive["2020-04-29"].to_dataframe()
+    yesterday[["date", "station", "obs"]].to_csv("readings.csv", index=False)
     # Just long enough for two windows of 25 days.
     be.simulate(days=28, stations=10).to_dataframe().to_csv("uwme.csv", index=False)
 

@@ -1,6 +1,7 @@
 """Climatology: what fell in the training period, as a forecast that ignores the weather."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -21,15 +22,19 @@ _MOST_MEMBERS = 400  # a larger sample is thinned to evenly spaced ranks
 _CASES_AT_ONCE = 10_000
 
 
+def _events(data: EnsembleData) -> pd.DataFrame:
+    data = data[np.flatnonzero(data.is_verifiable)]
+    events, leads = codes_of(data.stations, data.dates, data.durations), codes_of(data.leads)
+    data = data[leads == leads[first_rows(events)][events]]
+    columns = {"time": clock(data), "obs": data.obs, "station": data.stations}
+    return pd.DataFrame(columns | {"hours": np.nan_to_num(data.durations)})
+
+
 class Observations:
     """Each observation of an archive once, however many lead times it has, in order of time."""
 
-    def __init__(self, data: EnsembleData) -> None:
-        data = data[np.flatnonzero(data.is_verifiable)]
-        events, leads = codes_of(data.stations, data.dates, data.durations), codes_of(data.leads)
-        data = data[leads == leads[first_rows(events)][events]]
-        columns = {"time": clock(data), "obs": data.obs, "station": data.stations}
-        table = pd.DataFrame(columns | {"hours": np.nan_to_num(data.durations)}).sort_values("time")
+    def __init__(self, *archives: EnsembleData) -> None:
+        table = pd.concat(map(_events, archives)).sort_values("time")
         self._at = {
             key: own[["time", "obs"]].to_numpy().T
             for keys in (["hours", "station"], ["hours"])
@@ -41,9 +46,13 @@ class Observations:
         return both[:, np.searchsorted(times, first) : np.searchsorted(times, last, "right")]
 
     def sample(self, station: str, hours: float, time: float, first: float, last: float) -> Floats:
-        """Those from ``first`` to ``last`` of the station and season, or more if those are few."""
+        """Those from ``first`` to ``last`` of the station and season, or more if those are few.
+
+        None is of a period that overlaps the one to be forecast.
+        """
         for key in ((hours, station), (hours,)):
-            times, amounts = self._between(key, first, last)
+            both = self._between(key, first, last)
+            times, amounts = both[:, np.abs(both[0] - time) >= max(hours, 1e-3)]
             apart = apart_in_season(times - time)
             for chosen in (amounts[apart <= _SEASON], amounts):
                 if chosen.size >= _ENOUGH:
@@ -80,12 +89,32 @@ def climatology_scores(
     uniform: Floats,
 ) -> dict[str, Floats]:
     """The scores of the cases that the windows forecast, each from its own training period."""
-    rows, samples, parts = forecast_rows(windows), _samples(observed, series.data, windows), []
-    for some in np.array_split(rows, 1 + rows.size // _CASES_AT_ONCE):
+    rows, samples = forecast_rows(windows), _samples(observed, series.data, windows)
+    return _scores(samples, series.data.obs[rows], criteria, uniform[rows])
+
+
+def scores_from_other_dates(
+    observed: Observations, data: EnsembleData, criteria: Criteria, uniform: Floats
+) -> dict[str, Floats]:
+    """The scores of cases that have no training period, each from all dates but its own."""
+
+    @lru_cache(_CASES_AT_ONCE)
+    def sample(station: str, hours: float, time: float) -> Floats:
+        return _thinned(observed.sample(station, hours, time, -np.inf, np.inf))
+
+    samples = map(sample, data.stations, np.nan_to_num(data.durations), clock(data))
+    return _scores(samples, data.obs, criteria, uniform)
+
+
+def _scores(
+    samples: Iterator[Floats], obs: Floats, criteria: Criteria, uniform: Floats
+) -> dict[str, Floats]:
+    parts = []
+    for some in np.array_split(np.arange(obs.size), 1 + obs.size // _CASES_AT_ONCE):
         own = [next(samples) for _ in some]
         members = np.full((some.size, max(1, *map(len, own))), np.nan)
         for row, sample in zip(members, own, strict=True):
             row[: sample.size] = sample
         forecast = Forecast(RawEnsemble.of(members))
-        parts.append(score_cases(series.data.obs[some], forecast, criteria, uniform[some]))
+        parts.append(score_cases(obs[some], forecast, criteria, uniform[some]))
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

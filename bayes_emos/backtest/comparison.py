@@ -82,7 +82,7 @@ class Run:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison(Verification):
-    """The result of :func:`bayes_emos.compare`: the scores, and the fits behind them.
+    """The result of :func:`compare` or :func:`verify`: the scores, and any fits behind them.
 
     It has every attribute and method of :class:`bayes_emos.scoring.Verification` too.
 
@@ -241,6 +241,7 @@ def compare(
     pooling: str | None = None,
     pool_leads: bool = False,
     dependence: str | None = None,
+    skip_suspects: bool = False,
     thresholds: Sequence[float] | None = None,
     seed: int = 0,
     draws: int = Settings.draws,
@@ -278,6 +279,9 @@ def compare(
     pool_leads
         Fit all lead times together, as ``csg-joint`` always does. They are still verified each on
         its own.
+    skip_suspects
+        Leave suspect data out of training, as judged from each training period alone. They are
+        still verified.
     thresholds
         Of the Brier scores, in mm. By default 0 and four percentiles of the wet observations.
     seed, draws, tune, chains, target_accept, sampler, jobs, scheduler, resume, quiet
@@ -343,6 +347,7 @@ def compare(
             sampling,
             criteria,
             warm_start if isinstance(warm_start, bool | int) else name in warm_start,
+            skip_suspects,
         )
         scored, fit = run_keeping_last_fit(task, runner, label)
         notes += window_notes(label, scored.outcomes)
@@ -376,6 +381,7 @@ def compare(
         "lags_used": sorted({part.lag or 1 for part, _ in plans}),
         "warm_start": warm_start,
         "pool_leads": pool_leads,
+        "skip_suspects": skip_suspects,
         "thresholds": criteria.thresholds,
         **asdict(sampling),
     }

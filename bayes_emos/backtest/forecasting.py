@@ -9,6 +9,7 @@ import numpy as np
 from bayes_emos.arrays import Floats, Integers
 from bayes_emos.data.dates import date_text
 from bayes_emos.data.ensemble import EnsembleData, usable_cases
+from bayes_emos.data.suspects import without_suspects
 from bayes_emos.data.windows import Window
 from bayes_emos.distributions.distribution import Distribution
 from bayes_emos.distributions.patchwork import join
@@ -30,7 +31,7 @@ class Backtest:
     """A model with the cases and windows to run it on.
 
     ``uniform`` has a random number per case, for the PIT. With ``warm_start`` each search begins
-    at the estimate of the window before.
+    at the estimate of the window before. Suspects are judged from each training period alone.
     """
 
     model: Model
@@ -40,6 +41,7 @@ class Backtest:
     sampling: Settings
     criteria: Criteria
     warm_start: bool = False
+    skip_suspects: bool = False
 
     def cut_to(self, windows: Sequence[Window]) -> "Backtest":
         """Some of the windows, with no more of the data than they span."""
@@ -78,6 +80,7 @@ def _attempts(
     start = None
     for window in task.windows:
         train = task.data[slice(*window.train)]
+        train = without_suspects(train) if task.skip_suspects else train
         test = task.data[slice(*window.test)]
         date = date_text(test.dates[:1])[0]
         sampling = replace(task.sampling, seed=task_seed(task.sampling.seed, date))

@@ -10,26 +10,30 @@ from typing import Any
 from warnings import catch_warnings
 
 import numpy as np
-import pandas as pd
 
 import bayes_emos as be
 from bayes_emos import console
+from bayes_emos.archive.selection import Selection
+from bayes_emos.backtest.protocol import series_of
 from bayes_emos.cli import printing
-from bayes_emos.cli.options import given, parse
+from bayes_emos.cli.options import given
 from bayes_emos.data.statistics import describe
+from bayes_emos.data.suspects import find_suspects, suspect_warnings
 from bayes_emos.errors import WARNING, DataWarning, InputError
 from bayes_emos.estimators.model import Model
 from bayes_emos.execution import checkpoints
 from bayes_emos.forecasts.forecast import table_of
 from bayes_emos.presets.catalogue import resolve_model
-from bayes_emos.products.grids import is_grid, thinned_grid
+from bayes_emos.products.grids import is_grid, like_training, thinned_grid
 from bayes_emos.products.writing import ARRAYS, TABLES, ending_of, write_forecast
 from bayes_emos.readers.formats.files import paths_of
 from bayes_emos.readers.plausibility import misdated
-from bayes_emos.readers.reader import columns_of, read_cases, read_history
-from bayes_emos.storage.atomic import check_destination, check_folder, make_folder
+from bayes_emos.readers.reader import archive_among, columns_of, read_history
+from bayes_emos.readers.recalling import with_recalled
+from bayes_emos.storage.atomic import check_destination, check_folder
 from bayes_emos.storage.netcdf import is_fit_file
-from bayes_emos.storage.tables import csv_bytes, write_csv
+from bayes_emos.storage.parts import is_archive
+from bayes_emos.storage.tables import csv_bytes
 
 _READING = (
     *("members", "groups", "obs_column", "date_column", "station_column", "variable", "units"),
@@ -85,12 +89,22 @@ def _reading(args: Namespace, *models: Model) -> dict[str, Any]:
     }
 
 
-def _read(args: Namespace, *models: Model, **options: Any) -> be.EnsembleData:
+def _refuse_fits(args: Namespace) -> None:
     if stored := next(filter(is_fit_file, args.data), None):
         raise InputError(
             f"{stored} is a fit, and no data. It goes first in `bayes-emos predict {stored} DATA`."
         )
-    return read_cases(args.data, quiet=args.quiet, **_reading(args, *models), **options)
+
+
+def _selection(args: Namespace) -> Selection:
+    return Selection(end=getattr(args, "before", None), **given(args, "start", "last", "latest"))
+
+
+def _read(args: Namespace, *models: Model, **options: Any) -> be.EnsembleData:
+    """The cases, which may be more than the command's dates."""
+    _refuse_fits(args)
+    options |= _reading(args, *models)
+    return _selection(args).read_around(args.data, quiet=args.quiet, **options)
 
 
 def _inputs(args: Namespace) -> list[Path]:
@@ -106,36 +120,54 @@ def _check_output(args: Namespace, path: str) -> None:
         raise InputError(f"Writing {path} would overwrite an input. Choose another name.")
 
 
-def _require_cases(chosen: be.EnsembleData, data: be.EnsembleData, option: str) -> None:
-    if not len(chosen):
-        first, last = data.period
-        raise InputError(
-            f"{option} leaves an empty set of cases: the data run from {first} to {last}. "
-            "Choose a date within that period."
-        )
+def _can_compare(data: be.EnsembleData) -> bool:
+    """Whether every lead time has dates enough to train on and to test, also after its lag."""
+    try:
+        series = series_of(data, (), None, pool_leads=False)
+    except InputError:
+        return False
+    return all(
+        np.unique(own.data.dates).size >= _DATES_TO_COMPARE + 2 * (own.lag or 1) - 2
+        for own in series
+    )
 
 
-def _next_commands(args: Namespace, summary: dict[str, Any]) -> dict[str, str]:
+def _next_commands(args: Namespace, data: be.EnsembleData, has_suspects: bool) -> dict[str, str]:
     """What to run next and what to forecast with, keeping the options for reading."""
-    rest = shlex.join(word for word in args.words[1:] if word not in ("--json", "--quiet"))
-    if not summary["observed_cases"]:
-        return {"next": f"bayes-emos predict fit.nc {rest}"}
+    words = [word for word in args.words[1:] if word not in ("--json", "--quiet")]
+    if not data.is_verifiable.any():
+        pairs = zip(["", *words], words, strict=False)  # the groups are the fit's own
+        kept = (w for before, w in pairs if "--groups" not in (before, w.partition("=")[0]))
+        return {"next": f"bayes-emos predict fit.nc {shlex.join(kept)}"}
+    rest = shlex.join(words) + " --skip-suspects" * has_suspects
     recommended = f"bayes-emos fit {rest} --model csg-joint --out fit.nc"
-    can_compare = summary["dates"] >= _DATES_TO_COMPARE
     compare = f"bayes-emos compare {rest} --out study"
-    return {"next": compare if can_compare else recommended, "recommended": recommended}
+    return {"next": compare if _can_compare(data) else recommended, "recommended": recommended}
 
 
 def check(args: Namespace) -> None:
     """Describe an archive, say what looks wrong, and suggest the next command."""
     data = _read(args)
+    suspects = find_suspects(data)
     notes = [*data.notes, *([] if args.obs else misdated(data))]
-    summary = describe(data)
+    notes += [WARNING + text for text in suspect_warnings(suspects)]
+    summary = describe(data) | {"suspects": [own.as_dict() for own in suspects]}
     _tell(args, *notes)
     summary["warnings"] = [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
     summary["notes"] = [note for note in notes if not note.startswith(WARNING)]
-    summary |= _next_commands(args, summary)
+    summary |= _next_commands(args, data, bool(suspects))
     (printing.show_json if args.json else printing.show_archive)(summary)
+
+
+def add(args: Namespace) -> None:
+    """Extend an archive, and say what was new and what is missing."""
+    _refuse_fits(args)
+    added = be.Archive(args.archive).add(args.data or None, quiet=args.quiet, **_reading(args))
+    _tell(args, *added.notes)
+    if args.json:
+        printing.show_json(added.counts | {"missing": added.missing, "notes": added.notes})
+    else:
+        printing.show(*added.news, *added.missing)
 
 
 def fit(args: Namespace) -> None:
@@ -149,18 +181,16 @@ def fit(args: Namespace) -> None:
         )
     model = resolve_model(args.model, groups=args.groups)
     args.groups = model.groups
-    train = data = _read(args, model)
-    if args.before is not None:
-        train, later = data.split(args.before)
-        _require_cases(train, data, f"--before {args.before}")
-        if not len(later):
-            _warn(
-                args,
-                f"The data end on {data.period[1]}, so --before {args.before} holds none back.",
-            )
+    train = _selection(args).of(data := _read(args, model))
+    if (
+        args.before is not None
+        and not len(data.split(args.before)[1])
+        and not archive_among(args.data)[0]
+    ):
+        _warn(args, f"The data end on {data.period[1]}, so --before {args.before} holds none back.")
     _tell(args, *data.notes)
     resume = Path(args.out).with_name(f".{Path(args.out).name}.resume")
-    fitted = be.fit(train, model, resume=resume, **given(args, *_FITTING))
+    fitted = be.fit(train, model, resume=resume, **given(args, "skip_suspects", *_FITTING))
     fitted.save(args.out)
     checkpoints.discard(resume)
     if args.json:
@@ -181,9 +211,12 @@ def _write_page(args: Namespace, fitted: be.Fit, cases: be.EnsembleData, *remark
 def _predict_grid(args: Namespace, fitted: be.Fit) -> bool:
     """Forecast slab by slab, if the input is a whole grid and the output can be one."""
     options = {k: v for k, v in _reading(args, fitted.model).items() if k in _FOR_GRIDS}
-    as_cases = given(args, "point", "stations", "obs") or args.coupling == "schaake"
-    as_cases = as_cases or fitted.model.reads_other_places
-    if as_cases or Path(args.out).suffix.lower() not in ARRAYS or not is_grid(args.data, **options):
+    as_cases = given(args, "point", "stations", "obs") or args.coupling == "schaake" or args.latest
+    as_cases = as_cases or fitted.model.reads_other_places or archive_among(args.data)[0]
+    if as_cases or Path(args.out).suffix.lower() not in ARRAYS:
+        return False
+    like = with_recalled(options, like_training(fitted, args.data, options))
+    if not is_grid(args.data, **like):
         return False
     chosen = given(args, "start", *_FORECASTING) | {
         "scenarios": bool(args.scenarios or args.coupling)
@@ -197,7 +230,7 @@ def _predict_grid(args: Namespace, fitted: be.Fit) -> bool:
             args.data,
             _GRID_CASES if args.page else _GRID_HEAD,
             trained=fitted.record.totals,
-            **options,
+            **like,
         )
         cases = cases if args.start is None else cases.split(args.start)[1]
         _write_page(args, fitted, cases, *[f"One row and column in {step} is shown."] * (step > 1))
@@ -214,16 +247,18 @@ def _predict_cases(args: Namespace, fitted: be.Fit) -> None:
     args.trust_units = True  # the observations play no part, so a mismatch is only warned of
     columns = {role: getattr(args, f"{role}_column") for role in ("obs", "date", "station")}
     if args.history is not None and any(columns.values()):  # some may be the history's alone
-        sources = [args.data, *given(args, "obs").values()]
+        sources = [*args.data, *(args.obs or ())]
         there = columns_of(sources, **given(args, "variable", "encoding"))
         vars(args).update({f"{r}_column": None for r, name in columns.items() if name not in there})
-    cases = history = data = _read(args, fitted.model, trained=fitted.record.totals)
-    if args.start is not None:
-        _, cases = data.split(args.start)
-        _require_cases(cases, data, f"--from {args.start}")
+    folder = archive_among(args.data)[0]
+    history = data = _read(args, fitted.model, **fitted.record.for_reading)
+    cases = _selection(args).of(data)
+    if folder and args.coupling == "schaake":  # the dates that were read are too few
+        args.history = args.history or [folder]
     if args.history is not None:
         options = given(args, "obs_units", "date_order", "encoding")
-        history = read_history(args.history, data, columns=columns, **options)
+        named = {f"{role}_column": name for role, name in columns.items()}
+        history = read_history(args.history, data, **named, **options)
         _tell(args, *history.notes)
     coupling = args.coupling or ("ecc" if args.scenarios else None)
     with catch_warnings(record=True, action="always", category=DataWarning) as caught:
@@ -245,6 +280,11 @@ def _predict_cases(args: Namespace, fitted: be.Fit) -> None:
             printing.show_forecast(table)
         _tell(args, f"Wrote {table['mean'].count():,} forecasts to {args.out}.")
     _write_page(args, fitted, cases)
+    if folder and args.keep:
+        with catch_warnings(record=True, action="always", category=DataWarning) as in_keeping:
+            count = be.Archive(folder).keep(fitted, cases, draws=args.draws)
+        _tell(args, f"Kept {count:,} forecasts in {folder}, as issued.")
+        caught += in_keeping
     _warn(args, *(str(warning.message) for warning in caught))
 
 
@@ -252,6 +292,11 @@ def predict(args: Namespace) -> None:
     """Write a forecast for each case."""
     if not is_fit_file(args.fit) and (stored := next(filter(is_fit_file, args.data), None)):
         raise InputError(f"The fit goes first. Run `bayes-emos predict {stored} {args.fit}`.")
+    if args.keep and not archive_among(args.data)[0]:
+        raise InputError(
+            "--keep stores the forecast in an archive folder, and DATA names none. First run "
+            "`bayes-emos add ARCHIVE DATA`, and then predict from ARCHIVE."
+        )
     if args.out != "-":
         _check_output(args, args.out)
         ending_of(args.out)
@@ -266,13 +311,18 @@ def predict(args: Namespace) -> None:
         _warn(args, f"The fit in {args.fit} had not converged. Refit, and heed its warnings.")
 
 
+def _report_folder(args: Namespace) -> Path:
+    folder = check_folder(args.out)
+    if is_archive(folder) or {folder.resolve() / f"{n}.csv" for n in _TABLES} & set(_inputs(args)):
+        raise InputError(f"--out {args.out} would overwrite an input. Choose another folder.")
+    return folder
+
+
 def _study(
     args: Namespace, study: Callable[..., Any], options: Sequence[str], *models: Model
 ) -> Any:
     """Read the archive, run ``study`` with those options, and write its report."""
-    data, folder = _read(args, *models), check_folder(args.out)
-    if {folder.resolve() / f"{name}.csv" for name in _TABLES} & set(_inputs(args)):
-        raise InputError(f"--out {args.out} would overwrite an input. Choose another folder.")
+    data, folder = _read(args, *models), _report_folder(args)
     _tell(args, *data.notes)
     resume = folder / f".bayes-emos-{args.command}.resume"
     result = study(data, resume=resume, **given(args, "test_from", "lag", *options))
@@ -304,7 +354,18 @@ def _show_comparison(args: Namespace, result: "be.Comparison") -> None:
 
 def compare(args: Namespace) -> None:
     """Verify models, write the report and print the scores."""
-    _show_comparison(args, _backtest(args, be.compare, "window", "warm_start", "thresholds"))
+    options = ("window", "warm_start", "thresholds", "skip_suspects")
+    _show_comparison(args, _backtest(args, be.compare, *options))
+
+
+def verify(args: Namespace) -> None:
+    """Score the issued forecasts, write the report and print the scores."""
+    _refuse_fits(args)
+    folder, options = _report_folder(args), given(args, "start", "thresholds", "seed", "quiet")
+    result = be.verify(args.data, **options, **_reading(args))
+    _tell(args, *result.settings["reading"], "Writing the report.")
+    be.write_report(result, folder, command=args.line)
+    _show_comparison(args, result)
 
 
 def paper(args: Namespace) -> None:
@@ -337,42 +398,3 @@ def compile(args: Namespace) -> None:
         if model.has_density:
             forecast.log_score(data.obs[:5])
         table_of(forecast, [0.5], [0.0])
-
-
-def demo(args: Namespace) -> None:
-    """Simulate an archive, and run the commands that a user would run on it."""
-    data = be.simulate(seed=args.seed)
-    folder = make_folder(args.out)
-    archive, stored, forecast = (
-        str(folder / f"synthetic_{name}") for name in ("archive.csv", "fit.nc", "forecast.csv")
-    )
-    page = str(folder / "forecast.html")
-    members = pd.DataFrame(data.forecasts, columns=list(data.members))
-    write_csv(data.labels().assign(obs=data.obs).join(members), archive)
-    printing.show(f"Wrote a synthetic archive to {archive}.")
-
-    def run(*words: str) -> None:
-        step = parse(words)
-        printing.show("", f"$ {step.line}")
-        vars(step).update(given(args, "jobs", "scheduler", "quiet"))
-        {"fit": fit, "predict": predict, "compare": compare}[step.command](step)
-
-    cut = str(np.datetime64(data.dates[0], "D") + np.timedelta64(366, "D"))
-    run("fit", archive, "--before", cut, "--seed", str(args.seed), "--out", stored)
-    run(
-        "predict",
-        stored,
-        archive,
-        "--from",
-        cut,
-        "--thresholds",
-        "0,5,25",
-        "--out",
-        forecast,
-        "--page",
-        page,
-    )
-    run("compare", archive, "--test-from", cut, "--seed", str(args.seed), "--out", str(folder))
-    printing.show(
-        "", f"Open {page} for the forecast, and {folder / 'report.html'} for the comparison."
-    )

@@ -36,12 +36,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         args = parse(sys.argv[1:] if argv is None else argv)
         for warning in args.warnings:
             console.note(WARNING + warning)
-        from bayes_emos.cli import commands
+        from bayes_emos.cli import commands, demo
 
         with warnings.catch_warnings():
             for kind in (ConvergenceWarning, DataWarning):  # the commands print them plainly
                 warnings.simplefilter("ignore", kind)
-            getattr(commands, args.command)(args)
+            getattr(demo if args.command == "demo" else commands, args.command)(args)
     except InputError as error:
         console.note(f"Error: {error}")
         return 2

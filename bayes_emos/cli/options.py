@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 from bayes_emos.errors import InputError, did_you_mean
 
 _LONGEST_WINDOW = 100_000
+_SKIP_SUSPECTS = "leave stuck gauges and other suspect data out of training"
 
 
 _COMPARED = "csg:bayes,csg:crps,gev:crps,bma:em,csg-joint"
@@ -80,6 +81,8 @@ class _CommandParser(_Parser):
         for i, word in enumerate(args):
             if others and word == "--obs" and args[i + 2 : i + 2 + len(others)] == others:
                 found.obs, others = [*found.obs, *others], []
+        if "archive" in found:  # argparse ends a list that may be empty at the first option
+            found.data, others = [*found.data, *others], []
         if others:
             self.error(f"unrecognized arguments: {' '.join(others)}")
         return found, others
@@ -150,8 +153,11 @@ def _add_backtest(command: argparse.ArgumentParser, models: str, out: str) -> No
     _add_fitting(command)
 
 
-def _add_reading(command: argparse.ArgumentParser, *, groups: bool = True) -> None:
-    command.add_argument("data", nargs="+", metavar="DATA", help="tables, NetCDF, Zarr or GRIB")
+def _add_reading(
+    command: argparse.ArgumentParser, *, groups: bool = True, nargs: str = "+"
+) -> None:
+    kinds = "tables, NetCDF, Zarr or GRIB" + ", or an archive folder" * (nargs == "+")
+    command.add_argument("data", nargs=nargs, metavar="DATA", help=kinds)
     add = command.add_argument_group("reading (an ordinary file needs none of these)").add_argument
     add(
         "--members",
@@ -280,7 +286,9 @@ def _parser() -> argparse.ArgumentParser:
         made.add_argument("--quiet", action="store_true", help="no progress or notes")
         return made
 
-    demo = command("demo", "Run the main job on a synthetic archive.")
+    demo = command(
+        "demo", "Run a few mornings of the service, and a comparison, on synthetic data."
+    )
     demo.add_argument("--out", default="demo", metavar="DIR", help="the folder (default demo)")
     _add_running(demo)
 
@@ -288,12 +296,25 @@ def _parser() -> argparse.ArgumentParser:
     _add_reading(check)
     check.add_argument("--json", action="store_true", help="print JSON")
 
+    grow = command("add", "Add runs and readings to an archive folder, or make one.")
+    grow.add_argument("archive", metavar="ARCHIVE", help="the folder")
+    _add_reading(grow, nargs="*")
+    grow.add_argument("--json", action="store_true", help="print JSON")
+
     fit = command("fit", "Fit a model to an archive, and store it.", MODELS)
     _add_reading(fit)
     add = fit.add_argument
     add("--model", default="csg:bayes", help="NAME[:METHOD] or a TOML file (default csg:bayes)")
     add("--pool-leads", action="store_true", help="one fit for all lead times")
+    add(
+        "--from",
+        dest="start",
+        metavar="DATE",
+        help="train on the dates from this one on (default all)",
+    )
     add("--before", metavar="DATE", help="train on the dates before this one (default all)")
+    add("--last", metavar="90d", help="train on this long, up to the last reading (default all)")
+    add("--skip-suspects", action="store_true", help=_SKIP_SUSPECTS)
     add("--out", default="fit.nc", metavar="FILE", help="the fit file (default fit.nc)")
     add("--json", action="store_true", help="print JSON")
     _add_running(fit)
@@ -309,6 +330,8 @@ def _parser() -> argparse.ArgumentParser:
         metavar="DATE",
         help="forecast the dates from this one on (default all)",
     )
+    add("--latest", action="store_true", help="forecast the newest run alone")
+    add("--keep", action="store_true", help="store the forecast in the archive, as issued")
     add("--quantiles", type=_levels, default="0.1,0.5,0.9", help="levels (default %(default)s)")
     add("--thresholds", type=_amounts, default="0,5", help="amounts in mm (default %(default)s)")
     add(
@@ -340,6 +363,14 @@ def _parser() -> argparse.ArgumentParser:
     add("--page", metavar="FILE", help="also write an HTML page to look at (default none)")
     _add_running(predict)
 
+    verify = command("verify", "Score the forecasts that were issued, and write a report.")
+    _add_reading(verify, groups=False)
+    add = verify.add_argument
+    add("--from", dest="start", metavar="DATE", help="the first date to verify (default all)")
+    add("--thresholds", type=_amounts, help="of the Brier scores, in mm (default from the data)")
+    add("--out", default="verification", metavar="DIR", help="the folder (default %(default)s)")
+    add("--seed", type=int, default=0, metavar="N", help="of all randomness (default 0)")
+
     compare = command("compare", "Verify models against each other, and write a report.", MODELS)
     _add_backtest(compare, _COMPARED, "study")
     add = compare.add_argument
@@ -350,6 +381,7 @@ def _parser() -> argparse.ArgumentParser:
         help="refit for each date, on N earlier dates (default one fit, tested on the last third)",
     )
     add("--pool-leads", action="store_true", help="one fit for all lead times")
+    add("--skip-suspects", action="store_true", help=_SKIP_SUSPECTS)
     add("--warm-start", action="store_true", help="begin each point fit at the one before")
     add("--thresholds", type=_amounts, help="of the Brier scores, in mm (default from the data)")
 

@@ -122,6 +122,8 @@ class EnsembleData(Displayed):
         Whether a date names the (last) day of the rain. Otherwise it is the end of the period.
     name
         That of the files read, for the titles of pages.
+    reading
+        The options that they were read with, which a fit remembers.
 
     Examples
     --------
@@ -145,6 +147,7 @@ class EnsembleData(Displayed):
     name: str = ""
     _source: PickedFrom | None = None
     _stored: StoredColumns | None = None
+    reading: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         """Drop derived columns once the members or labels behind them have been replaced."""

@@ -6,6 +6,7 @@ import pandas as pd
 from bayes_emos.arrays import Floats, Mask
 from bayes_emos.data.ensemble import EnsembleData
 
+FAR_KM = 50.0  # no gauge is moved so far, and few grids are so coarse
 _EARTH_RADIUS_KM = 6371.0
 
 
@@ -37,3 +38,13 @@ def station_places(data: EnsembleData) -> pd.DataFrame:
     columns = {name: coordinate(data, name) for name in ("latitude", "longitude")}
     places = pd.DataFrame(columns, data.stations).dropna()
     return places[~places.index.duplicated()]
+
+
+def km_between(first: pd.DataFrame, second: pd.DataFrame) -> Floats:
+    """The great-circle distance, row by row, between tables with a latitude and a longitude."""
+    start, end = (
+        points_on_sphere(own["latitude"].to_numpy(float), own["longitude"].to_numpy(float))
+        for own in (first, second)
+    )
+    half_chord = np.linalg.norm(start - end, axis=1) / (2 * _EARTH_RADIUS_KM)
+    return 2 * _EARTH_RADIUS_KM * np.arcsin(np.minimum(half_chord, 1))

@@ -6,7 +6,7 @@ A run is all that was issued at one time, so none of this comes from later than 
 import numpy as np
 import pandas as pd
 
-from bayes_emos.arrays import Floats, Integers, codes_of
+from bayes_emos.arrays import Floats, Integers, Mask, codes_of
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.intervals import clock
 from bayes_emos.data.places import coordinate, has_place, on_sphere
@@ -105,3 +105,16 @@ def latest_rows(data: EnsembleData) -> Integers:
     sizes = table.groupby(["station", "run"]).run.transform("size")
     whole = table[sizes == sizes.groupby(table.station).transform("max")]
     return whole.index[whole.run == whole.groupby("station").run.transform("max")].to_numpy()
+
+
+def is_of_newest_run(data: EnsembleData) -> Mask:
+    """The cases of the run that was issued last; without lead times, those of the last date."""
+    times = issue_times(data) if data.lead_times else clock(data)
+    times = np.where(data.has_forecast, times, np.nan)
+    return times == np.nanmax(times) if np.isfinite(times).any() else np.ones(len(data), bool)
+
+
+def issue_hours(data: EnsembleData) -> tuple[float, ...]:
+    """The hours of the day, in UTC, at which the runs were issued. Named days do not tell."""
+    hours = np.round((clock(data) - data.leads) % 24, 2)
+    return () if data.names_days else tuple(np.unique(hours[~np.isnan(hours)]).tolist())

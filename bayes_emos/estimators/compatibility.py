@@ -1,11 +1,16 @@
 """Ways in which new cases may not be what a fit was made for."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from bayes_emos.data.dates import timestamps
 from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.intervals import time_text
+from bayes_emos.data.places import FAR_KM, km_between, station_places
+from bayes_emos.data.runs import issue_hours
 from bayes_emos.data.stations import listed_pairs, near_matches
 from bayes_emos.data.statistics import members_agree_on_rain, wet_forecast_mean
 from bayes_emos.errors import InputError, listed
@@ -16,6 +21,27 @@ _RATIO_OF_MANY = 3.5  # hundredths of an inch give 3.9, and few storms cover so 
 _MANY = 1000
 _RATIO_OF_METRES = 60  # a storm in metres is still this far below the usual amount in mm
 _CASES_OF_A_WET_SPELL = 30
+_WILD_AGAINST_THE_NEXT = 8  # times the second wettest member
+_WILD_AGAINST_THE_USUAL = 60  # times the mean wet member of training
+_DAYS_A_YEAR = 365
+_FEWEST_DAYS_TO_AGE = 90
+
+
+class Caution(NamedTuple):
+    """What was found, and what the operator can do about it.
+
+    A finding ``is_for_readers`` if it changes how the forecast should be read. Only those are shown
+    on the forecast's page.
+    """
+
+    finding: str
+    remedy: str = ""
+    is_for_readers: bool = False
+
+    @property
+    def text(self) -> str:
+        """The warning for the operator."""
+        return f"{self.finding} {self.remedy}".rstrip()
 
 
 def require_duration(data: EnsembleData, record: Record) -> None:
@@ -49,27 +75,40 @@ def lead_remedy(record: Record) -> str:
     )
 
 
-def gap_warnings(gaps: Mapping[str, int]) -> list[str]:
+def gaps_in_runs(gaps: Mapping[str, int]) -> list[Caution]:
     """Say what the model would have read of other rows, given how many cases lack each thing."""
     return [
-        f"Cases that lack {what}, and use their own amount instead: {count:,}. Give whole runs, "
-        "with the lead times of training, for the best forecast."
+        Caution(
+            f"Cases that lack {what}, and use their own amount instead: {count:,}.",
+            "Give whole runs, with the lead times of training, for the best forecast.",
+        )
         for what, count in gaps.items()
         if count
     ]
 
 
-def new_station_warnings(data: EnsembleData, known: Collection[str]) -> list[str]:
+def new_stations(data: EnsembleData, known: Collection[str]) -> list[Caution]:
     """Name the stations that a fit by station has not seen, and those that it nearly has."""
     new = [name for name in pd.unique(data.stations) if name and name not in known]
     if not (known and new):
         return []
     near = near_matches(new, known)
-    hint = f" These differ only in their spelling: {listed_pairs(near)}." if near else ""
-    return [
-        f"The fit has not seen these stations, so they get no correction of their own: "
-        f"{listed(new, 8)}.{hint}"
-    ]
+    hint = f"These differ only in their spelling: {listed_pairs(near)}." if near else ""
+    finding = "The fit has not seen these stations, so they get no correction of their own"
+    return [Caution(f"{finding}: {listed(new, 8)}.", hint, True)]
+
+
+def unused_members(given: EnsembleData, used: EnsembleData, record: Record) -> list[Caution]:
+    """One that is not used, where one of the fit's is absent, may be that under another name."""
+    if not (unused := [name for name in given.members if name not in used.members]):
+        return []
+    remedy = "Refit to use them."
+    if absent := [name for name in record.members if name not in given.members]:
+        remedy = (
+            f"It misses {listed(absent, 4)}. If the control run came under another name, give it "
+            "the name that it had in training."
+        )
+    return [Caution(f"The fit does not use these members: {listed(unused, 8)}.", remedy)]
 
 
 def _is_shrunken_rain(data: EnsembleData, usual: float, least: float) -> bool:
@@ -86,36 +125,119 @@ def _is_shrunken_rain(data: EnsembleData, usual: float, least: float) -> bool:
     return bool(could_be_metres and (is_finer or (agree.any() and len(data.members) > 2)))
 
 
-def mismatches(data: EnsembleData, record: Record) -> list[str]:
-    """Hold the cases against the training set's amounts, lead times and periods."""
+def other_scale(data: EnsembleData, record: Record, when: str = "in training") -> Iterator[Caution]:
+    """Amounts far above or below the usual ones."""
     usual, (amount, cases) = record.forecast_scale or record.scale, wet_forecast_mean(data)
-    found, ratio, most = [], amount / usual, _RATIO_OF_MANY if cases >= _MANY else _RATIO
+    ratio, most = amount / usual, _RATIO_OF_MANY if cases >= _MANY else _RATIO
     if ratio > most or (
         0 < ratio < 1 / _RATIO and _is_shrunken_rain(data, usual, record.least_forecast)
     ):
-        when = f" from {data.period[0]} on" if data.period else ""
+        since = f" from {data.period[0]} on" if data.period else ""
         weather = "a storm" if ratio > 1 else "drizzle"
-        found.append(
-            f"The wet forecasts{when} are {ratio:.3g} times those in training. Unless that is "
-            f"{weather}, their units differ: give --units."
+        yield Caution(
+            f"The wet forecasts{since} are {ratio:.3g} times those {when}.",
+            f"Unless that is {weather}, their units differ: give --units.",
+            True,
         )
+
+
+def wild_members(data: EnsembleData, record: Record) -> Iterator[Caution]:
+    """A member far above all the others of its case, and above any usual amount."""
+    least = _WILD_AGAINST_THE_USUAL * (record.forecast_scale or record.scale)
+    rows = np.flatnonzero((data.forecasts > least).any(axis=1))
+    if len(data.members) < 3 or not rows.size:
+        return
+    second, wettest = np.sort(np.nan_to_num(data.forecasts[rows]), axis=1)[:, -2:].T
+    if (is_wild := wettest > _WILD_AGAINST_THE_NEXT * second).any():
+        worst = int(np.where(is_wild, wettest, 0).argmax())
+        case = data[rows[[worst]]]
+        where = "".join(
+            f" {word} {own[0]}"
+            for word, own in (("at", case.stations), ("on", case.period))
+            if any(own)
+        )
+        others = f" Cases with such a member: {is_wild.sum():,}." * int(is_wild.sum() > 1)
+        yield Caution(
+            f"The member {data.members[int(np.nanargmax(case.forecasts))]} has "
+            f"{wettest[worst]:.4g} mm{where}, where no other has over {second[worst]:.3g} mm. It "
+            f"raises that forecast.{others}",
+            "If it is a fault, leave it empty.",
+            True,
+        )
+
+
+def _other_periods(data: EnsembleData, record: Record) -> Iterator[Caution]:
     if record.leads and (other := np.setdiff1d(data.lead_times, record.leads)).size:
-        found.append(
-            f"The fit was not trained on the lead time {other[0]:g} h. {lead_remedy(record)}"
-        )
-    if (
-        data.duration is None
-        and len(data.lead_times) > 1
-        and record.totals
-        and record.totals.overlap
-    ):
-        found.append(
+        finding = f"The fit was not trained on the lead time {other[0]:g} h."
+        yield Caution(finding, lead_remedy(record), True)
+    overlap = record.totals and record.totals.overlap
+    if data.duration is None and len(data.lead_times) > 1 and overlap:
+        yield Caution(
             f"These forecasts are taken as overlapping totals over {record.duration:g} h, like "
-            f"those of training. If they are single steps, give --period {record.duration:g}h."
+            "those of training.",
+            f"If they are single steps, give --period {record.duration:g}h.",
         )
     if (data.duration or 24) < 24 and not (record.duration or record.durations):
-        found.append(
-            f"These totals cover {data.duration:g} h, and the fit does not know what its own did. "
-            "If they differ, give --period."
+        yield Caution(
+            f"These totals cover {data.duration:g} h, and the fit does not know what its own did.",
+            "If they differ, give --period.",
         )
-    return found
+
+
+def _other_issue_hours(data: EnsembleData, record: Record) -> Iterator[Caution]:
+    if record.issue_hours and (other := np.setdiff1d(issue_hours(data), record.issue_hours)).size:
+        own, trained = ([time_text(h)[-5:] for h in hours] for hours in (other, record.issue_hours))
+        yield Caution(
+            f"These runs were issued at {listed(own, 4)} UTC, and those of training at "
+            f"{listed(trained, 4)}, so each lead time is another time of day.",
+            "Fit such runs on their own, or add them to the training set.",
+        )
+
+
+def _far_places(data: EnsembleData, record: Record) -> Iterator[Caution]:
+    if not record.places:
+        return
+    places = station_places(data)
+    distances = km_between(places, record.station_places.reindex(places.index))
+    if (is_far := distances > FAR_KM).any():
+        named = [
+            f"{n} ({km:.0f} km)"
+            for n, km in zip(places.index[is_far], distances[is_far], strict=True)
+        ]
+        yield Caution(
+            f"These stations are far from where they were in training: {listed(named, 8)}.",
+            "Check their coordinates, or give them other names.",
+            True,
+        )
+
+
+def _out_of_date(data: EnsembleData, record: Record) -> Iterator[Caution]:
+    """A fit ages in a year; one to a few weeks ages as its season ends."""
+    if not (data.period and record.training_period):
+        return
+    start, end, today = timestamps([*record.training_period, data.period[0]])
+    span, age = (
+        (later - earlier) // np.timedelta64(1, "D")
+        for earlier, later in ((start, end), (end, today))
+    )
+    if age - min(data.lead_times, default=0) / 24 > np.clip(
+        span, _FEWEST_DAYS_TO_AGE, _DAYS_A_YEAR
+    ):
+        yield Caution(
+            f"The fit is out of date: its training ended on {record.training_period[1]}, {age:,} "
+            "days before these forecasts.",
+            "Refit.",
+        )
+
+
+def mismatches(data: EnsembleData, record: Record) -> list[Caution]:
+    """Hold the cases against the training set."""
+    checks = (
+        other_scale,
+        wild_members,
+        _other_periods,
+        _other_issue_hours,
+        _far_places,
+        _out_of_date,
+    )
+    return [caution for check in checks for caution in check(data, record)]

@@ -23,11 +23,6 @@ from bayes_emos.errors import (
     require_whole,
     warn,
 )
-from bayes_emos.estimators.compatibility import (
-    gap_warnings,
-    mismatches,
-    new_station_warnings,
-)
 from bayes_emos.estimators.forecaster import Forecaster
 from bayes_emos.estimators.record import Record
 from bayes_emos.forecasts.forecast import Forecast
@@ -180,7 +175,7 @@ class Fit(Displayed, Forecaster):
         """
         return {
             "model": self.model.name,
-            **as_plain(self.record),
+            **{name: own for name, own in as_plain(self.record).items() if name != "places"},
             "train_crps": self.train_crps,
             "parameters": self.parameters,
             **({"parameter_sd": self.parameter_sd} if self.is_posterior else {}),
@@ -195,8 +190,9 @@ class Fit(Displayed, Forecaster):
         Parameters
         ----------
         data
-            The cases, or a path, DataFrame or Dataset to read. They need no observations. In
-            reading, steps that are shorter than the fit's totals are summed to those.
+            The cases, or a path, DataFrame or Dataset to read. They need no observations. A
+            path is read with the options of the training set.
+            Steps that are shorter than the fit's totals are summed to those.
         draws
             How many draws of a posterior the mixture is made of. By default as many as its
             accuracy needs, up to 200; for BMA 25.
@@ -219,15 +215,16 @@ class Fit(Displayed, Forecaster):
         """
         if draws is not None:
             require_whole("draws", draws, 1)
-        cases = self.accepted(given := self._as_data(data))
-        for caution in self.cautions(cases):
+        cases = self.accepted(given := self.as_cases(data))
+        for caution in self.cautions(given):
             warn(caution, DataWarning, stacklevel=2)
         return Forecast(self.distribution_of(cases, draws), self.with_periods(given))
 
     def cautions(self, data: Data) -> list[str]:
         """List the warnings that :meth:`predict` would give for some cases.
 
-        They tell of another scale, lead time or station than in training, or of an incomplete run.
+        They tell of another scale, lead time, issue hour, station or place than in training; of a
+        member that is wild or not used; of an incomplete run; and of a fit that is out of date.
 
         Parameters
         ----------
@@ -248,14 +245,9 @@ class Fit(Displayed, Forecaster):
         >>> len(fit.cautions(in_metres))
         1
         """
-        data = self._as_data(data)
-        found = mismatches(data, self.record) + new_station_warnings(
-            data, self._stations_known(data)
-        )
-        return list(map(in_callers_terms, found + gap_warnings(self.gaps(data))))
+        return [in_callers_terms(own.text) for own in self.cautions_for(self.as_cases(data))]
 
     def _stations_known(self, data: EnsembleData) -> set[str]:
-        """Those of training, if the forecast for these cases depends on their names."""
         return set().union(*(part._stations_known(data) for part in self.parts.values()))
 
     def to_arviz(self, data: Data, *, draws: int | None = None, seed: int = 0) -> "xr.DataTree":

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
@@ -12,7 +13,15 @@ from bayes_emos.data.ensemble import DURATION, EnsembleData
 from bayes_emos.data.statistics import regrouped
 from bayes_emos.design.posterior import Posterior
 from bayes_emos.distributions.distribution import Distribution
-from bayes_emos.estimators.compatibility import require_duration
+from bayes_emos.errors import InputError
+from bayes_emos.estimators.compatibility import (
+    Caution,
+    gaps_in_runs,
+    mismatches,
+    new_stations,
+    require_duration,
+    unused_members,
+)
 from bayes_emos.estimators.record import Record
 from bayes_emos.readers.arguments import Data, as_data
 from bayes_emos.storage.group import Group
@@ -38,12 +47,13 @@ class Forecaster(ABC):
     model: Any
     record: Record
 
-    def _as_data(self, data: Data) -> EnsembleData:
-        return as_data(data, self.model.extra_columns, trained=self.record.totals)
+    def as_cases(self, data: Data) -> EnsembleData:
+        """Cases as they are, and anything else read as the training set was."""
+        return as_data(data, self.model.extra_columns, **self.record.for_reading)
 
     def accepted(self, data: Data) -> EnsembleData:
         """The cases with the fit's members, and with what the model reads of other rows."""
-        require_duration(cases := self._as_data(data), self.record)
+        require_duration(cases := self.as_cases(data), self.record)
         return self.model.with_context(regrouped(cases, self.record.groups))
 
     def with_periods(self, cases: EnsembleData) -> EnsembleData:
@@ -61,6 +71,21 @@ class Forecaster(ABC):
     def gaps(self, data: EnsembleData) -> Counter[str]:
         """What the model would read of other rows, with the number of cases that lack it."""
         return Counter()
+
+    def cautions_for(self, given: EnsembleData) -> list[Caution]:
+        """The ways in which cases, with all their members, are not what the fit was made for."""
+        data, found = given, []
+        with suppress(InputError):  # a member that is needed is missing, which predict will say
+            data = regrouped(given, self.record.groups)
+            found = unused_members(given, data, self.record)
+        found += mismatches(data, self.record)
+        return (
+            found + new_stations(data, self._stations_known(data)) + gaps_in_runs(self.gaps(data))
+        )
+
+    @abstractmethod
+    def _stations_known(self, data: EnsembleData) -> set[str]:
+        """Those of training, if the forecast for these cases depends on their names."""
 
     @abstractmethod
     def for_workers(self, draws: int | None) -> Any:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from functools import cache
 from importlib.metadata import version
-from typing import Self
+from typing import Any, Self
 
 import msgspec
 import numpy as np
@@ -12,6 +12,8 @@ import pandas as pd
 
 from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.places import station_places
+from bayes_emos.data.runs import issue_hours
 from bayes_emos.data.spacing import TrainedTotals
 from bayes_emos.data.statistics import typical_amount, wet_forecast_mean
 
@@ -42,6 +44,10 @@ class Record(msgspec.Struct, frozen=True):
     duration: float = 0.0
     durations: tuple[float, ...] = ()  # for each of the leads, if they differ
     least_forecast: float = 0.0
+    # Only a whole fit has the rest, and its parts do not.
+    reading: dict[str, Any] = {}
+    issue_hours: tuple[float, ...] = ()
+    places: dict[str, tuple[float, float]] = {}
 
     @classmethod
     def of(cls, train: EnsembleData, seed: int, notes: Sequence[str] = ()) -> Self:
@@ -63,6 +69,29 @@ class Record(msgspec.Struct, frozen=True):
             durations=_durations_by_lead(train),
             least_forecast=float(np.nan_to_num(least, posinf=0)),
         )
+
+    def of_whole(self, train: EnsembleData, notes: Sequence[str]) -> Self:
+        """With what new runs are read by and held against, and with further notes first."""
+        places = station_places(train).drop("", errors="ignore")
+        return msgspec.structs.replace(
+            self,
+            notes=(*notes, *self.notes),
+            reading=train.reading,
+            issue_hours=issue_hours(train),
+            places=dict(zip(places.index, map(tuple, places.to_numpy().tolist()), strict=True)),
+        )
+
+    @property
+    def station_places(self) -> pd.DataFrame:
+        """The ``places`` as a table by station."""
+        columns = ["latitude", "longitude"]
+        return pd.DataFrame(list(self.places.values()), list(self.places), columns, float)
+
+    @property
+    def for_reading(self) -> dict[str, Any]:
+        """The arguments of ``read_like`` that make new forecasts like those of training."""
+        places = self.station_places if self.places else None
+        return {"trained": self.totals, "training": self.reading, "training_places": places}
 
     @property
     def totals(self) -> TrainedTotals | None:

@@ -12,8 +12,8 @@ import numpy as np
 
 from bayes_emos.data.dates import Date
 from bayes_emos.data.ensemble import EnsembleData
-from bayes_emos.errors import DataWarning, InputError, require_whole, warn
-from bayes_emos.estimators.compatibility import gap_warnings, mismatches
+from bayes_emos.errors import DataWarning, InputError, in_callers_terms, require_whole, warn
+from bayes_emos.estimators.compatibility import gaps_in_runs, mismatches
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.execution.runner import Runner, task_seed
 from bayes_emos.forecasts.table import with_labels
@@ -25,6 +25,7 @@ from bayes_emos.readers.blocks import merged
 from bayes_emos.readers.options import Reading
 from bayes_emos.readers.periods import over_periods
 from bayes_emos.readers.reader import finished
+from bayes_emos.readers.recalling import is_files, note_of, recalled, with_recalled
 from bayes_emos.readers.sources import Opened, Source, forecast_block, opened
 
 if TYPE_CHECKING:
@@ -40,6 +41,17 @@ def is_grid(source: Source, **options: Any) -> bool:
     reading = Reading.of(**options)
     with ExitStack() as cleanup:
         return all(own.is_grid for own in opened(source, reading, cleanup))
+
+
+def like_training(fit: Fit, source: Source, options: dict[str, Any]) -> dict[str, Any]:
+    """The options of the training set, unless the files cannot be opened with them."""
+    if not (is_files(source) and (like := recalled(fit.record.reading, options))):
+        return {}
+    try:
+        is_grid(source, **with_recalled(options, like))
+    except InputError:
+        return {name: own for name, own in like.items() if name == "units"}
+    return like
 
 
 def _coordinates(field: "Field") -> "dict[str, xr.Variable]":
@@ -184,6 +196,7 @@ def predict_grid(
 
     require_whole("seed", seed, 0)
     fit = as_fit(fit)
+    options = with_recalled(options, like := like_training(fit, source, options))
     reading = Reading.of(
         **{"predictors": fit.model.extra_columns} | options, trained=fit.record.totals
     )
@@ -252,7 +265,7 @@ def predict_grid(
     seen = np.vstack(sample)
     seen_leads = np.resize(sorted(leads) or np.nan, len(seen))
     whole = EnsembleData.from_arrays(seen, leads=seen_leads)
-    for caution in mismatches(whole, fit.record) + gap_warnings(gaps):
-        reading.warn(caution)
-        warn(caution, DataWarning, stacklevel=2)
-    return reading.told()
+    for caution in mismatches(whole, fit.record) + gaps_in_runs(gaps):
+        reading.warn(caution.text)
+        warn(caution.text, DataWarning, stacklevel=2)
+    return (*map(in_callers_terms, note_of(like)), *reading.told())

@@ -104,9 +104,9 @@ def forecast_table(
     ['date', 'station', 'p_dry', 'mean', 'q0.9', 'p_gt_25']
     """
     fit = as_fit(fit)
-    data = fit.accepted(data)
+    data = fit.accepted(given := fit.as_cases(data))
     fit.predict(data[:0], draws=draws)  # refuses a bad call before any work is sent out
-    for caution in fit.cautions(data):
+    for caution in fit.cautions(given):
         warn(caution, DataWarning, stacklevel=2)
     request = Request(quantiles, thresholds, credible, draws)
     light = fit.for_workers(draws)

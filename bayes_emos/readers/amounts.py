@@ -84,6 +84,8 @@ def to_mm(values: Floats, stated: str | None, reading: Reading, *, is_obs: bool 
     """
     what, option = ("Observations", "--obs-units") if is_obs else ("Forecasts", "--units")
     given = reading.obs_units if is_obs else reading.units
+    if reading.stated_units_go_first and not is_obs and stated and parse_unit(stated):
+        given = None
     unit = given or stated or (reading.units if is_obs else None)
     factor, is_rate = used = require_unit(unit or "mm", option)
     if given and stated and not np.allclose(parse_unit(stated) or used, used):

@@ -24,6 +24,6 @@ def as_data(data: Data, predictors: Any = (), **options: Any) -> EnsembleData:
     for kind, method in (("fit", "predict"), ("forecast", "exceedance")):
         if hasattr(type(data), method):
             raise InputError(f"A {kind} stands where the data belong. Check the arguments' order.")
-    from bayes_emos.readers.reader import read_cases
+    from bayes_emos.readers.recalling import read_like
 
-    return read_cases(data, predictors=tuple(predictors), **options)
+    return read_like(data, predictors=tuple(predictors), **options)

@@ -27,6 +27,8 @@ class Block:
         The file marks its values as totals, without saying over what time.
     is_summary
         The file holds the mean or the spread of the members, and is none of them.
+    is_stored
+        It comes from an archive folder.
     """
 
     data: EnsembleData
@@ -36,6 +38,7 @@ class Block:
     is_summary: bool = False
     sources: tuple[str, ...] = ()
     obs_name: str = "obs"
+    is_stored: bool = False
 
     def with_extra(self, name: str, values: Floats) -> "Block":
         """With one more column of numbers."""
@@ -51,6 +54,12 @@ class Block:
         place = f"The case {label or case + 1}" if np.isnan(row) else f"Row {row:.0f}"
         name = self.sources[int(np.nan_to_num(source))] if self.sources else ""
         return f"{name}: " * bool(name) + place + (f", column {column!r}" if column else "")
+
+
+def block_of(data: EnsembleData) -> Block:
+    """Cases that have been read already, without the columns that were derived from them."""
+    extras = {name: own for name, own in data.extras.items() if "." not in name}
+    return Block(replace(data, extras=extras | {DURATION: data.durations}), sources=("",))
 
 
 def differ(left: Floats, right: Floats) -> NDArray[np.bool_]:

@@ -42,9 +42,12 @@ def _by_coordinates(cases: EnsembleData, gauges: EnsembleData) -> dict[str, str]
 
 
 def _gauge_of_each_station(
-    cases: EnsembleData, gauges: EnsembleData, reading: Reading
+    cases: EnsembleData, gauges: EnsembleData, reading: Reading, is_stored: bool
 ) -> dict[str, str]:
-    """By its name, or else by another spelling of that, or else by its coordinates."""
+    """By its name, or else by another spelling of that, or else by its coordinates.
+
+    An archive's gauges may all lack forecasts for a while, since its files come in any order.
+    """
     own, theirs = pd.unique(cases.stations).tolist(), pd.unique(gauges.stations).tolist()
     if len(own) == len(theirs) == 1 and any(not name or "," in name for name in own + theirs):
         return {own[0]: theirs[0]}
@@ -53,7 +56,7 @@ def _gauge_of_each_station(
     if near := near_matches([name for name in own if name not in found], free):
         reading.warn(f"Stations that are spelt differently are taken as one: {listed_pairs(near)}.")
     found = (found | near) or _by_coordinates(cases, gauges)
-    if not found:
+    if not (found or is_stored):
         raise InputError(
             f"The forecasts are for {listed(own, 3) or 'no named place'}, and the observations "
             f"for {listed(theirs, 3) or 'no named place'}. Give both the same station names, or "
@@ -69,10 +72,10 @@ def _gauge_of_each_station(
 
 
 def _places(
-    cases: EnsembleData, gauges: EnsembleData, reading: Reading
+    cases: EnsembleData, gauges: EnsembleData, reading: Reading, is_stored: bool
 ) -> tuple[Integers, Integers]:
     """A number for the gauge of each case, and of each reading."""
-    gauge_of = _gauge_of_each_station(cases, gauges, reading)
+    gauge_of = _gauge_of_each_station(cases, gauges, reading, is_stored)
     theirs, names = pd.factorize(gauges.stations)
     codes, own = pd.factorize(cases.stations)
     index = pd.Index(names).get_indexer([gauge_of.get(name) for name in own])
@@ -178,8 +181,8 @@ def _with_own_observations(obs: Floats, own: Floats, reading: Reading) -> Floats
     return np.where(np.isnan(obs), own, obs)
 
 
-def joined(cases: EnsembleData, block: Block, shift: float, reading: Reading) -> EnsembleData:
-    """The cases with the observations of their periods. ``shift`` moves the gauges' times.
+def joined(cases: EnsembleData, block: Block, reading: Reading) -> EnsembleData:
+    """The cases with the observations of their periods.
 
     A case that has an observation of its own keeps it, unless the gauges give one.
     """
@@ -189,8 +192,8 @@ def joined(cases: EnsembleData, block: Block, shift: float, reading: Reading) ->
             f"{'observations' if cases.period else 'forecasts'} have none. Add a column 'date', "
             "or name it with --date-column."
         )
-    gauges = timed_readings(block, cases, reading)
-    own, theirs = _places(cases, gauges, reading)
+    gauges, shift = timed_readings(block, cases, reading), reading.obs_shift
+    own, theirs = _places(cases, gauges, reading, block.is_stored)
     ends = period_ends(gauges) + shift
     readings = Intervals(theirs, ends - gauges.durations, ends)
     if pd.Series(codes_of(*readings))[readings.is_known].duplicated().any():
@@ -217,9 +220,13 @@ def joined(cases: EnsembleData, block: Block, shift: float, reading: Reading) ->
             f"{_hours_of_day(readings.end)}, from {' to '.join(gauges.period)}. Check the dates "
             "and stations, choose --leads that end then, or give --obs-shift."
         )
-        if np.isnan(cases.obs).all():
+        if block.is_stored:  # the newest forecasts of an archive have no readings yet
+            if np.nanmin(ends) <= np.nanmax(readings.end) and np.nanmin(readings.end) <= ends.max():
+                reading.warn(text.replace("--obs.", "the archive."))
+        elif np.isnan(cases.obs).all():
             raise InputError(text)
-        reading.warn(text)
+        else:
+            reading.warn(text)
         return cases
     # Readings a month apart are paired as days too, but do not show that the forecasts are daily.
     is_shown = (least_step(readings.end) or np.inf) <= period * (1 + SLACK)

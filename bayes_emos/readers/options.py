@@ -1,12 +1,13 @@
 """What the user can tell the reader, and what it tells the user."""
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
+from bayes_emos.data.groups import GroupSpec
 from bayes_emos.data.spacing import TrainedTotals
 from bayes_emos.errors import WARNING, InputError, in_callers_terms, listed, require_whole
 
@@ -95,6 +96,11 @@ class Reading:
     leads: Sequence[float] | None = None
     date_order: str | None = None
     encoding: str | None = None
+    groups: GroupSpec = None
+    obs_shift: float = 0.0
+    trust_units: bool = False
+    stated_units_go_first: bool = False  # since ``units`` is only that of the training set
+    remembered: Collection[str] = ()  # the options that come from an archive or a fit
     limits: Limits = field(default_factory=Limits)
     quiet: bool = True
     trained: TrainedTotals | None = None  # those of the fit that the forecasts are read for
@@ -109,11 +115,15 @@ class Reading:
         *,
         period: str | float | None = None,
         leads: Sequence[float | str] | str | None = None,
+        obs_shift: str | float = 0,
         **others: Any,
     ) -> Self:
         """Check the user's options."""
         each = leads.split(",") if isinstance(leads, str) else np.array(leads, ndmin=1)
+        columns = {role: others.pop(f"{role}_column", None) for role in ("obs", "date", "station")}
         reading = cls(
+            columns=columns,
+            obs_shift=hours(obs_shift, "--obs-shift"),
             period=None if period is None else hours(period, "--period"),
             leads=None if leads is None else [hours(lead, "--leads") for lead in each],
             **others,
@@ -123,6 +133,10 @@ class Reading:
         if reading.date_order not in (None, "dmy", "mdy", "ymd"):
             raise InputError(f"--date-order is {reading.date_order!r}. Give dmy, mdy or ymd.")
         return reading
+
+    def anew(self) -> Self:
+        """The same options, with no notes yet."""
+        return replace(self, notes=[], counts={}, lists={})
 
     def note(self, text: str) -> None:
         """Say what was guessed or converted."""

@@ -111,7 +111,7 @@ def _warn_of_spellings(data: EnsembleData, reading: Reading) -> None:
         )
 
 
-def inspect(data: EnsembleData, reading: Reading, trust_units: bool) -> None:
+def inspect(data: EnsembleData, reading: Reading) -> None:
     """Count the gaps, warn of jumps in scale, and refuse forecasts and observations far apart."""
     unobserved = np.isnan(data.obs)
     mean = data.forecasts @ np.full(len(data.members), 1 / len(data.members))
@@ -144,7 +144,7 @@ def inspect(data: EnsembleData, reading: Reading, trust_units: bool) -> None:
             f"The mean forecast is {ratio:.3g} times the mean observation: the units may differ, "
             "or the periods. Check --units and --obs-units"
         )
-        if apart > _SUSPICIOUS_RATIO and not trust_units and not any(jumps.values()):
+        if apart > _SUSPICIOUS_RATIO and not reading.trust_units and not any(jumps.values()):
             raise InputError(f"{text}, or give --trust-units if they are right.")
         reading.warn(f"{text}.")
 

@@ -12,15 +12,19 @@ import pandas as pd
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.groups import GroupSpec, group_labels, resolve_groups
 from bayes_emos.errors import WARNING, DataWarning, InputError, listed, warn
+from bayes_emos.readers.archived import Tables
 from bayes_emos.readers.blocks import ROW, SOURCE, Block, merged, place_names
 from bayes_emos.readers.formats.files import naming
 from bayes_emos.readers.gauges import places_of, timed_readings
 from bayes_emos.readers.joining import joined
-from bayes_emos.readers.options import Limits, Reading, hours
+from bayes_emos.readers.options import Limits, Reading
 from bayes_emos.readers.periods import over_periods, with_one_duration
 from bayes_emos.readers.plausibility import inspect
+from bayes_emos.readers.remembered import as_flags, chosen, load_options, with_remembered
 from bayes_emos.readers.sources import Opened, Source, forecast_block, gauge_block, opened
 from bayes_emos.readers.tables.table import Table
+from bayes_emos.storage.parts import ALL_TIME, Snapshot, Span, is_archive
+from bayes_emos.storage.plain import as_plain
 
 _DEFAULT_LIMITS = Limits()
 
@@ -55,7 +59,8 @@ def read(
     Parameters
     ----------
     source
-        A file, a folder or a glob pattern, a DataFrame, an xarray Dataset, or a list of these.
+        A file, a folder or a glob pattern, a DataFrame, an xarray Dataset, or a list of these. The
+        folder of an :class:`Archive` brings the options that it remembers.
     members
         A glob pattern, or several with commas. By default every column with no other role.
     groups
@@ -113,36 +118,83 @@ def read(
     return read_cases(**locals())
 
 
+def archive_among(source: Source) -> tuple[Path | None, list[Any]]:
+    """The archive folder that a source names, if any; and its other files, tables and datasets."""
+    parts = list(source) if isinstance(source, list | tuple) and source else [source]
+    folders = list(dict.fromkeys(Path(own) for own in parts if is_archive(own)))
+    if folders[1:]:
+        raise InputError(f"These are several archive folders: {listed(folders)}. Give one.")
+    others = [own for own in parts if not is_archive(own)]
+    return (folders[0] if folders else None), others
+
+
 def read_cases(
     source: Source,
     *,
-    groups: GroupSpec = None,
     obs: Source = None,
-    obs_shift: str | float = 0,
     point: Sequence[float] | str | None = None,
     stations: Source = None,
-    trust_units: bool = False,
+    span: Span = ALL_TIME,
+    known_places: pd.DataFrame | None = None,
     **options: Any,
 ) -> EnsembleData:
-    """As :func:`read`. The ``options`` are those of a :class:`Reading`, which has more."""
-    columns = {role: options.pop(f"{role}_column", None) for role in ("obs", "date", "station")}
-    reading = Reading.of(columns=columns, **options)
-    shift = hours(obs_shift, "--obs-shift")
-    with ExitStack() as cleanup:
-        block, gauges = _blocks(source, obs, point, stations, reading, cleanup)
-    with naming(block.sources[0] if len(block.sources) == 1 else ""):
-        data = finished(
-            block.data if gauges is None else joined(block.data, gauges, shift, reading), groups
+    """As :func:`read`. The ``options`` are those of a :class:`Reading`, which has more.
+
+    Of an archive folder it reads what the dates in ``span`` need, and maybe some more. A grid is
+    read at the ``known_places``, unless something else says where.
+    """
+    folder, files = archive_among(source)
+    given = chosen(options)
+    options = options | with_remembered(given, load_options(folder)) if folder else options
+    reading = Reading.of(**options)
+    forecasts: list[Block] = []
+    gauges: list[list[Block]] = []
+    if folder:
+        tables = Tables.of(Snapshot(folder, reading.warn), span, reading)
+        forecasts = tables.forecast_blocks(reading, given.get("members"))
+        gauges, known_places = [tables.gauge_blocks()], tables.known_places()
+        if not files:
+            _check_archive_alone(folder, forecasts, given, point or stations, reading)
+    own, theirs = blocks_of(files or None, obs, point, stations, reading, known_places, forecasts)
+    data = cases_from(forecasts + own, [*gauges, theirs], reading)
+    for text in reading.told():
+        if text.startswith(WARNING):
+            warn(text.removeprefix(WARNING), DataWarning, stacklevel=3)
+    where = {"point": as_plain(point), "at_stations": folder is not None or stations is not None}
+    return replace(data, reading=chosen(options) | {k: v for k, v in where.items() if v})
+
+
+def _check_archive_alone(
+    folder: Path, forecasts: list[Block], given: dict[str, Any], places: Any, reading: Reading
+) -> None:
+    if not forecasts:
+        damage = [own.removeprefix(WARNING) for own in reading.notes if own.startswith(WARNING)]
+        advice = f"Choose other dates, or add some with `bayes-emos add {folder} DATA`."
+        raise InputError(f"{folder} holds no forecasts to read. {damage[0] if damage else advice}")
+    if places is not None:
+        raise InputError(
+            f"--point and --stations read a grid, and {folder} is an archive. Leave them out."
         )
-        inspect(data, reading, trust_units)
+    if idle := {name: own for name, own in given.items() if name in ("units", "variable")}:
+        reading.warn(f"An archive holds rain in mm, so this has no effect: {as_flags(idle)}.")
+
+
+def cases_from(
+    forecasts: list[Block], gauges: Sequence[list[Block]], reading: Reading
+) -> EnsembleData:
+    """Make the totals, and join each set of gauges in turn, so that a later one goes first."""
+    reading = replace(reading, has_gauges=any(gauges))
+    block = over_periods(merged(forecasts, reading), reading)
+    readings, data = [_observed(own, reading) for own in gauges if own], block.data
+    with naming(block.sources[0] if len(block.sources) == 1 else ""):
+        for own in readings:
+            data = joined(data, own, reading)
+        inspect(data := finished(data, reading.groups), reading)
     sizes = (f" ({len(group)})" if len(group) > 1 else "" for group in data.groups)
     reading.note(
         "Groups of members: "
         f"{listed(list(map(str.__add__, group_labels(data.groups), sizes)), 20)}."
     )
-    for text in reading.told():
-        if text.startswith(WARNING):
-            warn(text.removeprefix(WARNING), DataWarning, stacklevel=3)
     files = list(dict.fromkeys(Path(name).name for name in block.sources if name))
     return replace(data, notes=reading.told(), name=listed(files, 1))
 
@@ -164,7 +216,7 @@ def _require_columns(sources: list[Opened], reading: Reading) -> None:
     """Some file must have each column that the user names."""
     names = list(dict.fromkeys(name for own in sources for name in own.content.names))
     for role, name in reading.columns.items():
-        if name is not None and name not in names:
+        if name is not None and name not in names and f"{role}_column" not in reading.remembered:
             text = f"There is no column {name!r}. Give --{role}-column one of: {listed(names, 40)}."
             if any(isinstance(own.content, Table) for own in sources):
                 with naming(sources[0].name if len(sources) == 1 else ""):
@@ -172,8 +224,8 @@ def _require_columns(sources: list[Opened], reading: Reading) -> None:
             reading.warn(text)
 
 
-def _gauges(sources: list[Opened], reading: Reading, places: pd.DataFrame | None = None) -> Block:
-    block = merged([gauge_block(own, reading, places) for own in sources], reading)
+def _observed(gauges: list[Block], reading: Reading) -> Block:
+    block = merged(gauges, reading)
     if np.isnan(block.data.obs).all():
         raise InputError(
             f"{block.sources[0] or 'obs'}: No observations were found. Name them with --obs-column."
@@ -183,55 +235,86 @@ def _gauges(sources: list[Opened], reading: Reading, places: pd.DataFrame | None
 
 def _forecasts(
     sources: list[Opened], reading: Reading, places: pd.DataFrame | None, insist: bool
-) -> Block:
+) -> list[Block]:
     blocks, cases = [], 0
     for own in sources:
         blocks.append(forecast_block(own, reading, places, insist=insist))
         reading.limits.check(cases=(cases := cases + len(blocks[-1].data)))
-    return over_periods(merged(blocks, reading), reading)
+    return blocks
 
 
-def _blocks(
-    source: Source, obs: Source, point: Any, stations: Source, reading: Reading, cleanup: ExitStack
-) -> tuple[Block, Block | None]:
-    """The forecasts and any gauges. Whichever is a grid is read at the places of the other."""
+def _places_of(blocks: list[Block], others: pd.DataFrame | None = None) -> pd.DataFrame | None:
+    found = [own for own in (*(places_of(b.data) for b in blocks), others) if own is not None]
+    return pd.concat(found).groupby(level=0, sort=False).first() if found else None
+
+
+def _opened_gauges(
+    source: Source, reading: Reading, cleanup: ExitStack
+) -> tuple[list[Block], list[Opened]]:
+    """The readings of any archive folder in the source, and its files."""
+    folder, files = archive_among(source)
+    stored = []
+    if folder:
+        tables = Tables.of_gauges(Snapshot(folder, reading.warn))
+        if not (stored := tables.gauge_blocks(paired=True)):
+            raise InputError(f"{folder} holds no readings. Add some with `bayes-emos add`.")
+    return stored, opened(files, reading, cleanup, is_obs=True) if files else []
+
+
+def blocks_of(
+    source: Source,
+    obs: Source,
+    point: Any,
+    stations: Source,
+    reading: Reading,
+    known_places: pd.DataFrame | None = None,
+    stored: Sequence[Block] = (),
+) -> tuple[list[Block], list[Block]]:
+    """A block for each file of forecasts, and for each of gauges.
+
+    Whichever is a grid is read at the places of the other, or of the ``stored`` forecasts.
+    """
     plain = _for_gauges(reading)
-    own = opened(source, reading, cleanup)
-    theirs = [] if obs is None else opened(obs, plain, cleanup, is_obs=True)
-    listing = (
-        []
-        if stations is None
-        else opened(stations, replace(plain, columns={}), cleanup, is_obs=True)
-    )
-    _require_columns(own + theirs + listing, reading)
-    places = _places(point, listing, plain)
-    if not theirs:
-        return _forecasts(own, reading, places, places is not None), None
-    reading = replace(reading, has_gauges=True)
-    if all(len(each.content.names) < 4 for each in own):  # a lone forecast may have the same name
-        reading = replace(reading, columns=reading.columns | {"obs": None})
-    if places is None and any(each.is_grid for each in own):
-        gauges = _gauges(theirs, plain)
-        return _forecasts(own, reading, places_of(gauges.data), False), gauges
-    block = _forecasts(own, reading, places, places is not None)
-    return block, _gauges(theirs, plain, places_of(block.data))
+    with ExitStack() as cleanup:
+        own = [] if source is None else opened(source, reading, cleanup)
+        gauges, theirs = ([], []) if obs is None else _opened_gauges(obs, plain, cleanup)
+        listing = (
+            []
+            if stations is None
+            else opened(stations, replace(plain, columns={}), cleanup, is_obs=True)
+        )
+        if own or theirs:
+            _require_columns(own + theirs + listing, reading)
+        asked = _places(point, listing, plain)
+        reading = replace(reading, has_gauges=obs is not None)
+        if theirs and all(len(each.content.names) < 4 for each in own):
+            # A lone forecast may have the same name as the observations.
+            reading = replace(reading, columns=reading.columns | {"obs": None})
+        if asked is None and any(each.is_grid for each in own):
+            gauges += [gauge_block(each, plain, known_places) for each in theirs]
+            return _forecasts(own, reading, _places_of(gauges, known_places), False), gauges
+        forecasts = _forecasts(own, reading, asked, asked is not None)
+        if theirs:
+            places = _places_of([*stored, *forecasts], known_places if asked is None else asked)
+            gauges += [gauge_block(each, plain, places) for each in theirs]
+        return forecasts, gauges
 
 
 def columns_of(source: Source, **options: Any) -> set[str]:
     """The names of the columns or variables in any of a source's files."""
     with ExitStack() as cleanup:
-        return {
-            n for own in opened(source, Reading.of(**options), cleanup) for n in own.content.names
-        }
+        files = archive_among(source)[1]
+        found = opened(files, Reading.of(**options), cleanup) if files else []
+        return {name for own in found for name in own.content.names}
 
 
 def read_history(source: Source, forecasts: EnsembleData, **options: Any) -> EnsembleData:
     """The observations of an archive or of gauges, with their periods, to go with the forecasts."""
     reading = _for_gauges(Reading.of(**options))
     with ExitStack() as cleanup:
-        block = _gauges(
-            opened(source, reading, cleanup, is_obs=True), reading, places_of(forecasts)
-        )
+        stored, files = _opened_gauges(source, reading, cleanup)
+        blocks = [gauge_block(own, reading, places_of(forecasts)) for own in files]
+    block = _observed(stored + blocks, reading)
     with naming(block.sources[0]):
         data = with_one_duration(timed_readings(block, forecasts, reading))
     return replace(finished(data), notes=reading.told())

@@ -19,6 +19,7 @@ from bayes_emos.readers.options import Reading
 from bayes_emos.readers.periods import issue_of_running_totals, refuse_running_totals
 from bayes_emos.readers.tables import cases as tables
 from bayes_emos.readers.tables.table import Table, frame_table
+from bayes_emos.storage.parts import is_archive
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -51,6 +52,8 @@ def _parts(source: Source, reading: Reading) -> Iterator[Any]:
     if isinstance(source, list | tuple) and source:
         for each in source:
             yield from _parts(each, reading)
+    elif is_archive(source):
+        raise InputError(f"{source} is an archive folder, and files are needed here. Name those.")
     elif isinstance(source, str | PathLike):
         yield from paths_of(source, reading)
     elif xarray and isinstance(source, xarray.DataArray):
@@ -100,6 +103,15 @@ def _precipitation(
     return field if is_obs else with_issue_time(field, reading)
 
 
+def _refuse_calibrated_forecasts(content: "Table | xr.Dataset") -> None:
+    """The columns that ``predict`` writes would pass for members."""
+    if {"p_dry", "mean"} <= set(content.names if isinstance(content, Table) else content.data_vars):
+        raise InputError(
+            "This holds the forecasts that `bayes-emos predict` wrote, and no ensemble. Score them "
+            "with `bayes-emos verify`."
+        )
+
+
 def opened(
     source: Source, reading: Reading, cleanup: ExitStack, *, is_obs: bool = False
 ) -> list[Opened]:
@@ -119,6 +131,8 @@ def opened(
     found, without = [], {}
     for i, (name, content) in enumerate(contents):
         with naming(name):
+            if not (is_obs or wanted or reading.members):
+                _refuse_calibrated_forecasts(content)
             own = (
                 content
                 if isinstance(content, Table)

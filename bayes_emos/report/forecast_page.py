@@ -129,7 +129,10 @@ def write_forecast_page(
         cases=cases,
         fit=fit,
         remarks=said,
-        warnings=[*fit.cautions(cases), *["The fit had not converged."] * (not fit.converged)],
+        warnings=[
+            *(own.finding for own in fit.cautions_for(cases) if own.is_for_readers),
+            *["The fit had not converged."] * (not fit.converged),
+        ],
         credible=credible if len(content["chances"][0][0]) > 1 else None,
         # No text of the user's can then end the element that holds the data.
         content=msgspec.json.encode(content).decode().replace("<", r"\u003c"),

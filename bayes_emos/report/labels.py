@@ -16,10 +16,21 @@ _REFERENCES = {
 }
 
 
-def description(name: str, model: dict[str, Any] | None) -> str:
-    """A line on a reference, or on the model with these settings."""
-    if model is None:
-        return _REFERENCES[name]
+def _issued(fits: dict[str, int] | None) -> str:
+    if fits is None:
+        return "The forecasts in the tables that were given."
+    made = [
+        f"{count:,} {'fit' if count == 1 else 'fits'} of {name}" for name, count in fits.items()
+    ]
+    return f"The forecasts as they were issued and kept, from {listed(made)}."
+
+
+def description(name: str, settings: dict[str, Any]) -> str:
+    """A line on one of the forecasts of the comparison that has these settings."""
+    if (model := settings["models"].get(name)) is None:
+        if name == "climatology" and not settings["models"]:
+            return _REFERENCES[name].replace("in the training period", "on all other dates")
+        return _REFERENCES.get(name) or _issued(settings["fits"])
     link = model.get("variance_link", "mean")
     other_link = f" Its variance link is {link}." * (model["family"] == "csg" and link != "mean")
     return model_from(msgspec.json.decode(msgspec.json.encode(model))).explanation + other_link

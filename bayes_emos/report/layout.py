@@ -115,7 +115,7 @@ def lead_table(result: Verification) -> Table:
         f"{lead:g} h": [
             Cell(
                 _text(row.crps, ".3f"),
-                _text(row.crpss_climatology, ".1%"),
+                _text(row.crpss_climatology, ".1%") if CLIMATOLOGY in result.columns else "",
                 row.crps == own.crps.min(),
             )
             for row in own.itertuples()

@@ -8,6 +8,7 @@ from os import PathLike
 
 import pandas as pd
 
+from bayes_emos.arrays import Floats
 from bayes_emos.backtest.comparison import Comparison
 from bayes_emos.backtest.paper import PaperStudy
 from bayes_emos.backtest.window_study import WindowStudy
@@ -20,8 +21,9 @@ from bayes_emos.report.labels import description, how_trained
 from bayes_emos.report.latex import tabular
 from bayes_emos.report.paper import paper_files
 from bayes_emos.scoring.calibration import reliability
+from bayes_emos.scoring.decisions import COST_LOSS_RATIOS, economic_value
 from bayes_emos.scoring.verdict import best_model, verdict
-from bayes_emos.scoring.verification import Verification
+from bayes_emos.scoring.verification import CLIMATOLOGY, Verification
 from bayes_emos.storage.folder import write_folder
 from bayes_emos.storage.plain import as_plain
 from bayes_emos.storage.tables import csv_bytes
@@ -32,10 +34,15 @@ _LIBRARIES = ("bayes-emos", "numpy", "scipy", "numba", "nutpie", "arviz")
 
 def _skill_pictures(result: Comparison) -> dict[str, list[Picture]]:
     rows, best = len(result.columns), best_model(result)
+    if not result.has_distributions or rows < 2:
+        return {"overview": [], "examples": []}
     found = [
         Picture.of("skill", "CRPS skill", partial(figures.skill, result), height=0.9 + 0.3 * rows)
     ]
-    if result.by_lead:
+    if result.labels["date"].nunique() > 1:
+        over_time = partial(figures.skill_over_time, result)
+        found.append(Picture.of("skill-over-time", "CRPS skill over time", over_time, height=3.2))
+    if result.by_lead and CLIMATOLOGY in result.columns:
         found += [
             Picture.of(name, text, partial(draw, result), height=3.2 + 0.1 * rows)
             for name, text, draw in (
@@ -43,6 +50,8 @@ def _skill_pictures(result: Comparison) -> dict[str, list[Picture]]:
                 ("crps-by-lead", "CRPS by lead time", figures.crps_by_lead),
             )
         ]
+    if not result.models:
+        return {"overview": found, "examples": []}
     if result.places.index.isin(result.labels["station"]).sum() > 1:
         draw = partial(figures.skill_map, result)
         found.append(Picture.of("skill-map", f"Skill of {best} by station", draw, height=3.8))
@@ -83,9 +92,29 @@ def _calibration_pictures(result: Comparison) -> dict[str, list[Picture]]:
                 )
                 for i, n in enumerate(result.models, 1)
             ),
-        ],
+        ]
+        if result.has_distributions
+        else [],
         "isotonic": by_threshold("isotonic", figures.isotonic_reliability, 3.9),
         "reliability": by_threshold("reliability", figures.reliability_diagram, 4.6),
+    }
+
+
+def _decision_pictures(result: Comparison) -> dict[str, list[Picture]]:
+    """For the lowest and the highest threshold that tell cases apart. The tables have all."""
+    able = [t for t in sorted(result.criteria.thresholds) if 0 < (result.obs > t).mean() < 1]
+    kinds = {"roc": ("ROC curves", figures.roc_curve), "value": ("Value", figures.value_curve)}
+    return {
+        kind: [
+            Picture.of(
+                f"{kind}-{plain(t)}mm",
+                f"{text} for more than {t:g} mm",
+                partial(draw, result, t),
+                height=3.6 + 0.1 * len(result.models),
+            )
+            for t in dict.fromkeys(able[:1] + able[-1:])
+        ]
+        for kind, (text, draw) in kinds.items()
     }
 
 
@@ -107,31 +136,49 @@ def _coefficient_pictures(result: Comparison) -> dict[str, list[Picture]]:
     return {"coefficients": over_time, "posteriors": posteriors}
 
 
-def _reliability_table(result: Verification) -> pd.DataFrame:
+def _by_threshold(result: Verification, table: Callable[..., pd.DataFrame]) -> pd.DataFrame:
+    """A table of the observations and the chances, for each lead time, forecast and threshold."""
     parts = [({"lead": lead}, part) for lead, part in result.by_lead.items()] or [({}, result)]
     return pd.DataFrame(
         key | {"forecast": name, "threshold": t} | row
         for key, part in parts
         for name, own in part.columns.items()
         for t in part.criteria.thresholds
-        for row in reliability(part.obs, own[exceedance_column(t)], threshold=t).to_dict("records")
+        for row in table(part.obs, own[exceedance_column(t)], threshold=t).to_dict("records")
     )
 
 
+def _values(obs: Floats, chances: Floats, threshold: float) -> pd.DataFrame:
+    values = economic_value(obs > threshold, chances)
+    return pd.DataFrame({"cost_loss_ratio": COST_LOSS_RATIOS, "value": values})
+
+
 def _tables(result: Comparison) -> dict[str, pd.DataFrame]:
-    return {
-        "scores": result.scores,
-        "brier": result.brier,
-        "diebold-mariano": result.diebold_mariano(),
-        "ks-tests": result.ks_tests,
-        "reliability": _reliability_table(result),
+    tables = {"scores": result.scores, "brier": result.brier}
+    if result.has_distributions:
+        tables |= {"diebold-mariano": result.diebold_mariano(), "ks-tests": result.ks_tests}
+    tables |= {
+        "reliability": _by_threshold(result, reliability),
+        "value": _by_threshold(result, _values),
         "by-station": result.by("station"),
         "by-month": result.by("month"),
         "cases": result.cases,
-        "coefficients": result.coefficients,
-        "fits": result.windows,
-        **({} if result.loo is None else {"loo": result.loo}),
     }
+    if result.runs:
+        tables |= {"coefficients": result.coefficients, "fits": result.windows}
+    return tables if result.loo is None else tables | {"loo": result.loo}
+
+
+def _shown_tables(result: Comparison) -> dict[str, layout.Table]:
+    overall = result.overall
+    shown = {"scores": layout.score_table(overall), "skill": layout.skill_table(overall)}
+    if result.has_distributions:
+        shown |= {"tails": layout.tail_table(overall), "ks-tests": layout.ks_table(overall)}
+        if len(result.columns) > 1:
+            shown["diebold-mariano"] = layout.diebold_mariano_matrix(overall)
+        if result.by_lead:
+            shown["by-lead"] = layout.lead_table(result)
+    return shown
 
 
 def _window_files(study: WindowStudy) -> dict[str, bytes]:
@@ -143,18 +190,9 @@ def _window_files(study: WindowStudy) -> dict[str, bytes]:
 
 
 def _report_files(result: Comparison, command: str | None) -> dict[str, bytes]:
-    pictures = (
-        _skill_pictures(result) | _calibration_pictures(result) | _coefficient_pictures(result)
-    )
-    tables, overall, label = _tables(result), result.overall, short_names(result.columns)
-    shown = {
-        "scores": layout.score_table(overall),
-        "skill": layout.skill_table(overall),
-        "tails": layout.tail_table(overall),
-        "diebold-mariano": layout.diebold_mariano_matrix(overall),
-        "ks-tests": layout.ks_table(overall),
-        **({"by-lead": layout.lead_table(result)} if result.by_lead else {}),
-    }
+    pictures = _skill_pictures(result) | _calibration_pictures(result)
+    pictures |= _decision_pictures(result) | _coefficient_pictures(result)
+    tables, shown, label = _tables(result), _shown_tables(result), short_names(result.columns)
     versions = {name: version(name) for name in _LIBRARIES}
     settings = as_plain({"command": command, **result.settings, "versions": versions})
     page = render(
@@ -164,10 +202,11 @@ def _report_files(result: Comparison, command: str | None) -> dict[str, bytes]:
         training=how_trained(result),
         best=label[best_model(result)],
         labels=label,
-        descriptions={n: description(n, settings["models"].get(n)) for n in result.columns},
+        descriptions={n: description(n, settings) for n in result.columns},
         colours=colours(result.columns),
         tables=shown,
-        tested=overall.diebold_mariano().p_value.notna().any(),
+        tested="diebold-mariano" in shown
+        and result.overall.diebold_mariano().p_value.notna().any(),
         diagnostics=layout.diagnostics_table(result),
         loo=[] if result.loo is None else layout.loo_tables(result.loo),
         figures=pictures,
@@ -197,7 +236,7 @@ def write_report(
     Parameters
     ----------
     result
-        From :func:`compare`, :func:`paper_study` or :func:`window_study`.
+        From :func:`compare`, :func:`verify`, :func:`paper_study` or :func:`window_study`.
     folder
         It is made if need be.
     command
@@ -220,4 +259,6 @@ def write_report(
     elif isinstance(result, Comparison):
         write_folder(folder, _report_files(result, command), "report")
     else:
-        raise InputError("A report is of what compare, paper_study or window_study returns.")
+        raise InputError(
+            "A report is of what compare, verify, paper_study or window_study returns."
+        )

@@ -33,7 +33,7 @@ def _crps(result: Verification, name: str) -> float:
 
 def best_model(result: Verification) -> str:
     """The model with the lowest mean CRPS, whether or not a reference is lower still."""
-    return min(result.models or result.columns, key=lambda name: _crps(result, name))
+    return min(result.models or [result.reference], key=lambda name: _crps(result, name))
 
 
 def _beats(result: Verification, name: str, other: str) -> bool:
@@ -54,14 +54,16 @@ def _margin(result: Verification, best: str, other: str, role: str) -> str:
 
 def _references(result: Verification) -> dict[str, str]:
     roles = {result.reference: "the raw ensemble", CLIMATOLOGY: CLIMATOLOGY}
-    return {name: role for name, role in roles.items() if name in result.columns}
+    best = best_model(result)
+    return {name: role for name, role in roles.items() if name in result.columns and name != best}
 
 
 def _ranking(result: Verification, best: str, label: dict[str, str]) -> Iterator[str]:
     scope = f" over the {len(result.by_lead)} lead times" if result.by_lead else ""
     is_lowest = all(_crps(result, best) <= _crps(result, name) for name in result.columns)
     among = "" if is_lowest else " of the models"
-    yield f"{label[best]} has the lowest mean CRPS{among}{scope}, {_crps(result, best):.3f} mm."
+    has = f"the lowest mean CRPS{among}{scope}," if result.models else f"a mean CRPS{scope} of"
+    yield f"{label[best]} has {has} {_crps(result, best):.3f} mm."
     for name, role in _references(result).items():
         yield _margin(result, best, name, role)
     if others := [name for name in result.models if name != best]:
@@ -189,14 +191,32 @@ def _few_cases(result: Verification) -> Iterator[str]:
         )
 
 
+def _brier_scores(result: Verification, name: str) -> Iterator[str]:
+    yield f"The table of {name} holds a few chances and quantiles, which allow no CRPS."
+    brier = result.overall.brier
+    role = _references(result)[result.reference]
+    for row in brier[brier.forecast == name].to_dict("records"):
+        interval = f" ({row['bss_low']:.1%} to {row['bss_high']:.1%})"
+        skill = f"Its skill against {role} is {row['bss']:.1%}" + interval * (
+            row["bss_low"] < math.inf
+        )
+        events = f"over {row['threshold']:g} mm, which fell in {row['events']:,} cases"
+        yield (
+            f"For {events}, the Brier score is {row['brier']:.4f}."
+            + f" {skill}." * math.isfinite(row["bss"])
+        )
+
+
 def verdict(result: Verification) -> list[str]:
     """First which model is best and by how much; then each reservation."""
     best, label = best_model(result), short_names(result.columns)
+    if not result.has_distributions:
+        return [*_brier_scores(result, best), *_few_cases(result)]
     return [
         " ".join(_ranking(result, best, label)),
-        *_failures(result, label),
+        *(_failures(result, label) if result.models else ()),
         *_range_of_skill(result, best, label[best]),
-        *_harm(result, best, label[best]),
+        *(_harm(result, best, label[best]) if result.models else ()),
         *_tails(result, best, label),
         *_impossible_outcomes(result, label),
         *_few_cases(result),

@@ -23,6 +23,7 @@ from bayes_emos.scoring.calibration import (
     ks_test,
 )
 from bayes_emos.scoring.cases import TAIL_LEVELS, Criteria, score_cases
+from bayes_emos.scoring.decisions import roc_area
 from bayes_emos.scoring.scores import AnyForecast, paired, skill
 from bayes_emos.scoring.significance import bootstrap_interval, date_codes, diebold_mariano
 
@@ -30,11 +31,11 @@ type Table = Callable[["Verification"], Iterator[dict[str, Any]]]
 
 CLIMATOLOGY = "climatology"
 
-_MEMBERS_WITHOUT_AN_ENSEMBLE = 19  # their range is the 90% interval
+MEMBERS_WITHOUT_AN_ENSEMBLE = 19  # their range is the 90% interval
 
 
 def _inside(pit: Floats, level: float) -> Floats:
-    return (np.abs(pit - 0.5) <= level / 2).astype(float)
+    return (np.abs(pit - 0.5) <= level / 2) + 0 * pit
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -104,6 +105,11 @@ class Verification(Displayed):
         """The forecasts that are no reference."""
         return [name for name in self.columns if name not in (self.reference, CLIMATOLOGY)]
 
+    @property
+    def has_distributions(self) -> bool:
+        """Whether all forecasts have a CRPS and a PIT. A table of a few chances has neither."""
+        return not any(np.isnan(own["crps"]).all() for own in self.columns.values())
+
     def _subset(self, rows: Rows, *, pooled: bool = False) -> "Verification":
         columns = {n: {key: v[rows] for key, v in own.items()} for n, own in self.columns.items()}
         labels, hours = self.labels.iloc[rows], self.lead_hours
@@ -129,6 +135,8 @@ class Verification(Displayed):
         return pd.DataFrame([key | row for key, part in parts for row in rows(part)])
 
     def _with_interval(self, name: str, values: Floats, reference: Floats | None = None) -> dict:
+        if np.isnan(values).all():
+            return dict.fromkeys((name, f"{name}_low", f"{name}_high"), np.nan)
         value = values.mean() if reference is None else skill(values, reference)
         low, high = bootstrap_interval(
             values, reference, dates=self._dates, seed=self.seed, horizon=self.horizon
@@ -196,7 +204,7 @@ class Verification(Displayed):
             "crps": own["crps"].mean(),
             "crpss": skill(own["crps"], self.columns[self.reference]["crps"]),
             "mae": self._error(name).mean(),
-            "coverage": np.mean((own["lower"] <= obs) & (obs <= own["upper"])),
+            "coverage": np.mean(((own["lower"] <= obs) & (obs <= own["upper"])) + 0 * own["lower"]),
             "width": np.mean(own["upper"] - own["lower"]),
             "pit_coverage": _inside(own["pit"], self.criteria.level).mean(),
             "log_score": own["log_score"].mean(),
@@ -210,7 +218,11 @@ class Verification(Displayed):
         found: dict[str, Any] = {"twcrps": own["twcrps"].mean()}
         for column, level in TAIL_LEVELS.items():
             expected = np.minimum(1 - level, 1 - own["p_dry"]).sum()
-            found |= {column: int(own[column].sum()), f"{column}_expected": expected}
+            count = own[column].sum()
+            found |= {
+                column: count if np.isnan(count) else int(count),
+                f"{column}_expected": expected,
+            }
         return found
 
     def _against_climatology(self, name: str) -> dict[str, Any]:
@@ -252,7 +264,7 @@ class Verification(Displayed):
 
     @cached_property
     def brier(self) -> pd.DataFrame:
-        """The Brier score, its skill ``bss`` and its parts, by forecast and threshold."""
+        """The Brier score, its parts, its skill ``bss`` and the ``roc_area``, by threshold."""
 
         def rows(part: Verification) -> Iterator[dict[str, Any]]:
             for name, own in part.columns.items():
@@ -265,6 +277,7 @@ class Verification(Displayed):
                         | part._with_interval(
                             "bss", part._brier(name, t), part._brier(part.reference, t)
                         )
+                        | {"roc_area": roc_area(part.obs > t, own[exceedance_column(t)])}
                     )
 
         return self._table(rows)
@@ -366,13 +379,15 @@ def isotonic_curve(
 ) -> pd.DataFrame:
     """A forecast's reliability curve. Its band allows for the cases of a date being alike."""
     own, dates = result.columns[name], result._dates
+    # A forecast without a PIT shares its weather with one that has.
+    pit = result.columns[name if result.has_distributions else result.reference]["pit"]
     return isotonic_reliability(
         result.obs,
         own[exceedance_column(threshold)],
         threshold=threshold,
         level=0.9 if band else None,
         dates=dates,
-        correlation=0.0 if dates is None else correlation_within_dates(own["pit"], dates),
+        correlation=0.0 if dates is None else correlation_within_dates(pit, dates),
         seed=result.seed,
     )
 
@@ -441,7 +456,7 @@ def verify(
         np.zeros((np.size(obs), 1)), obs, dates=dates, stations=stations, leads=leads
     )
     criteria = Criteria.of(
-        data.obs, thresholds, next(iter(raw.values()), _MEMBERS_WITHOUT_AN_ENSEMBLE)
+        data.obs, thresholds, next(iter(raw.values()), MEMBERS_WITHOUT_AN_ENSEMBLE)
     )
     uniform = np.random.default_rng(seed).random(len(data))
     columns = {name: score_cases(data.obs, f, criteria, uniform) for name, f in made.items()}

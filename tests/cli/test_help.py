@@ -11,7 +11,18 @@ from bayes_emos.cli import options
 from bayes_emos.cli.main import main
 from bayes_emos.presets.catalogue import MODELS
 
-COMMANDS = ("demo", "check", "fit", "predict", "compare", "paper", "windows", "compile")
+COMMANDS = (
+    "demo",
+    "check",
+    "add",
+    "fit",
+    "predict",
+    "verify",
+    "compare",
+    "paper",
+    "windows",
+    "compile",
+)
 
 
 @pytest.fixture(autouse=True)

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 
 import numpy as np
 import pandas as pd
@@ -63,6 +64,10 @@ def command_lines(data, rng):
         ["fit", *data, *fitting],
         ["fit", *data, *fitting, "--json"],
         ["predict", "fit.nc", *data, "--out", out, *more],
+        ["add", "folder", *data],
+        ["add", "folder", *data, "--json"],
+        ["predict", "fit.nc", "folder", "--latest", "--keep", "--out", "latest.csv"],
+        ["verify", *pick(rng, ["folder"], data, ["latest.csv", *data])],
         ["compare", *data, "--models", model, "--draws", "20", *pick(rng, [], ["--window", "36"])],
         ["paper", *data, "--window", "36"],
         ["windows", *data, "--lengths", "20,30", "--most-dates", "3"],
@@ -88,4 +93,10 @@ def test_a_command_succeeds_or_refuses(seed, tmp_path, monkeypatch, capsys):
         assert code in (0, 2), line
         assert ("Error: " in printed.err) == (code == 2), line
         if "--json" in line and not code:
-            assert json.loads(printed.out, parse_constant=pytest.fail)
+            summary = json.loads(printed.out, parse_constant=pytest.fail)
+            assert summary
+            if line[0] == "check" and "recommended" in summary:
+                advised = shlex.split(summary["next"])[1:]
+                quick = ["--models", "csg:crps"] if advised[0] == "compare" else ["--draws", "20"]
+                assert main([*advised, *quick, "--quiet"]) == 0, advised
+                capsys.readouterr()

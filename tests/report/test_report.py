@@ -71,7 +71,7 @@ def test_the_page_in_chromium(folder, in_chromium, width):
           root.scrollWidth - root.clientWidth, page.querySelectorAll('table').length,
           links.filter(a => page.querySelector(a.hash)).length]""",
     )
-    assert found == [len(list(folder.glob("*.svg"))), 0, 5, 9]
+    assert found == [len(list(folder.glob("*.svg"))), 0, 5, 10]
 
 
 def test_tables_come_as_latex_and_figures_as_pdf(folder, rolling):
@@ -218,7 +218,7 @@ def test_a_new_output_replaces_only_the_old_one_and_only_when_whole(archive, mon
     assert run(4) == 0
     assert contents().keys() ^ before.keys() == {
         f"{kind}-{t}mm.{end}"
-        for kind in ("reliability", "isotonic")
+        for kind in ("reliability", "isotonic", "roc", "value")
         for t in (3, 4)
         for end in ("svg", "pdf")
     }

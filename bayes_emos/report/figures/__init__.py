@@ -7,6 +7,7 @@ from bayes_emos.report.figures.calibration import (
     reliability_diagram,
 )
 from bayes_emos.report.figures.coefficients import coefficients_over_time, posterior
+from bayes_emos.report.figures.decisions import roc_curve, value_curve
 from bayes_emos.report.figures.forecasts import exceedance_chart, fan_chart
 from bayes_emos.report.figures.maps import exceedance_map, skill_map
 from bayes_emos.report.figures.scores import (
@@ -14,6 +15,7 @@ from bayes_emos.report.figures.scores import (
     forecasts_and_outcomes,
     skill,
     skill_by_lead,
+    skill_over_time,
     window_lengths,
 )
 
@@ -29,8 +31,11 @@ __all__ = [
     "posterior",
     "rank_histogram",
     "reliability_diagram",
+    "roc_curve",
     "skill",
     "skill_by_lead",
     "skill_map",
+    "skill_over_time",
+    "value_curve",
     "window_lengths",
 ]

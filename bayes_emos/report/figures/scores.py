@@ -23,6 +23,7 @@ from bayes_emos.style import (
 
 _MOST_MARKERS = 16
 _DATES_SHOWN = 24
+_DAYS_A_BLOCK = 7
 
 
 def skill(result: Verification, *, ax: Axes | None = None) -> Axes:
@@ -55,6 +56,45 @@ def skill(result: Verification, *, ax: Axes | None = None) -> Axes:
     ax.axvline(0, color=GREY, linewidth=1)
     ax.set_yticks(range(len(names)), labels(names))
     ax.set_ylim(len(names) - 0.5, -0.5)
+    return ax
+
+
+def skill_over_time(result: Verification, *, ax: Axes | None = None) -> Axes:
+    """Draw each forecast's CRPS skill in successive blocks of dates, over all lead times.
+
+    Parameters
+    ----------
+    result
+        A comparison or verification whose cases have dates.
+    ax
+        The axes to draw on. By default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> result = be.compare(be.simulate(days=90), ["csg:crps"], quiet=True)
+    >>> ax = be.figures.skill_over_time(result)
+    """
+    days, day = np.unique(result.labels["date"].str[:10].to_numpy(str), return_inverse=True)
+    if "" in days:
+        raise InputError("This figure needs a date for every case. Use figures.skill.")
+    size = max(-(-days.size // _MOST_MARKERS), min(_DAYS_A_BLOCK, days.size // 4), 1)
+    blocks = np.minimum(day // size, days.size // size - 1)  # the last takes what is left over
+    sums = {name: np.bincount(blocks, own["crps"]) for name, own in result.columns.items()}
+    reference, colour = sums.pop(result.reference), colours(result.columns)
+    reference[reference == 0] = np.nan
+    title = f"In blocks of {size} dates" if size > 1 else "By date"
+    ax = prepared(ax, "", f"Skill against {result.reference} (%)", title)
+    names = result.models or list(sums)
+    lines = [ax.plot(100 * (1 - sums[n] / reference), **line_style(colour[n]))[0] for n in names]
+    ax.axhline(0, color="black", linewidth=1)
+    ax.set_ylim(bottom=max(ax.get_ylim()[0], -100))  # a dry spell would flatten all the rest
+    ticks = np.unique(np.linspace(0, reference.size - 1, 3).astype(int))
+    ax.set_xticks(ticks, days[ticks * size], fontsize="small")
+    legend_below(ax, lines, names, points=18)
     return ax
 
 

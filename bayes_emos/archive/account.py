@@ -1,0 +1,173 @@
+"""What an add brought, and what the archive still lacks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayes_emos.archive.changes import Changes
+from bayes_emos.data.dates import date_text, period_of
+from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.places import FAR_KM, km_between
+from bayes_emos.display import Displayed, Overview
+from bayes_emos.errors import listed
+from bayes_emos.readers.archived import Tables, current, members_of
+from bayes_emos.readers.options import Reading
+
+_FEW_CORRECTIONS = 5
+
+
+@dataclass(frozen=True, repr=False)
+class Added(Displayed):
+    """What :meth:`Archive.add` did.
+
+    Attributes
+    ----------
+    counts
+        The numbers of rows, under the names ``new_forecasts``, ``completed_forecasts``,
+        ``corrected_forecasts``, ``unchanged_forecasts``, ``new_readings``, ``corrected_readings``
+        and ``unchanged_readings``. A forecast is completed by a late member.
+    news
+        The same in sentences, with the dates.
+    missing
+        A sentence for each kind of gap in the last weeks: runs, members, lead times and readings.
+    notes
+        How the files were read, and what looks wrong.
+
+    Examples
+    --------
+    >>> added = be.Archive("archive").add(be.simulate(days=10).to_dataframe())
+    >>> added.counts["new_readings"], added.missing
+    (60, ())
+    """
+
+    counts: dict[str, int]
+    news: tuple[str, ...]
+    missing: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def _overview(self) -> Overview:
+        return Overview("Added", {}, None, [*self.news, *self.missing])
+
+
+def counts_of(made: dict[str, Changes]) -> dict[str, int]:
+    """Those of :class:`Added`."""
+    forecasts, readings = made["forecasts"], made["readings"]
+    return {
+        "new_forecasts": int(forecasts.is_new.sum()),
+        "completed_forecasts": int(forecasts.is_filled.sum()),
+        "corrected_forecasts": int(forecasts.is_corrected.sum()),
+        "unchanged_forecasts": forecasts.unchanged,
+        "new_readings": int(readings.is_new.sum()),
+        "corrected_readings": int(readings.is_corrected.sum()),
+        "unchanged_readings": readings.unchanged,
+    }
+
+
+def _times(column: pd.Series) -> np.ndarray:
+    return column.to_numpy().astype("datetime64[s]")
+
+
+def _period(column: pd.Series) -> str:
+    return " to ".join(dict.fromkeys(period_of(_times(column))))
+
+
+def _cases(rows: pd.DataFrame) -> list[str]:
+    pairs = zip(rows["station"], date_text(_times(rows["date"])), strict=True)
+    return [f"{station} on {date}" if station else date for station, date in pairs]
+
+
+def news_of(made: dict[str, Changes]) -> tuple[str, ...]:
+    """A sentence for each kind of change."""
+    forecasts, readings, said = made["forecasts"], made["readings"], []
+    for what, own, chosen in (
+        ("New forecasts", forecasts, forecasts.is_new),
+        ("Forecasts that gained members", forecasts, forecasts.is_filled),
+        ("Corrected forecasts", forecasts, forecasts.is_corrected),
+        ("New readings", readings, readings.is_new),
+    ):
+        if chosen.any():
+            said.append(f"{what}: {chosen.sum():,}, for {_period(own.rows['date'][chosen])}.")
+    if (chosen := readings.is_corrected).any():
+        rows, before = readings.rows[chosen], readings.before[chosen]
+        shown = zip(_cases(rows[:3]), before["obs"], rows["obs"], strict=False)
+        examples = "; ".join(f"{case} from {old:g} to {new:g} mm" for case, old, new in shown)
+        said.append(f"Corrected readings: {len(rows):,} ({examples}{' …' * (len(rows) > 3)}).")
+    if new := int(made["places"].is_new.sum()):
+        said.append(f"New places: {new:,}.")
+    said = said or ["Nothing is new."]
+    if forecasts.unchanged or readings.unchanged:
+        said.append(
+            f"Already there: {forecasts.unchanged:,} forecasts and {readings.unchanged:,} readings."
+        )
+    return tuple(said)
+
+
+def warn_of_changes(made: dict[str, Changes], reading: Reading) -> None:
+    """Warn of those that are more likely a mistake than a correction."""
+    forecasts, readings, places = made.values()
+    if count := forecasts.is_corrected.sum():
+        reading.warn(f"These files replace {count:,} stored forecasts with other amounts.")
+    if readings.is_corrected.sum() > max(readings.unchanged, _FEW_CORRECTIONS):
+        reading.warn(
+            "Most of the readings that the archive already had are replaced with other amounts. "
+            "Check --obs-units and the dates."
+        )
+    if count := forecasts.outdated + readings.outdated:
+        reading.note(f"Rows corrected since their file was first added, left so: {count:,}.")
+    if places.is_corrected.any():
+        is_far = km_between(places.rows, places.before) > FAR_KM
+        if moved := places.rows["station"][is_far].tolist():
+            reading.warn(
+                f"These stations now lie over {FAR_KM:g} km from where they were, for all their "
+                f"dates: {listed(moved)}. If they are other stations, give them other names."
+            )
+
+
+def _missing_runs(runs: np.ndarray) -> list[str]:
+    """Only if the runs are mostly evenly spaced is a longer gap one."""
+    gaps = np.diff(runs)
+    if gaps.size < 2 or (gaps == gaps.min()).mean() < 0.5 or (gaps % gaps.min()).any():
+        return []
+    return date_text(np.setdiff1d(np.arange(runs[0], runs[-1], gaps.min()), runs))
+
+
+def _incomplete_runs(rows: pd.DataFrame, new_runs: pd.Series) -> list[str]:
+    """What each new run lacks of the members, lead times and stations that most runs have."""
+    by_run = rows["run"]
+    present = {
+        "the members": rows[members_of(rows)].notna().groupby(by_run).any(),
+        "the lead times": rows.groupby(["run", "lead"]).size().unstack().notna(),
+        "the stations": rows.groupby(["run", "station"]).size().unstack().notna(),
+    }
+    said = []
+    for what, table in present.items():
+        lacks = ~table.loc[table.index.isin(new_runs), table.mean() >= 0.5]
+        if len(runs := lacks.index[lacks.any(axis=1)]):
+            names = [f"{n:g} h" if isinstance(n, float) else n for n in lacks.columns[lacks.any()]]
+            dates = listed(date_text(_times(runs.to_series())), 3)
+            subject = (
+                f"The runs of {dates} lack some of"
+                if len(runs) > 1
+                else f"The run of {dates} lacks"
+            )
+            said.append(f"{subject} {what} {listed(names, 6)}.")
+    return said
+
+
+def missing_of(recent: Tables, data: EnsembleData, new: pd.DataFrame) -> tuple[str, ...]:
+    """The gaps in the recent tables, whose cases are ``data``."""
+    rows, said = current("forecasts", recent.forecasts), []
+    if absent := _missing_runs(np.unique(_times(rows["run"]))):
+        said.append(f"Missing runs: {listed(absent[::-1], 5)}.")
+    said += _incomplete_runs(rows, new["run"]) if len(new) else []
+    if not (is_observed := ~np.isnan(data.obs)).any():
+        return (*said, f"No forecast from {data.period[0]} on has a reading yet.")
+    cases = pd.DataFrame({"station": data.stations, "date": data.dates, "is_observed": is_observed})
+    due = cases[data.dates <= data.dates[is_observed].max()].groupby(["date", "station"]).any()
+    if len(late := due.index[~due["is_observed"]].to_frame()):
+        said.append(
+            f"Missing readings: {len(late):,} since {_period(late['date'][:1])}, of which the "
+            f"latest are {listed(_cases(late[::-1][:3]))}."
+        )
+    return tuple(said)
