@@ -11,7 +11,7 @@ from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.places import FAR_KM, km_between
 from bayes_emos.display import Displayed, Overview
 from bayes_emos.errors import listed
-from bayes_emos.readers.archived import Tables, current, members_of
+from bayes_emos.readers.archived import KEYS, Tables, current, members_of
 from bayes_emos.readers.options import Reading
 
 _FEW_CORRECTIONS = 5
@@ -103,7 +103,9 @@ def news_of(made: dict[str, Changes]) -> tuple[str, ...]:
     return tuple(said)
 
 
-def warn_of_changes(made: dict[str, Changes], reading: Reading) -> None:
+def warn_of_changes(
+    made: dict[str, Changes], stored: Tables, has_fresh_files: bool, reading: Reading
+) -> None:
     """Warn of those that are more likely a mistake than a correction."""
     forecasts, readings, places = made.values()
     if count := forecasts.is_corrected.sum():
@@ -114,7 +116,17 @@ def warn_of_changes(made: dict[str, Changes], reading: Reading) -> None:
             "Check --obs-units and the dates."
         )
     if count := forecasts.outdated + readings.outdated:
-        reading.note(f"Rows corrected since their file was first added, left so: {count:,}.")
+        (reading.note if has_fresh_files else reading.warn)(
+            f"Rows that were corrected since their file was first added, and stay so: {count:,}. "
+            "To undo a correction, add the right value in a file that differs from the first."
+        )
+    if readings.is_corrected.any():
+        corrected, same = readings.rows[readings.is_corrected], [*KEYS["readings"], "obs"]
+        if len(undone := corrected.merge(stored.readings[same].drop_duplicates(), on=same)):
+            reading.warn(
+                f"These readings are back at amounts that had been corrected: "
+                f"{listed(_cases(undone), 5)}. If that is wrong, correct them in the gauges' file."
+            )
     if places.is_corrected.any():
         is_far = km_between(places.rows, places.before) > FAR_KM
         if moved := places.rows["station"][is_far].tolist():

@@ -138,14 +138,17 @@ class Archive:
         files, ready = (None, [block_of(data)]) if isinstance(data, EnsembleData) else (data, [])
         own, gauges = blocks_of(files, obs, point, stations, reading, places.known_places(), ready)
         blocks = ready + own, gauges
-        if gauges and all(np.isnan(block.data.obs).all() for block in gauges):
-            reading.warn("--obs holds no reading. If it should, name them with --obs-column.")
+        if gauges and not any(block.obs_name for block in gauges):
+            raise InputError(
+                f"{gauges[0].sources[0] or 'obs'}: No observations were found. Name them with "
+                "--obs-column."
+            )
         if not is_archive(folder):  # so that bad input leaves no folder behind
             trial = reading.anew()
-            planned(before, Delivery.of(*blocks, (), trial), trial)
+            planned(before, Delivery.of(*blocks, before.has_added, trial), trial)
         with writing(folder, reading.warn) as snapshot:
             lasting = self._options_to_remember(snapshot, given, reading)
-            delivery = Delivery.of(*blocks, set(snapshot.index.sources), reading)
+            delivery = Delivery.of(*blocks, snapshot.has_added, reading)
             made, missing = planned(snapshot, delivery, reading)
             remembered.extend_options(folder, lasting)
             parts = {name: list(_pieces(name, own.rows)) for name, own in made.items()}

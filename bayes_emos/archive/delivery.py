@@ -1,7 +1,7 @@
 """The files of one add as rows of the archive's tables, and whether they fit those that it has."""
 
 import hashlib
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_emos.archive.changes import Changes, changes
+from bayes_emos.archive.continuing import continuing
 from bayes_emos.data.ensemble import MOST_MM
 from bayes_emos.errors import InputError
 from bayes_emos.readers import archived
@@ -88,11 +89,15 @@ class Delivery:
 
     fresh: Rows
     old: Rows
-    digests: list[str]
+    digests: list[str]  # of the fresh files
 
     @classmethod
     def of(
-        cls, forecasts: list[Block], gauges: list[Block], seen: Collection[str], reading: Reading
+        cls,
+        forecasts: list[Block],
+        gauges: list[Block],
+        is_old: Callable[[str], bool],
+        reading: Reading,
     ) -> Self:
         """Check the amounts, and merge the fresh files, which must not contradict each other."""
         if summaries := [own.sources[0] for own in forecasts if own.is_summary]:
@@ -104,8 +109,11 @@ class Delivery:
             known: list[Block] = []
             for block in blocks:
                 check_amounts(block, reading, most)
-                digests.append(_digest(block))
-                (known if digests[-1] in seen else new).append(block)
+                if is_old(digest := _digest(block)):
+                    known.append(block)
+                else:
+                    new.append(block)
+                    digests.append(digest)
             fresh.append([merged(new, reading)] if new else [])
             old.append([merged([own], reading) for own in known])
         return cls(Rows.of(fresh[0], fresh[1], reading), Rows.of(old[0], old[1], reading), digests)
@@ -122,12 +130,13 @@ class Delivery:
         times = [own[name] for own in tables for name in ("run", "date") if name in own]
         return Span.of(*times) if times else None
 
-    def changes_to(self, stored: Tables) -> dict[str, Changes]:
+    def changes_to(self, stored: Tables, reading: Reading) -> dict[str, Changes]:
         """By table. The place that the forecasts give goes before that of the gauges."""
         fresh, old = self.fresh, self.old
+        readings = (continuing(own.readings, stored.readings, reading) for own in (fresh, old))
         filling = stacked([old.gauge_places, old.places, fresh.gauge_places])
         return {
             "forecasts": changes("forecasts", stored.forecasts, fresh.forecasts, old.forecasts),
-            "readings": changes("readings", stored.readings, fresh.readings, old.readings),
+            "readings": changes("readings", stored.readings, *readings),
             "places": changes("places", stored.places, fresh.places, filling),
         }

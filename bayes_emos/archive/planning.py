@@ -85,8 +85,8 @@ def planned(
         )
         if len(others):
             _require_like(new, others, stored.name)
-    made = delivery.changes_to(stored)
-    account.warn_of_changes(made, reading)
+    made = delivery.changes_to(stored, reading)
+    account.warn_of_changes(made, stored, bool(delivery.digests), reading)
     recent = _extended(stored, made)
     # A few dry weeks must not make a service refuse its runs for their units.
     trial = replace(reading.anew(), trust_units=reading.trust_units or bool(spans))

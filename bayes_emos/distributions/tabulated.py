@@ -50,14 +50,14 @@ class Tabulated(Distribution):
     def take(self, cases: Integers) -> Self:
         return type(self)(self.dry[cases], self.logs[cases])
 
-    def _segment(self, index: Floats) -> tuple[Floats, Floats, Floats]:
+    def _segment(self, index: np.ndarray) -> tuple[Floats, Floats, Floats]:
         """``z`` and the logarithm at the start of a segment, and the logarithm's slope in ``z``."""
         first = np.clip(np.nan_to_num(index), 0, LOGITS.size - 2).astype(int)
         low, high = (self.logs[np.arange(len(self)), own] for own in (first, first + 1))
         return LOGITS[first], low, (high - low) / _STEP
 
     def _amount(self, z: Floats) -> Floats:
-        start, low, slope = self._segment(np.floor((z - LOGITS[0]) / _STEP, dtype=float))
+        start, low, slope = self._segment(np.floor((z - LOGITS[0]) / _STEP))
         return np.exp(low + slope * (z - start))
 
     def probabilities(self, y: Floats) -> Floats:

@@ -54,13 +54,14 @@ class Index(msgspec.Struct):
     """The content of ``archive.json``.
 
     A part is named ``TABLE/ADD_FIRST_LAST_CRC.parquet``: by the number of the add that wrote it,
-    the days that it spans, and its checksum. ``sources`` has a digest of each file that was added.
+    the days that it spans, and its checksum. ``sources`` has a digest of each file that was added,
+    with the number of that add, or 0 if it brought nothing.
     """
 
     format_version: int = FORMAT_VERSION
     adds: int = 0
     parts: list[str] = []
-    sources: list[str] = []
+    sources: dict[str, int] = {}
 
 
 def is_archive(path: object) -> bool:
@@ -137,7 +138,7 @@ class Snapshot:
                 first, last = _span_of(part)
                 self._warn(
                     f"The part {self.folder / part} is missing or damaged, and is left out. "
-                    f"Restore it from a backup, or add the data of {first} to {last} again."
+                    f"Restore it from a backup, or add the files with {first} to {last} again."
                 )
         return self._loaded.get(part)
 
@@ -159,10 +160,12 @@ class Snapshot:
                 if _UNFINISHED.fullmatch(own.name) or (is_unlisted and own.match(_PART)):
                     own.unlink()
 
-    def _replaced_by(self, written: Sequence[str]) -> set[str]:
-        """The damaged parts that were written anew, as their table and their days show."""
-        days = {(own.partition("/")[0], _span_of(own)) for own in written}
-        return {own for own in self._damaged if (own.partition("/")[0], _span_of(own)) in days}
+    def has_added(self, source: str) -> bool:
+        """Whether a file with this digest was added, and all that its add wrote is still whole."""
+        if source not in self.index.sources:
+            return False
+        name = f"/{self.index.sources[source]:06}_"
+        return all(self._load(part) is not None for part in self.index.parts if name in part)
 
     def write(
         self, parts: Mapping[str, Sequence[tuple[Span, pd.DataFrame]]], sources: Sequence[str] = ()
@@ -181,19 +184,23 @@ class Snapshot:
                     )
                     make_folder(self.folder / table)
                     write_atomically(self.folder / written[-1], content)
-            replaced = self._replaced_by(written)
+            adds = self.index.sources | dict.fromkeys(sources, number if written else 0)
+            # A damaged part is given up only once all the files of its add have been added again.
+            repeated = set(self.index.sources.values()) - set(adds.values())
+            replaced = {own for own in self._damaged if _add_of(own) in repeated}
             index = Index(
                 adds=number if written else self.index.adds,
                 parts=[own for own in self.index.parts if own not in replaced] + written,
-                sources=list(dict.fromkeys([*self.index.sources, *sources])),
+                sources=adds,
             )
             self._write_index(index)
         except InputError:
             for part in written:
                 (self.folder / part).unlink(missing_ok=True)
             raise
-        for part in replaced:
-            (self.folder / part).unlink(missing_ok=True)
+        for path in map(self.folder.joinpath, replaced):
+            with suppress(OSError):
+                path.rename(path.with_name(f".{path.name}.damaged"))
 
     def _write_index(self, index: Index) -> None:
         path, content = self.folder / INDEX, msgspec.json.format(msgspec.json.encode(index))

@@ -279,3 +279,45 @@ class Deliveries(RuleBasedStateMachine):
 
 TestDeliveries = Deliveries.TestCase
 TestDeliveries.settings = settings(max_examples=10, stateful_step_count=8)
+
+
+def gauge(dates, amounts, station="synthetic-1"):
+    return pd.DataFrame({"date": dates, "station": station, "obs": amounts})
+
+
+@pytest.mark.parametrize("first", [0.0, np.nan])
+@pytest.mark.parametrize("step", [1, 3])
+def test_a_corrected_or_late_step_stays_a_step_of_its_total(first, step):
+    steps = pd.date_range("2020-01-01 06:00", periods=8, freq="6h")
+    table = gauge(steps, [5.0, 1, 0, 0] * 2).assign(lead=np.arange(6, 49, 6), P1=[2, 1.0] * 4)
+    table.loc[step, "obs"] = first
+    archive = be.Archive("a")
+    archive.add(table.assign(P2=table.P1 / 2), period="24h")
+    archive.add(obs=gauge(steps[[step]], 10.0))
+    assert archive.read().obs.tolist() == [15 + (step == 3), 6]
+
+
+def test_a_gauge_keeps_its_name_and_its_timing():
+    archive, days = be.Archive("a"), [f"2020-01-0{day}" for day in range(1, 5)]
+    archive.add(gauge(days, 0, "007").drop(columns="obs").assign(P1=[1, 0, 2, 0], P2=1.5))
+    with warnings.catch_warnings(action="ignore"):
+        archive.add(obs=gauge(days[:2], [1, 2], "7"))
+        archive.add(obs=gauge(days[2:], [3, 4], "007"))
+        assert archive.read().obs.tolist() == [1, 2, 3, 4]
+    for readings, message in (
+        (gauge(["2020-01-05T09:00"], 1, "7"), "have plain dates, and these have times"),
+        (gauge(["2020-01-05"], 1).drop(columns="station"), "no named station"),
+        (gauge(["2020-01-05"], 1).drop(columns="obs"), "No observations were found"),
+    ):
+        with pytest.raises(be.InputError, match=message):
+            archive.add(obs=readings)
+
+
+def test_a_correction_is_neither_undone_nor_kept_in_silence():
+    archive = be.Archive("a")
+    for amount in (50, 5):
+        archive.add(obs=gauge(["2020-01-01"], amount))
+    with pytest.warns(be.DataWarning, match="stay so: 1"):
+        archive.add(obs=gauge(["2020-01-01"], 50))
+    with pytest.warns(be.DataWarning, match="back at amounts that had been corrected"):
+        archive.add(obs=gauge(["2020-01-01", "2020-01-02"], [50, 1]))

@@ -133,3 +133,18 @@ def test_a_later_format_is_refused_and_a_moved_archive_opens(archive):
     for use in (archive.read, lambda: archive.add(NEW)):
         with pytest.raises(be.InputError, match="later release"):
             use()
+
+
+@pytest.mark.filterwarnings("ignore::bayes_emos.errors.DataWarning")
+def test_a_lost_correction_returns_with_its_part_or_its_file(archive):
+    correction = OLD[["date", "station", "obs"]][:1].assign(obs=77)
+    archive.add(obs=correction)
+    part = max(Path("a/readings").iterdir())
+    part.rename("backup")
+    archive.add(obs=OLD[["date", "station", "obs"]][1:2].assign(obs=33))
+    shutil.copy("backup", part)
+    assert archive.read().obs[:2].tolist() == [77, 33]
+    part.write_bytes(b"")
+    archive.add(obs=correction)
+    assert sizes("a")[0] == len(OLD)
+    assert archive.read().obs[:2].tolist() == [77, 33]

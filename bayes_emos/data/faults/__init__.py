@@ -2,7 +2,7 @@
 
 Most weigh a fault against sound data by a log likelihood ratio, called the evidence. The searches
 try very many stations and stretches, and rain is more alike from day to day than their simple
-models say. So each asks for evidence that would be overwhelming in a single test.
+models say. So each asks for evidence that would be overwhelming in one test.
 """
 
 from typing import NamedTuple

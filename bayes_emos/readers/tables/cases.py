@@ -169,7 +169,7 @@ def gauge_block(table: Table, reading: Reading) -> Block:
             stations=stations,
         )
     if not columns.observed:
-        return Block(data)
+        return Block(data, obs_name="")
     name = columns.observed[0]
     unit = _stated_unit(table, cells, columns.observed, reading.obs_units)
     block = Block(data, obs_is_rate=to_mm(data.obs, unit, reading, is_obs=True), obs_name=name)

@@ -43,7 +43,7 @@ def roc_curve(result: Verification, threshold: float, *, ax: Axes | None = None)
     >>> result = be.compare(be.simulate(days=90), ["csg:crps"], thresholds=[5], quiet=True)
     >>> ax = be.figures.roc_curve(result, 5)
     """
-    ax, lines = prepared(ax, "False alarm rate", "Hit rate", f"Over {threshold:g} mm"), []
+    ax, lines = prepared(ax, "False alarm rate", "Hit rate", f"More than {threshold:g} mm"), []
     for chances, style in _chances(result, threshold):
         curve = roc(result.obs > threshold, chances).to_numpy()
         shown = np.unique(np.linspace(0, len(curve) - 1, _MOST_POINTS).astype(int))
@@ -74,7 +74,7 @@ def value_curve(result: Verification, threshold: float, *, ax: Axes | None = Non
     >>> result = be.compare(be.simulate(days=90), ["csg:crps"], thresholds=[5], quiet=True)
     >>> ax = be.figures.value_curve(result, 5)
     """
-    ax, lines = prepared(ax, "Cost–loss ratio", "Value (%)", f"Over {threshold:g} mm"), []
+    ax, lines = prepared(ax, "Cost–loss ratio", "Value (%)", f"More than {threshold:g} mm"), []
     for chances, style in _chances(result, threshold):
         value = 100 * economic_value(result.obs > threshold, chances)
         lines += ax.plot(COST_LOSS_RATIOS, value, **style, markevery=3)
