@@ -166,8 +166,7 @@ class Archive:
         file = snapshot.folder / remembered.FILE_NAME
         for name, value in given.items():
             flag = remembered.as_flags({name: value})
-            table = "readings" if name in remembered.OF_GAUGES else "forecasts"
-            if name not in known and not snapshot.parts(table):
+            if name not in known and not all(map(snapshot.parts, remembered.tables_for(name))):
                 lasting[name] = value
             elif name in remembered.OF_CASES:
                 if name not in known or not _is_same(name, value, known[name]):
@@ -176,7 +175,7 @@ class Archive:
                         f"it out; or if that is what you want, set {name} in {file}."
                     )
             elif value != known.get(name):
-                reading.note(f"{flag} applies to this add alone. To keep it, edit {file}.")
+                reading.warn(f"{flag} applies to this add alone. To keep it, edit {file}.")
         return lasting
 
     def read(

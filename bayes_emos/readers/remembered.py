@@ -26,13 +26,21 @@ _TYPES: dict[str, Any] = {
 }
 # These make cases of the stored amounts, each time an archive is read. The others decode a file.
 OF_CASES = ("accumulated", "period", "leads", "groups", "obs_shift", "trust_units")
-OF_GAUGES = ("obs_column", "obs_units", "obs_shift")
+_OF_GAUGES = ("obs_column", "obs_units", "obs_shift")
+_OF_ANY_FILE = ("date_column", "station_column", "date_order", "encoding")
 
 _HEAD = f"""\
 # How this archive is read. Each line is an option of `bayes-emos add`, and may be edited.
 # These apply to all the data that are stored: {", ".join(OF_CASES)}.
 # Any other applies to the files that are added from then on.
 """
+
+
+def tables_for(option: str) -> tuple[str, ...]:
+    """The tables of an archive whose files the option is for."""
+    if option in _OF_ANY_FILE:
+        return ("forecasts", "readings")
+    return ("readings",) if option in _OF_GAUGES else ("forecasts",)
 
 
 def chosen(options: Mapping[str, Any]) -> dict[str, Any]:

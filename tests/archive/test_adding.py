@@ -126,8 +126,8 @@ def test_options_are_remembered_and_can_be_edited():
     archive = be.Archive("a")
     archive.add(inches[:36], units="inch", obs_column="gauge", station_column="who")
     archive.add(inches[36:60].drop(columns="gauge"))
-    added = archive.add(table[60:], units="mm")
-    assert any("this add alone" in note for note in added.notes)
+    with pytest.warns(be.DataWarning, match="this add alone"):
+        archive.add(table[60:], units="mm")
     assert_allclose(in_order(be.read("a"))[members], in_order(be.read(table_of()))[members])
     with Path("a/reading.toml").open("a") as file:
         file.write("leads = [48]\n")
