@@ -44,7 +44,9 @@ def write_synthetic_files():
     messages = (grib_message(f, issued, (0, 24), number=i) for i, f in enumerate(fields))
     Path("today.grib").write_bytes(b"".join(messages))
     members = be.read("today.grib").members
-    be.fit(be.EnsembleData.from_arrays(data, data.obs, members=members), "csg:crps").save("fit.nc")
+    fit = be.fit(be.EnsembleData.from_arrays(data, data.obs, members=members), "csg:crps")
+    fit.save("ecmwf-fit.nc")
+    fit.save("fit.nc")
 
 
 # Whether a short chain converges differs between CPUs.
