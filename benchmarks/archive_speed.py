@@ -18,7 +18,7 @@ def mornings(count):
     table = data.to_dataframe()
     issued = table["date"] - pd.to_timedelta(table["lead"], "h")
     readings = table[["date", "station", "obs"]].drop_duplicates()
-    for day in sorted(issued.unique())[2 : count + 3]:
+    for day in readings["date"].unique()[: count + 1]:
         yield table[issued == day].drop(columns="obs"), readings[readings["date"] == day]
 
 

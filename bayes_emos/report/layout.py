@@ -59,8 +59,8 @@ def score_table(result: Verification) -> Table:
         infinite = row["infinite_log_scores"]
         log_score = _cell(row, "log_score", ".3f", scores["log_score"].min())
         rows[row["forecast"]] = [
-            _cell(row, "crps", ".3f", scores["crps"].min()),
-            _cell(row, "mae", ".3f", scores["mae"].min()),
+            _cell(row, "crps", ".3f", scores["crps"].min(skipna=False)),
+            _cell(row, "mae", ".3f", scores["mae"].min(skipna=False)),
             _cell(row, "coverage", ".1%"),
             _cell(row, "pit_coverage", ".1%"),
             _cell(row, "width", ".2f"),

@@ -192,7 +192,7 @@ def _few_cases(result: Verification) -> Iterator[str]:
 
 
 def _brier_scores(result: Verification, name: str) -> Iterator[str]:
-    yield f"The table of {name} holds a few chances and quantiles, which allow no CRPS."
+    yield "A table holds only a few chances and quantiles of each forecast, so it gets no CRPS."
     brier = result.overall.brier
     role = _references(result)[result.reference]
     for row in brier[brier.forecast == name].to_dict("records"):
