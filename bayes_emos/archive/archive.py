@@ -15,6 +15,7 @@ from bayes_emos.archive.delivery import Delivery
 from bayes_emos.archive.issued import issued_rows
 from bayes_emos.archive.planning import planned
 from bayes_emos.archive.selection import Selection
+from bayes_emos.arrays import first_rows
 from bayes_emos.data.dates import Date
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.errors import WARNING, DataWarning, InputError, require_one_of, warn
@@ -250,7 +251,7 @@ class Archive:
             stored = snapshot.read("issued", Span.of(rows["date"]))
             both = pd.concat([stored, rows], ignore_index=True) if len(stored) else rows
             codes = key_codes("issued", both)
-            firsts = np.unique(codes, return_index=True)[1]
+            firsts = first_rows(codes)
             new = rows.iloc[firsts[firsts >= len(stored)] - len(stored)]
             snapshot.write({"issued": list(_pieces("issued", new))})
         kept = both.iloc[firsts[codes[len(stored) :]]]

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayes_emos.archive.changes import Changes, changes
 from bayes_emos.archive.continuing import continuing
+from bayes_emos.arrays import first_rows
 from bayes_emos.data.ensemble import MOST_MM
 from bayes_emos.errors import InputError
 from bayes_emos.readers import archived
@@ -17,10 +18,8 @@ from bayes_emos.readers.archived import Tables, key_codes
 from bayes_emos.readers.blocks import Block, differ, merged
 from bayes_emos.readers.formats.files import naming
 from bayes_emos.readers.options import Reading
-from bayes_emos.readers.periods import check_amounts
+from bayes_emos.readers.periods import MOST_OF_A_RUNNING_TOTAL, check_amounts
 from bayes_emos.storage.parts import Span
-
-_MOST_OF_A_RUNNING_TOTAL = 1e9  # mm; the amounts are checked again once they are differenced
 
 
 def _digest(block: Block) -> str:
@@ -45,7 +44,7 @@ def _rows_of(block: Block, table: str, make: Callable[[Block], pd.DataFrame]) ->
         rows = make(block)
         codes = key_codes(table, rows)
         values = rows[archived.value_columns(rows)].to_numpy(float)
-        firsts = np.unique(codes, return_index=True)[1]
+        firsts = first_rows(codes)
         if (clash := differ(values, values[firsts[codes]]).any(axis=1)).any():
             row = rows.iloc[clash.argmax()]
             where = f" at {row.station}" if row.station else ""
@@ -104,7 +103,7 @@ class Delivery:
             reading.name("Left out, as the members' mean or spread", summaries)
             forecasts = [own for own in forecasts if not own.is_summary]
         fresh, old, digests = [], [], []
-        for blocks, most in ((forecasts, _MOST_OF_A_RUNNING_TOTAL), (gauges, MOST_MM)):
+        for blocks, most in ((forecasts, MOST_OF_A_RUNNING_TOTAL), (gauges, MOST_MM)):
             new: list[Block] = []
             known: list[Block] = []
             for block in blocks:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayes_emos.arrays import Floats, Mask
+from bayes_emos.arrays import Floats, Integers, Mask
 from bayes_emos.data.ensemble import EnsembleData
 
 FAR_KM = 50.0  # no gauge is moved so far, and few grids are so coarse
@@ -48,3 +48,13 @@ def km_between(first: pd.DataFrame, second: pd.DataFrame) -> Floats:
     )
     half_chord = np.linalg.norm(start - end, axis=1) / (2 * _EARTH_RADIUS_KM)
     return 2 * _EARTH_RADIUS_KM * np.arcsin(np.minimum(half_chord, 1))
+
+
+def nearest_others(points: Floats, count: int) -> Integers:
+    """For each row of ``points``, the rows of that many others, the nearest first."""
+    from scipy.spatial import KDTree
+
+    nearest = KDTree(points).query(points, range(1, count + 2))[1]
+    # Among points that coincide, one need not be its own nearest.
+    order = np.argsort(nearest == np.arange(len(points))[:, None], axis=1, kind="stable")
+    return np.take_along_axis(nearest, order[:, :count], 1)

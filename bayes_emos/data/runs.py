@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_emos.arrays import Floats, Integers, Mask, codes_of
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.intervals import clock
-from bayes_emos.data.places import coordinate, has_place, on_sphere
+from bayes_emos.data.places import coordinate, has_place, nearest_others, on_sphere
 from bayes_emos.data.statistics import ensemble_mean
 
 _HOURS_A_MONTH = 720
@@ -69,8 +69,6 @@ def nearby_stations(data: EnsembleData) -> dict[str, Floats]:
 
     Each is NaN where there is no other place, and the first also without coordinates.
     """
-    from scipy.spatial import KDTree
-
     fields, amounts = codes_of(data.dates, data.leads), root_mean(data.forecasts)
     # Undated cases make a field only if they cannot be of several times: each place is there once.
     slots, is_dated = codes_of(_places(data), data.leads), ~np.isnat(data.dates)
@@ -85,10 +83,7 @@ def nearby_stations(data: EnsembleData) -> dict[str, Floats]:
     for rows in pd.Series(placed).groupby(fields[placed]).indices.values():
         own = placed[rows]
         if (count := min(_NEARBY, own.size - 1)) > 0:
-            nearest = KDTree(points[own]).query(points[own], range(1, count + 2))[1]
-            # Among places that coincide, a case need not be its own nearest.
-            order = np.argsort(nearest == np.arange(own.size)[:, None], axis=1, kind="stable")
-            near[own] = amounts[own][np.take_along_axis(nearest, order[:, :count], 1)].mean(axis=1)
+            near[own] = amounts[own][nearest_others(points[own], count)].mean(axis=1)
     return {"nearby_amount": near, "area_amount": area}
 
 

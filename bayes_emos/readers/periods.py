@@ -23,6 +23,8 @@ from bayes_emos.readers.amounts import extremes
 from bayes_emos.readers.blocks import Block
 from bayes_emos.readers.options import Reading
 
+MOST_OF_A_RUNNING_TOTAL = 1e9  # mm; the amounts are checked again once they are differenced
+
 _RISES_OF_A_SERIES = 8  # with no fall, to take amounts for running totals
 _RISES_OF_RUNS = 4
 _RISES_OF_OBSERVATIONS = 6  # beside forecasts that are running totals
@@ -358,7 +360,7 @@ def over_periods(block: Block, reading: Reading) -> Block:
     data, hours = block.data, _durations(block, reading)
     as_amounts(block, hours, reading)
     is_running = bool(reading.accumulated) or _states_running_totals(data)
-    check_amounts(block, reading, 1e9 if is_running else MOST_MM)
+    check_amounts(block, reading, MOST_OF_A_RUNNING_TOTAL if is_running else MOST_MM)
     block = block.with_extra(DURATION, hours)
     if reading.accumulated:  # a running total is that up to a moment, however its date is written
         block = replace(block, data=replace(block.data, names_days=False))

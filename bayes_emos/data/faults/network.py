@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_emos.arrays import Floats, Integers
 from bayes_emos.data.dates import Dates
 from bayes_emos.data.ensemble import EnsembleData
-from bayes_emos.data.places import points_on_sphere, station_places
+from bayes_emos.data.places import nearest_others, points_on_sphere, station_places
 from bayes_emos.data.runs import root_mean
 
 _NEIGHBOURS = 5
@@ -27,8 +27,6 @@ def row_means(values: Floats) -> Floats:
 
 def _neighbours(data: EnsembleData, stations: pd.Index, forecast: Floats) -> Integers:
     """The nearest stations; without places, those whose forecasts are most alike. -1 is none."""
-    from scipy.spatial import KDTree
-
     places = station_places(data).reindex(stations)
     points = points_on_sphere(places["latitude"].to_numpy(), places["longitude"].to_numpy())
     if np.isnan(points).any(axis=1).mean() > 0.5 and len(stations) <= _MOST_TO_CORRELATE:
@@ -39,9 +37,7 @@ def _neighbours(data: EnsembleData, stations: pd.Index, forecast: Floats) -> Int
     count = max(min(_NEIGHBOURS, placed.size - 1), 0)
     found = np.full((len(stations), count), -1)
     if count:
-        nearest = placed[KDTree(points[placed]).query(points[placed], range(1, count + 2))[1]]
-        order = np.argsort(nearest == placed[:, None], axis=1, kind="stable")
-        found[placed] = np.take_along_axis(nearest, order[:, :count], 1)
+        found[placed] = placed[nearest_others(points[placed], count)]
     return found
 
 
