@@ -32,6 +32,7 @@ from .presets.stack import Stack as Stack
 from .products.grids import predict_grid as predict_grid
 from .products.scenarios import scenarios as scenarios
 from .products.table import forecast_table as forecast_table
+from .products.totals import totals as totals
 from .products.writing import write_forecast as write_forecast
 from .pymc.censored_shifted_gamma import CensoredShiftedGamma as CensoredShiftedGamma
 from .pymc_bridge import from_pymc as from_pymc

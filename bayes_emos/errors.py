@@ -16,11 +16,11 @@ _SWITCHES = ("accumulated", "trust-units", "pool-leads", "calendar", "warm-start
 _OPTIONS = (
     "members groups obs-column date-column station-column variable units obs-units obs-shift obs "
     "period leads point stations date-order encoding history coupling test-from window lag lengths "
-    "tune draws target-accept jobs scheduler max-cases max-members max-gib"
+    "totals areas tune draws target-accept jobs scheduler max-cases max-members max-gib"
 )
 _FLAG = re.compile(
     rf"(?<![\w'/-])--(no-)?({'|'.join([*_SWITCHES, *_OPTIONS.split()])})(?![\w-])"
-    r"""(?: ("[^"]*"|[+-]?\d+(?:[.,]\d+)*[a-z]*|dmy|mdy|ymd|ecc|schaake)(?!\w))?"""
+    r"""(?: ("[^"]*"|[+-]?\d+(?:[.,]\d+)*[a-z]*|dmy|mdy|ymd|ecc|schaake|gaussian)(?!\w))?"""
 )
 
 

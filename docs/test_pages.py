@@ -36,6 +36,9 @@ def write_synthetic_files():
     today.to_dataframe().drop(columns="obs").to_csv("today.csv", index=False)
     yesterday = archive["2020-04-29"].to_dataframe()
     yesterday[["date", "station", "obs"]].to_csv("readings.csv", index=False)
+    runs = be.simulate(days=490, stations=3, leads=[24, 48, 72], places=True).to_dataframe()
+    issued = runs.date - pd.to_timedelta(runs.lead, "h")
+    runs[issued <= "2021-04-30"].to_csv("runs.csv", index=False)
     # Just long enough for two windows of 25 days.
     be.simulate(days=28, stations=10).to_dataframe().to_csv("uwme.csv", index=False)
 

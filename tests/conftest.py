@@ -118,6 +118,11 @@ def network(runs=40, stations=6, members=4, step=24, seed=0, **options):
     )
 
 
+def run_of(data, issued):
+    """The cases whose date lies their lead time after this one."""
+    return data[data.dates - data.leads.astype("timedelta64[h]") == np.datetime64(issued)]
+
+
 @pytest.fixture
 def in_chromium(tmp_path):
     """Open a page at some width, and give what a script returns that knows it as ``page``."""

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import totals
 
 import bayes_emos as be
 from bayes_emos.engines import laplace
@@ -105,3 +106,11 @@ def test_the_seed_and_the_tolerance_hardly_move_a_forecast_of_csg_joint(archives
     assert np.ptp(by_seed, axis=0).max() < 0.02
     monkeypatch.setattr(laplace, "TOLERANCE", laplace.TOLERANCE / 10)
     assert np.abs(chances(0) - by_seed[0]).max() < 0.01
+
+
+@pytest.mark.filterwarnings("ignore::bayes_emos.errors.DataWarning")
+def test_the_copulas_totals_beat_summed_scenarios_and_are_calibrated(archives):
+    found = totals.table(totals.APART)
+    assert (found.copula <= 1.005 * found.ecc).all()
+    assert found.gain.mean() >= 0.015
+    assert found.coverage.between(0.72, 0.88).all()

@@ -20,6 +20,7 @@ from bayes_emos.data.dates import Date
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.errors import WARNING, DataWarning, InputError, require_one_of, warn
 from bayes_emos.estimators.fit import Fit
+from bayes_emos.forecasts.forecast import Forecast
 from bayes_emos.loading import as_fit
 from bayes_emos.readers import remembered
 from bayes_emos.readers.archived import KEYS, Tables, current, key_codes
@@ -215,7 +216,9 @@ class Archive:
         self._require_existing()
         return Selection(start, end, last, latest).read(self.path, **options)
 
-    def keep(self, fit: Fit | str | PathLike[str], data: Data, *, draws: int | None = None) -> int:
+    def keep(
+        self, fit: Fit | str | PathLike[str], data: Data | Forecast, *, draws: int | None = None
+    ) -> int:
         """Store a fit's forecast of some cases as issued now, for :func:`verify` to score later.
 
         A case that already has an issued forecast keeps that one.
@@ -223,7 +226,8 @@ class Archive:
         Parameters
         ----------
         fit, data, draws
-            The fit, and the arguments of its ``predict``.
+            The fit, and the arguments of its ``predict``. In place of the data there may be a
+            forecast that the fit has made, such as one of :func:`bayes_emos.totals`.
 
         Returns
         -------

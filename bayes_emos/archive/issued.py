@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 
 from bayes_emos.data.dates import timestamp
+from bayes_emos.data.ensemble import SUMMED, WEIGHT_SHARE, EnsembleData
 from bayes_emos.distributions.tabulated import LOGITS, Tabulated, wet_quantiles
 from bayes_emos.estimators.fit import Fit
+from bayes_emos.forecasts.forecast import Forecast, cases_of
 from bayes_emos.readers.archived import case_labels
 from bayes_emos.readers.arguments import Data
 from bayes_emos.storage.plain import as_plain
 
+AREA = "area:"  # stands before the name of an area
 _QUANTILES = [f"wet_{i:02}" for i in range(LOGITS.size)]
 
 
@@ -22,11 +25,21 @@ def identity(fit: Fit) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:12]
 
 
-def issued_rows(fit: Fit, data: Data, draws: int | None) -> pd.DataFrame:
+def issued_labels(cases: EnsembleData) -> pd.DataFrame:
+    """An area is kept apart from any station of the same name."""
+    labels = case_labels(cases).assign(is_sum=SUMMED in cases.extras)
+    return (
+        labels.assign(station=AREA + labels["station"]) if WEIGHT_SHARE in cases.extras else labels
+    )
+
+
+def issued_rows(fit: Fit, data: Data | Forecast, draws: int | None) -> pd.DataFrame:
     """A row for each case that has a forecast."""
-    cases = fit.accepted(data)
-    labels = case_labels(fit.with_periods(cases))
-    distribution = fit.distribution_of(cases, draws)
+    if isinstance(data, Forecast):
+        labels, distribution = issued_labels(cases_of(data)), data.distribution
+    else:
+        labels = issued_labels(fit.with_periods(cases := fit.accepted(data)))
+        distribution = fit.distribution_of(cases, draws)
     made = np.flatnonzero(~np.isnan(distribution.p_dry()))
     distribution, period = distribution.take(made), fit.record.training_period
     rows = labels.iloc[made].reset_index(drop=True)

@@ -2,29 +2,32 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_emos.archive import written
-from bayes_emos.archive.issued import distribution_of
+from bayes_emos.archive.issued import AREA, distribution_of
 from bayes_emos.archive.selection import Selection
 from bayes_emos.arrays import Floats, Integers
-from bayes_emos.backtest.climatology import Observations, scores_from_other_dates
+from bayes_emos.backtest.climatology import climatology_scores
 from bayes_emos.backtest.comparison import RAW, Comparison
+from bayes_emos.backtest.summing import Summing
 from bayes_emos.data.dates import Date, timestamp
-from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.ensemble import WEIGHT_SHARE, EnsembleData
 from bayes_emos.data.places import station_places
 from bayes_emos.data.spacing import TrainedTotals
 from bayes_emos.distributions.raw import RawEnsemble
 from bayes_emos.errors import InputError, in_callers_terms, listed, require_whole
 from bayes_emos.forecasts.forecast import Forecast
 from bayes_emos.readers.archived import case_labels
+from bayes_emos.readers.areas import AreaSource
+from bayes_emos.readers.arguments import Data
 from bayes_emos.readers.blocks import Block
+from bayes_emos.readers.history import History, with_history
 from bayes_emos.readers.options import Reading
-from bayes_emos.readers.reader import archive_among, blocks_of, cases_from, read_cases, read_history
+from bayes_emos.readers.reader import archive_among, blocks_of, cases_from, read_cases
 from bayes_emos.readers.sources import Source
 from bayes_emos.scoring.cases import Criteria, score_cases
 from bayes_emos.scoring.verification import CLIMATOLOGY, MEMBERS_WITHOUT_AN_ENSEMBLE
@@ -66,16 +69,32 @@ def _with_gauges_alone(table: pd.DataFrame, obs: Source, options: dict[str, Any]
     return replace(data, notes=tuple(own for own in data.notes if not own.startswith("Groups of")))
 
 
-def _observations(data: EnsembleData, folder: Path | None) -> Observations:
-    """Those of the cases, and an archive's like readings from the years without forecasts."""
-    if folder is None or not (data.duration or 0) > 0:
-        return Observations(data)
-    if not Snapshot(folder, lambda _: None).parts("readings"):
-        return Observations(data)
-    past = read_history(folder, data)
-    is_outside = (past.dates < data.dates.min()) | (past.dates > data.dates.max())
-    past = past[is_outside & np.isclose(past.durations, data.durations[0])]
-    return Observations(data, replace(past, forecasts=np.zeros((len(past), 1))))
+def _of_the_kind(rows: pd.DataFrame, summing: Summing, notes: list[str]) -> pd.DataFrame:
+    """Of the kept forecasts, the single steps at stations; or else the sums that are asked for."""
+    if not len(rows):
+        return rows
+    is_area = rows["station"].str.startswith(AREA)
+    is_sum = rows.get("is_sum", pd.Series(False, rows.index)).eq(True)
+    if not summing:
+        if is_sum.any():
+            notes.append("Totals or areas were kept too. --totals and --areas score those.")
+        return rows[~is_sum]
+    chosen = is_sum & (is_area == (summing.areas is not None))
+    return rows[chosen].assign(station=rows["station"].str.removeprefix(AREA))
+
+
+def _check_table(table: pd.DataFrame, labels: pd.DataFrame, summing: Summing) -> None:
+    if (WEIGHT_SHARE in table) != (summing.areas is not None):
+        raise InputError(
+            "The table holds areas. Give their file with --areas, and name the archive after it."
+            if WEIGHT_SHARE in table
+            else "The table holds stations, and no areas. Leave out --areas."
+        )
+    if not summing.lengths and labels.groupby(_CASE)["hours"].nunique().gt(1).any():
+        lengths = listed([f"{own:g}h" for own in labels["hours"].unique()])
+        raise InputError(
+            f"The table has totals of several lengths. Choose with --totals: {lengths}."
+        )
 
 
 def _notes_on_kept(rows: pd.DataFrame) -> list[str]:
@@ -93,6 +112,9 @@ def verify(
     obs: Source = None,
     start: Date | None = None,
     thresholds: Sequence[float] | None = None,
+    totals: str | float | None = None,
+    areas: AreaSource | None = None,
+    history: Data | None = None,
     seed: int = 0,
     **options: Any,
 ) -> Comparison:
@@ -110,6 +132,10 @@ def verify(
         The first date to verify. By default all.
     thresholds
         Of the Brier scores, in mm. By default those of a table, or else as for :func:`compare`.
+    totals, areas
+        Score the totals of one length, or the means over areas, in place of the single steps.
+    history
+        Further past observations, for the climatology.
     seed
         Of the PIT's ties and the bootstrap.
     options
@@ -140,21 +166,31 @@ def verify(
     table, files = written.split_written(files)
     sources = [*[folder] * bool(folder), *files]
     notes: list[str] = []
+    summing = Summing.of(totals, areas)
     if table is not None:
-        issued = table = table[table["p_dry"].notna()].reset_index(drop=True)
-        if not len(table):
+        issued = table[table["p_dry"].notna()].reset_index(drop=True)
+        if not len(issued):
             raise InputError("The table holds no forecast. Check the file.")
-        labels = case_labels(written.cases_of(table))
+        _check_table(issued, labels := case_labels(written.cases_of(issued)), summing)
     else:
-        issued = labels = (
-            Snapshot(folder, notes.append).read("issued") if folder else pd.DataFrame()
-        )
+        kept = Snapshot(folder, notes.append).read("issued") if folder else pd.DataFrame()
+        issued = labels = _of_the_kind(kept, summing, notes)
+    if summing.lengths and len(labels):
+        if not (is_wanted := labels["hours"] == summing.lengths[0]).any():
+            lengths = listed([f"{own:g}h" for own in labels["hours"].unique()])
+            raise InputError(f"No such total was issued. Choose --totals among: {lengths}.")
+        issued, labels = issued[is_wanted], labels[is_wanted]
 
     if sources:
-        totals = _totals(labels) if len(labels) else None
-        whole = read_cases(sources, obs=obs, trained=totals, **options)
-    else:
+        trained = _totals(labels) if len(labels) and not summing else None
+        whole = read_cases(sources, obs=obs, trained=trained, **options)
+    elif summing.areas is None:
         whole = _with_gauges_alone(issued, obs, options)
+    else:
+        raise InputError("Areas are scored against the stations of an archive. Name it too.")
+    whole = with_history(whole, History.of(history))
+    if summing and sources:
+        whole = summing.sums(whole, pd.unique(whole.stations)).cases
     cases = Selection(start).of(whole)
     if len(issued):
         rows, found = _matched(labels, cases)
@@ -173,7 +209,11 @@ def verify(
 
     if table is not None:
         there = written.thresholds_of(issued)
-        if absent := [f"{t:g}" for t in thresholds or () if t not in there]:
+        if absent := [
+            f"{t:g}"
+            for t in Criteria.of(cases.obs, thresholds or there, 1).thresholds
+            if t not in there
+        ]:
             raise InputError(
                 f"The table has no chance of over {listed(absent)} mm. Choose --thresholds among "
                 f"{listed([f'{t:g}' for t in there])}."
@@ -187,7 +227,7 @@ def verify(
     if sources:
         raw = Forecast(RawEnsemble.of(cases.forecasts))
         columns[RAW] = score_cases(cases.obs, raw, criteria, uniform)
-    climate = scores_from_other_dates(_observations(whole, folder), cases, criteria, uniform)
+    climate = climatology_scores(cases, np.full(len(cases), np.inf), criteria, uniform)
     if np.isfinite(climate["crps"]).all():
         columns[CLIMATOLOGY] = climate
     elif not columns:
@@ -197,8 +237,8 @@ def verify(
         known, blank = written.scores_of(issued, cases.obs, criteria), np.full(len(cases), np.nan)
         columns = {ISSUED: {name: known.get(name, blank) for name in columns[reference]}} | columns
     elif len(issued):
-        kept = Forecast(distribution_of(issued))
-        columns = {ISSUED: score_cases(cases.obs, kept, criteria, uniform)} | columns
+        forecast = Forecast(distribution_of(issued))
+        columns = {ISSUED: score_cases(cases.obs, forecast, criteria, uniform)} | columns
         notes += _notes_on_kept(issued)
 
     settings: dict[str, Any] = {
@@ -209,6 +249,7 @@ def verify(
         "from": None if start is None else str(start),
         "window": None,
         "thresholds": criteria.thresholds,
+        **(summing.settings() if summing else {}),
         "seed": seed,
     }
     return Comparison(

@@ -12,12 +12,21 @@ import numpy as np
 import pandas as pd
 
 from bayes_emos import console
-from bayes_emos.backtest.climatology import Observations, climatology_scores
-from bayes_emos.backtest.forecasting import Backtest, Outcome, forecast_rows, run_keeping_last_fit
+from bayes_emos.arrays import Floats
+from bayes_emos.backtest.climatology import climatology_scores
+from bayes_emos.backtest.forecasting import (
+    Backtest,
+    Outcome,
+    forecast_rows,
+    run_keeping_last_fit,
+    training_cdf,
+)
 from bayes_emos.backtest.protocol import Protocol, Series, series_of
+from bayes_emos.backtest.summing import Summing, forecast_of_sums
 from bayes_emos.data.dates import Date, date_text, timestamp
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.places import station_places
+from bayes_emos.data.spacing import period_hours
 from bayes_emos.data.windows import Window
 from bayes_emos.diagnostics.loo import compare_loo, supports_loo
 from bayes_emos.display import Overview
@@ -29,7 +38,9 @@ from bayes_emos.estimators.model import Model
 from bayes_emos.execution.runner import Runner
 from bayes_emos.forecasts.forecast import Forecast
 from bayes_emos.presets.catalogue import ModelSpec, resolve_model
+from bayes_emos.readers.areas import AreaSource
 from bayes_emos.readers.arguments import Data, as_data
+from bayes_emos.readers.history import History, with_history
 from bayes_emos.scoring.cases import Criteria, score_cases
 from bayes_emos.scoring.verdict import verdict
 from bayes_emos.scoring.verification import CLIMATOLOGY, Verification, on_common_cases, overview_of
@@ -197,6 +208,12 @@ def _plan(
     return [(part, windows) for part, windows in plans if windows]
 
 
+def _ends_of_training(series: Series, windows: Sequence[Window]) -> Floats:
+    """For each case that is forecast, when the last period of its training ended."""
+    ends = period_hours(series.data)[1][[window.train[1] - 1 for window in windows]]
+    return ends.repeat([window.test[1] - window.test[0] for window in windows])
+
+
 def _schedule(
     data: EnsembleData,
     models: dict[str, Model],
@@ -243,6 +260,9 @@ def compare(
     dependence: str | None = None,
     skip_suspects: bool = False,
     thresholds: Sequence[float] | None = None,
+    totals: str | float | None = None,
+    areas: AreaSource | None = None,
+    history: Data | None = None,
     seed: int = 0,
     draws: int = Settings.draws,
     tune: int = Settings.tune,
@@ -284,6 +304,11 @@ def compare(
         still verified.
     thresholds
         Of the Brier scores, in mm. By default 0 and four percentiles of the wet observations.
+    totals, areas
+        Verify totals of one length, or means over areas, as :func:`totals` makes them. Each
+        model's copula is learnt from its first training period.
+    history
+        Further past observations for the climatology, such as those of years without forecasts.
     seed, draws, tune, chains, target_accept, sampler, jobs, scheduler, resume, quiet
         As for :func:`fit`. The last four do not change the result.
 
@@ -302,6 +327,7 @@ def compare(
     """
     named = named_models(models, pooling, dependence)
     data = as_data(data, [name for model in named.values() for name in model.extra_columns])
+    data, summing = with_history(data, History.of(history)), Summing.of(totals, areas)
     series = series_of(data, named.values(), lag, pool_leads)
     notes: list[str] = []
     if others := [name for name, model in named.items() if pooling not in (None, model.pooling)]:
@@ -323,18 +349,23 @@ def compare(
             f"There are only {fewest} cases{each}, for training and test together. Prefer the "
             f"method bayes{', or pool the lead times with --pool-leads' * bool(each)}."
         )
-    tested = [part.data[forecast_rows(windows)] for part, windows in plans]
-    criteria = Criteria.of(np.concatenate([t.obs for t in tested]), thresholds, len(data.members))
-
+    rows = np.concatenate([part.rows[forecast_rows(windows)] for part, windows in plans])
+    cases, until = data[rows], np.concatenate([_ends_of_training(*plan) for plan in plans])
     rng, uniform = np.random.default_rng(seed), np.zeros(len(data))
     for part, _ in plans:
         uniform[part.rows] = rng.random(len(part.data))
-    rows = np.concatenate([part.rows[forecast_rows(windows)] for part, windows in plans])
+    chance = uniform[rows]
+    if summing:
+        sums = summing.sums(cases, pd.unique(data.stations))
+        cases, until, chance = sums.cases, sums.least_of(until), rng.random(len(sums.cases))
+        notes += sums.notes
+    criteria = Criteria.of(cases.obs, thresholds, len(data.members))
 
     runs: list[Run] = []
     scores: dict[str, dict[str, np.ndarray]] = {
         name: defaultdict(lambda: np.full(len(data), np.nan)) for name in named
     }
+    cdf = {name: np.full(len(data), np.nan) for name in named if summing}
     for name, part, windows in _schedule(data, named, plans, protocol, lag, notes):
         label = name + "".join(f" at {lead:g} h" for lead in part.key.values())
         if not quiet and window is None:
@@ -345,7 +376,7 @@ def compare(
             uniform[part.rows],
             tuple(windows),
             sampling,
-            criteria,
+            None if summing else criteria,
             warm_start if isinstance(warm_start, bool | int) else name in warm_start,
             skip_suspects,
         )
@@ -358,17 +389,15 @@ def compare(
         runs.append(Run(name, part.key, scored.outcomes, fit, train, part.lag or 1))
         for key, values in scored.columns.items():
             scores[name][key][part.rows[forecast_rows(windows)]] = values
+        if summing:
+            cdf[name][part.rows] = training_cdf(task, fit, runner)
 
-    labels = pd.concat([t.labels().assign(obs=t.obs) for t in tested], ignore_index=True)
     columns = {name: {key: v[rows] for key, v in own.items()} for name, own in scores.items()}
-    raw = Forecast(RawEnsemble.of(data.forecasts[rows]))
-    columns[RAW] = score_cases(data.obs[rows], raw, criteria, uniform[rows])
+    forecasts = {name: forecast_of_sums(sums, columns[name], data, cdf[name], seed) for name in cdf}
+    forecasts[RAW] = Forecast(RawEnsemble.of(cases.forecasts))
+    columns |= {name: score_cases(cases.obs, f, criteria, chance) for name, f in forecasts.items()}
     if CLIMATOLOGY not in columns:
-        observed = Observations(data)
-        parts = [climatology_scores(observed, p, w, criteria, uniform[p.rows]) for p, w in plans]
-        columns[CLIMATOLOGY] = {
-            key: np.concatenate([own[key] for own in parts]) for key in parts[0]
-        }
+        columns[CLIMATOLOGY] = climatology_scores(cases, until, criteria, chance)
     if unusable := int((~data.is_verifiable).sum()):
         notes.append(f"Left out for want of an observation or forecast: {unusable:,}.")
     settings = {
@@ -383,9 +412,10 @@ def compare(
         "pool_leads": pool_leads,
         "skip_suspects": skip_suspects,
         "thresholds": criteria.thresholds,
+        **(summing.settings() if summing else {}),
         **asdict(sampling),
     }
-    common = on_common_cases(labels, columns)
+    common = on_common_cases(cases.labels().assign(obs=cases.obs), columns)
     lead = 0.0 if data.lead_times else 24.0 * (lag or 0)
     return Comparison(
         *common,
@@ -395,6 +425,6 @@ def compare(
         settings,
         tuple(map(in_callers_terms, notes)),
         runs,
-        station_places(data),
+        station_places(cases if summing else data),
         lead_hours=lead,
     )

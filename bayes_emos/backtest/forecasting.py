@@ -7,6 +7,7 @@ from itertools import batched
 import numpy as np
 
 from bayes_emos.arrays import Floats, Integers
+from bayes_emos.backtest.summing import as_columns
 from bayes_emos.data.dates import date_text
 from bayes_emos.data.ensemble import EnsembleData, usable_cases
 from bayes_emos.data.suspects import without_suspects
@@ -20,6 +21,7 @@ from bayes_emos.estimators.model import Model
 from bayes_emos.estimators.plan import run_plans
 from bayes_emos.execution.runner import Runner, task_seed
 from bayes_emos.forecasts.forecast import Forecast
+from bayes_emos.joint.learning import cdf_values
 from bayes_emos.scoring.cases import Criteria, score_cases
 
 _POINT_WINDOWS_AT_ONCE = 16
@@ -32,6 +34,7 @@ class Backtest:
 
     ``uniform`` has a random number per case, for the PIT. With ``warm_start`` each search begins
     at the estimate of the window before. Suspects are judged from each training period alone.
+    Without ``criteria`` the forecasts are not scored, and come back as columns to be summed.
     """
 
     model: Model
@@ -39,7 +42,7 @@ class Backtest:
     uniform: Floats
     windows: tuple[Window, ...]
     sampling: Settings
-    criteria: Criteria
+    criteria: Criteria | None
     warm_start: bool = False
     skip_suspects: bool = False
 
@@ -113,7 +116,10 @@ def _run_keeping_fit(task: Backtest, runner: Runner) -> tuple[Scored, Fit | None
         return Scored(outcomes, {}), None
     rows, wanted = forecast_rows(done), forecast_rows(task.windows)
     joined = Forecast(join(forecasts, [np.arange(*window.test) for window in done]))
-    scores = score_cases(task.data.obs[rows], joined, task.criteria, task.uniform[rows])
+    if task.criteria is None:
+        scores = as_columns(joined.distribution)
+    else:
+        scores = score_cases(task.data.obs[rows], joined, task.criteria, task.uniform[rows])
     columns = {}
     for name, values in scores.items():
         columns[name] = np.full(wanted.size, np.nan)
@@ -156,3 +162,13 @@ def run_keeping_last_fit(task: Backtest, runner: Runner, label: str) -> tuple[Sc
     (first,) = run_all([replace(task, windows=earlier, warm_start=False)], runner, label)
     last, fit = _run_keeping_fit(task.cut_to(final), runner.silent())
     return _merged([first, last], [earlier, final]), fit
+
+
+def training_cdf(task: Backtest, last_fit: Fit | None, runner: Runner) -> Floats:
+    """``F(y)`` for the cases that train the first window, by its fit; NaN for the other cases."""
+    first = replace(task, windows=task.windows[:1])
+    fit = _run_keeping_fit(first, runner.silent())[1] if task.windows[1:] else last_fit
+    cdf, rows = np.full(len(task.data), np.nan), slice(*task.windows[0].train)
+    if fit is not None:
+        cdf[rows] = cdf_values(fit.distribution_of(task.data[rows]), task.data.obs[rows])
+    return cdf

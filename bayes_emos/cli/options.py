@@ -114,6 +114,15 @@ def _amounts(text: str) -> list[float]:
     return _numbers(text, math.inf, "amounts in mm, such as 0,5,25")
 
 
+def _thresholds(text: str) -> list[float | str]:
+    example = "amounts in mm or percentiles, such as 0,25,p90"
+    each = (
+        [part] if re.fullmatch(r"p\d\d?(\.\d+)?", part) else _numbers(part, math.inf, example)
+        for part in _names(text.lower())
+    )
+    return list(dict.fromkeys(own for part in each for own in part))
+
+
 def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
 
@@ -138,6 +147,27 @@ def _add_lag(command: argparse.ArgumentParser) -> None:
         type=int,
         metavar="DAYS",
         help="from training's end to the date forecast (default the lead's, or 1)",
+    )
+
+
+def _add_sums(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add(
+        "--totals",
+        type=_names,
+        metavar="72h,7d",
+        help="totals over each stretch of a run that is so long (default the single steps)",
+    )
+    add(
+        "--areas",
+        metavar="FILE",
+        help="means over areas, from a table of station, area and any weight (default stations)",
+    )
+    add(
+        "--history",
+        type=_files,
+        metavar="FILE",
+        help="past observations, for the climate and for scenarios (default those in DATA)",
     )
 
 
@@ -333,7 +363,13 @@ def _parser() -> argparse.ArgumentParser:
     add("--latest", action="store_true", help="forecast the newest run alone")
     add("--keep", action="store_true", help="store the forecast in the archive, as issued")
     add("--quantiles", type=_levels, default="0.1,0.5,0.9", help="levels (default %(default)s)")
-    add("--thresholds", type=_amounts, default="0,5", help="amounts in mm (default %(default)s)")
+    add(
+        "--thresholds",
+        type=_thresholds,
+        default="0,5",
+        help="amounts in mm, or percentiles of the local climate such as p90 (default %(default)s)",
+    )
+    _add_sums(predict)
     add(
         "--draws",
         type=int,
@@ -347,12 +383,17 @@ def _parser() -> argparse.ArgumentParser:
         help="add bands such as 0.9, from a posterior (default none)",
     )
     add("--scenarios", action="store_true", help="add calibrated members")
-    add("--coupling", choices=("ecc", "schaake"), help="what orders them (default ecc)")
     add(
-        "--history",
-        type=_files,
-        metavar="FILE",
-        help="past observations for schaake (default in DATA)",
+        "--coupling",
+        choices=("ecc", "schaake", "gaussian"),
+        help="what orders them (default ecc, or gaussian with --scenario-count)",
+    )
+    add(
+        "--scenario-count",
+        dest="size",
+        type=int,
+        metavar="N",
+        help="how many (default one for each member, or 100 for gaussian)",
     )
     add(
         "--out",
@@ -368,6 +409,7 @@ def _parser() -> argparse.ArgumentParser:
     add = verify.add_argument
     add("--from", dest="start", metavar="DATE", help="the first date to verify (default all)")
     add("--thresholds", type=_amounts, help="of the Brier scores, in mm (default from the data)")
+    _add_sums(verify)
     add("--out", default="verification", metavar="DIR", help="the folder (default %(default)s)")
     add("--seed", type=int, default=0, metavar="N", help="of all randomness (default 0)")
 
@@ -384,6 +426,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--skip-suspects", action="store_true", help=_SKIP_SUSPECTS)
     add("--warm-start", action="store_true", help="begin each point fit at the one before")
     add("--thresholds", type=_amounts, help="of the Brier scores, in mm (default from the data)")
+    _add_sums(compare)
 
     paper = command("paper", "Repeat the study of Baran and Nemoda on an archive.")
     _add_reading(paper)

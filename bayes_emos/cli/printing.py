@@ -96,7 +96,9 @@ def show_forecast(table: pd.DataFrame) -> None:
     labels = [
         name for name in ("date", "station", "lead") if name in table and (table[name] != "").any()
     ]
-    values = table.filter(regex=r"^(mean|q[\d.]+|p_dry|p_gt_[\d.]+)$")
+    if "period_start" in table and table.duplicated(labels).any():  # totals of several lengths
+        labels.insert(0, "period_start")
+    values = table.filter(regex=r"^(mean|q[\d.]+|p_dry|p[\d.]+|p_gt_p?[\d.]+|weight_share)$")
     rows = len(table) if len(table) <= _MOST_ROWS else _HEAD
     show_table(table[[*labels, *values]][:rows])
     if rows < len(table):

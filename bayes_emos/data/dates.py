@@ -14,6 +14,8 @@ from bayes_emos.errors import InputError
 type Date = str | date | np.datetime64
 type Dates = NDArray[np.datetime64]
 
+HOURS_A_MONTH = 720  # a calendar month, as a lead time or as the length of a total
+
 
 def timestamps(dates: Any) -> Dates:
     values = np.atleast_1d(dates)
@@ -37,6 +39,17 @@ def timestamp(date: Date) -> np.datetime64:
 def is_midnight(dates: Dates) -> bool:
     """Whether no date has a time of day."""
     return bool(((dates == dates.astype("datetime64[D]")) | np.isnat(dates)).all())
+
+
+def is_month_start(dates: Dates) -> bool:
+    """Whether every date is the first of its month."""
+    return bool((dates == dates.astype("datetime64[M]")).all())
+
+
+def months_later(dates: Dates, hours: Any) -> Dates:
+    """The start of the month that lies so many hours later, at ``HOURS_A_MONTH``."""
+    months = np.round(np.divide(hours, HOURS_A_MONTH)).astype(int).astype("timedelta64[M]")
+    return (dates.astype("datetime64[M]") + months).astype("datetime64[s]")
 
 
 def date_text(dates: Dates) -> list[str]:

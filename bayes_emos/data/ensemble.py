@@ -12,9 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from bayes_emos.arrays import Floats, Mask, Rows
 from bayes_emos.data.dates import (
+    HOURS_A_MONTH,
     Date,
     date_text,
     is_midnight,
+    is_month_start,
+    months_later,
     period_of,
     rows_of,
     timestamp,
@@ -31,6 +34,8 @@ type Derivation = Callable[[EnsembleData], dict[str, Floats]]
 
 MOST_MM = 5000.0  # well above any total on record
 DURATION = "_duration"  # the extra with the hours of each amount, where those differ
+SUMMED = "_summed"  # the extra that marks totals over several steps, and means over areas
+WEIGHT_SHARE = "weight_share"  # the extra with the part of an area's weight that had a forecast
 
 
 def impossible(amounts: Floats) -> Mask:
@@ -115,7 +120,7 @@ class EnsembleData(Displayed):
         What was guessed or left out in reading.
     extras
         Further numbers with a value per case: ``lead`` in hours, ``latitude``, ``longitude``,
-        ``elevation``, and any predictors of the user's.
+        ``elevation``, any predictors of the user's, and for an area its ``weight_share``.
     duration
         The hours that each amount covers, if reading showed that; NaN if they differ.
     names_days
@@ -148,6 +153,7 @@ class EnsembleData(Displayed):
     _source: PickedFrom | None = None
     _stored: StoredColumns | None = None
     reading: dict[str, Any] = field(default_factory=dict)
+    _record: "tuple[Callable[[], EnsembleData], ...]" = ()
 
     def __post_init__(self) -> None:
         """Drop derived columns once the members or labels behind them have been replaced."""
@@ -323,7 +329,8 @@ class EnsembleData(Displayed):
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy for another process takes only its own cases along."""
-        return {own.name: getattr(self, own.name) for own in fields(self)} | {"_source": None}
+        state = {own.name: getattr(self, own.name) for own in fields(self)}
+        return state | {"_source": None, "_record": ()}
 
     def derived(self, derivation: Derivation) -> dict[str, Floats]:
         """Columns that depend on other rows, as they are with the whole archive at hand.
@@ -405,8 +412,12 @@ class EnsembleData(Displayed):
     def time_bounds(self) -> NDArray[np.datetime64]:
         """The start and the end of each case's period, with NaT where they are not known.
 
-        A named day counts from midnight to midnight.
+        A named day counts from midnight to midnight. A total over calendar months is dated by the
+        first day of its last month.
         """
+        if is_by_month(self):
+            shifts = (HOURS_A_MONTH - self.durations, HOURS_A_MONTH)
+            return np.column_stack([months_later(self.dates, hours) for hours in shifts])
         lengths = (3600 * self.durations).round().astype("timedelta64[s]")
         start = self.dates + np.timedelta64(int(self.names_days), "D") - lengths
         return np.column_stack([start, start + lengths])
@@ -470,6 +481,43 @@ class EnsembleData(Displayed):
         """
         lead = {"lead": self.leads} if self.lead_times else {}
         return pd.DataFrame({"date": date_text(self.dates), "station": self.stations, **lead})
+
+
+def is_by_month(data: EnsembleData) -> bool:
+    """Whether the amounts are known to be totals over calendar months."""
+    whole_months = len(data) > 0 and not (data.durations % HOURS_A_MONTH).any()
+    return whole_months and data.names_days and is_month_start(data.dates)
+
+
+def with_durations(data: EnsembleData, hours: Floats) -> EnsembleData:
+    """With its ``duration`` set, and the hours of each case kept only if they differ."""
+    hours = np.round(hours, 3)
+    others = {name: values for name, values in data.extras.items() if name != DURATION}
+    if np.isnan(hours).any() or not hours.size:
+        return replace(data, extras=others, duration=None)
+    if hours.min() == hours.max():
+        return replace(data, extras=others, duration=float(hours[0]))
+    return replace(data, extras=others | {DURATION: hours}, duration=np.nan)
+
+
+def with_record(data: EnsembleData, *sources: Callable[[], EnsembleData]) -> EnsembleData:
+    """The cases with further readings of their stations, which are fetched only if needed."""
+    return replace(data, _record=(*data._record, *sources))
+
+
+def picked_from(data: EnsembleData) -> EnsembleData:
+    """The whole data that these cases were picked from, or else the cases themselves."""
+    while (source := data._source) is not None and source.is_that_of(data):
+        data = source.whole
+    return data
+
+
+def record_of(data: EnsembleData) -> list[EnsembleData]:
+    """All that holds observations of the cases' stations. An earlier entry takes precedence.
+
+    These are the cases, any that they were picked from, and the readings that came with them.
+    """
+    return [*dict.fromkeys([data, picked_from(data)]), *(fetch() for fetch in data._record)]
 
 
 def facts_of(data: EnsembleData) -> dict[str, str]:

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_emos.arrays import Floats, Integers, Mask, codes_of
+from bayes_emos.data.dates import HOURS_A_MONTH
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.intervals import clock
 from bayes_emos.data.places import coordinate, has_place, nearest_others, on_sphere
 from bayes_emos.data.statistics import ensemble_mean
 
-_HOURS_A_MONTH = 720
 _NEARBY = 6
 _MOST_DATES = 31
 
@@ -27,12 +27,18 @@ def issue_times(data: EnsembleData) -> Floats:
     if np.isnat(data.dates).all():
         return 0 * data.leads
     months = data.dates.astype("datetime64[M]")
-    if (months == data.dates).all() and not any(lead % _HOURS_A_MONTH for lead in data.lead_times):
-        return months.astype(int) - data.leads / _HOURS_A_MONTH  # calendar months differ in length
+    if (months == data.dates).all() and not any(lead % HOURS_A_MONTH for lead in data.lead_times):
+        return months.astype(int) - data.leads / HOURS_A_MONTH  # calendar months differ in length
     return np.round(clock(data) - data.leads, 3)
 
 
-def _places(data: EnsembleData) -> Integers:
+def run_times(data: EnsembleData) -> Floats:
+    """A number for each run that rises with time. Without lead times, each date is a run."""
+    issued = issue_times(data)
+    return np.nan_to_num(np.where(np.isnan(issued), clock(data), issued))
+
+
+def place_codes(data: EnsembleData) -> Integers:
     """A number for each station, or for each place among the cases that name none."""
     if not (is_anonymous := data.stations == "").any():
         return codes_of(data.stations)
@@ -44,7 +50,7 @@ def _places(data: EnsembleData) -> Integers:
 
 def run_codes(data: EnsembleData) -> Integers:
     """A number for each run at each place."""
-    return codes_of(_places(data), issue_times(data))
+    return codes_of(place_codes(data), issue_times(data))
 
 
 def neighbouring_leads(data: EnsembleData) -> dict[str, Floats]:
@@ -71,7 +77,7 @@ def nearby_stations(data: EnsembleData) -> dict[str, Floats]:
     """
     fields, amounts = codes_of(data.dates, data.leads), root_mean(data.forecasts)
     # Undated cases make a field only if they cannot be of several times: each place is there once.
-    slots, is_dated = codes_of(_places(data), data.leads), ~np.isnat(data.dates)
+    slots, is_dated = codes_of(place_codes(data), data.leads), ~np.isnat(data.dates)
     is_one_time = not is_dated.any() and np.bincount(slots).max(initial=0) == 1
     amounts = np.where(is_dated | is_one_time, amounts, np.nan)
     known = ~np.isnan(amounts)

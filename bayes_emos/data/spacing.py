@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_emos.arrays import Floats, Integers, codes_of
-from bayes_emos.data.ensemble import EnsembleData
-from bayes_emos.data.intervals import SLACK, clock
+from bayes_emos.data.dates import HOURS_A_MONTH, is_month_start, months_later
+from bayes_emos.data.ensemble import EnsembleData, is_by_month, with_durations
+from bayes_emos.data.intervals import HOUR, SLACK, clock
 from bayes_emos.data.runs import run_codes
 
 _STEPS_OF_A_PATTERN = 3
@@ -80,6 +81,42 @@ def source_steps(data: EnsembleData) -> dict[str, Floats]:
         hours = time_steps(codes_of(data.stations), clock(data))
     whole = {"first_lead": min(data.lead_times, default=0.0), "lead_times": len(data.lead_times)}
     return {"hours": hours} | {name: np.full(len(data), float(n)) for name, n in whole.items()}
+
+
+def with_known_periods(data: EnsembleData) -> EnsembleData:
+    """The cases with a length for every period, by the spacing of the rows where none is stated.
+
+    Rows that are more than a day apart are taken as daily totals, unless they are calendar months.
+    """
+    if not np.isnan(data.durations).any():
+        return data
+    steps = data.derived(source_steps)["hours"]
+    is_monthly = (
+        data.names_days
+        and is_month_start(data.dates)
+        and not any(lead % HOURS_A_MONTH for lead in data.lead_times)
+        and (bool(data.lead_times) or 28 * 24 <= steps.min() <= 31 * 24)
+    )
+    guess = HOURS_A_MONTH if is_monthly else 24.0 if data.names_days else np.minimum(steps, 24.0)
+    return with_durations(data, np.where(np.isnan(data.durations), guess, data.durations))
+
+
+def period_hours(data: EnsembleData) -> tuple[Floats, Floats]:
+    """The start and the end of each case's period, in hours since 1970."""
+    start, end = (with_known_periods(data).time_bounds - np.datetime64(0, "s")).T / HOUR
+    return start, end
+
+
+def issued_at(data: EnsembleData) -> Floats:
+    """When each case's run was issued, in hours since 1970; with no lead time, as its period began.
+
+    Named days do not tell the hour, so their runs count as issued at midnight.
+    """
+    start, end = period_hours(data := with_known_periods(data))
+    if is_by_month(data):
+        first = months_later(data.dates, HOURS_A_MONTH - np.nan_to_num(data.leads))
+        return np.minimum((first - np.datetime64(0, "s")) / HOUR, start)
+    return np.fmin(end - (data.leads // 24 * 24 if data.names_days else data.leads), start)
 
 
 class TrainedTotals(NamedTuple):

@@ -7,11 +7,12 @@ import pandas as pd
 
 from bayes_emos.arrays import Floats, Integers
 from bayes_emos.errors import InputError
-from bayes_emos.forecasts.forecast import Forecast, forecast_columns
-from bayes_emos.forecasts.table import exceedance_column
+from bayes_emos.forecasts.forecast import Forecast, cases_of, chances_of, forecast_columns
+from bayes_emos.forecasts.thresholds import Threshold, Thresholds, resolved
 
 
-def _draws_of(forecast: Forecast) -> list[Forecast]:
+def draws_of(forecast: Forecast) -> list[Forecast]:
+    """The forecast of each posterior draw. A point fit is refused."""
     if not isinstance(forecast, Forecast):
         raise InputError("Give a forecast: what Fit.predict returns.")
     if len(draws := forecast.by_draw()) < 2:
@@ -27,7 +28,7 @@ def credible_bands(
     level: float = 0.9,
     *,
     quantiles: Sequence[float] = (0.1, 0.5, 0.9),
-    thresholds: Sequence[float] = (0, 5),
+    thresholds: Thresholds = (0, 5),
 ) -> pd.DataFrame:
     """Give a credible interval for each number of a forecast.
 
@@ -55,11 +56,19 @@ def credible_bands(
     >>> list(be.uncertainty.credible_bands(forecast, quantiles=[], thresholds=[5]))
     ['p_dry_low', 'p_dry_high', 'mean_low', 'mean_high', 'p_gt_5_low', 'p_gt_5_high']
     """
+    draws = draws_of(forecast)
+    return bands_over(draws, level, quantiles, resolved(thresholds, cases_of(forecast)))
+
+
+def bands_over(
+    draws: list[Forecast], level: float, quantiles: Sequence[float], thresholds: Sequence[Threshold]
+) -> pd.DataFrame:
+    """The :func:`credible_bands` of these draws' forecasts."""
     if not 0 < level < 1:
         raise InputError(f"The credible level is {level}. Give 0.9 for 90%.")
-    tables = [forecast_columns(draw, quantiles, thresholds) for draw in _draws_of(forecast)]
-    bands = {}
-    for name in tables[0]:
+    tables = [forecast_columns(draw, quantiles, thresholds) for draw in draws]
+    bands, observed = {}, {own.name for own in thresholds}
+    for name in (name for name in tables[0] if name not in observed):
         ends = np.quantile(
             [table[name] for table in tables], [(1 - level) / 2, (1 + level) / 2], axis=0
         )
@@ -89,7 +98,7 @@ def variance_share(forecast: Forecast) -> Floats:
     >>> print(be.uncertainty.variance_share(forecast).max() < 0.1)
     True
     """
-    means = np.array([draw.mean() for draw in _draws_of(forecast)])
+    means = np.array([draw.mean() for draw in draws_of(forecast)])
     unit = np.maximum(means.mean(axis=0), 1e-12) / np.maximum(forecast.exceedance(0.0), 1e-12)
 
     def tail(x: Floats, cases: Integers) -> Floats:
@@ -99,10 +108,10 @@ def variance_share(forecast: Forecast) -> Floats:
     return np.minimum(means.var(axis=0) / np.maximum(variance, 1e-300), 1.0)
 
 
-def chances(forecast: Forecast, thresholds: Sequence[float], credible: float) -> pd.DataFrame:
+def chances(forecast: Forecast, thresholds: Sequence[Threshold], credible: float) -> pd.DataFrame:
     """The columns ``p_gt_5`` …, with the ends of their credible bands if the forecast has draws."""
-    names = list(map(exceedance_column, thresholds))
-    table = pd.DataFrame(forecast.exceedances(thresholds).T, columns=names)
-    if len(forecast.by_draw()) < 2:
+    names = [own.column for own in thresholds]
+    table = pd.DataFrame(chances_of(forecast, thresholds).T, columns=names)
+    if len(draws := forecast.by_draw()) < 2:
         return table
-    return table.join(credible_bands(forecast, credible, quantiles=(), thresholds=thresholds))
+    return table.join(bands_over(draws, credible, (), thresholds))

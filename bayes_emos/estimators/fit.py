@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 
     from bayes_emos.estimators.model import Model
 
+_BY_STATION = ("places", "stations_without_place")  # too long for a summary
 _MOST_VALUES_FOR_ARVIZ = 2.5e7  # cases times the draws of a chain: 0.75 GiB a group for four
 
 
@@ -175,7 +176,7 @@ class Fit(Displayed, Forecaster):
         """
         return {
             "model": self.model.name,
-            **{name: own for name, own in as_plain(self.record).items() if name != "places"},
+            **{name: own for name, own in as_plain(self.record).items() if name not in _BY_STATION},
             "train_crps": self.train_crps,
             "parameters": self.parameters,
             **({"parameter_sd": self.parameter_sd} if self.is_posterior else {}),

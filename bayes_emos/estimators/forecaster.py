@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import msgspec
 
-from bayes_emos.arrays import Floats
+from bayes_emos.arrays import Floats, Integers
 from bayes_emos.data.ensemble import DURATION, EnsembleData
 from bayes_emos.data.statistics import regrouped
 from bayes_emos.design.posterior import Posterior
@@ -23,6 +23,8 @@ from bayes_emos.estimators.compatibility import (
     unused_members,
 )
 from bayes_emos.estimators.record import Record
+from bayes_emos.joint.copula import Copula
+from bayes_emos.joint.learning import cdf_values, learn_copula
 from bayes_emos.readers.arguments import Data, as_data
 from bayes_emos.storage.group import Group
 
@@ -67,6 +69,19 @@ class Forecaster(ABC):
     @abstractmethod
     def distribution_of(self, data: EnsembleData, draws: int | None = None) -> Distribution:
         """The forecast of cases that were :meth:`accepted`, without labels or warnings."""
+
+    def copula_from(self, cases: EnsembleData) -> Copula:
+        """How its errors go together in these cases, which were :meth:`accepted` and are usable."""
+
+        def cdf_of(rows: Integers) -> Floats:
+            return cdf_values(self.distribution_of(cases[rows]), cases.obs[rows])
+
+        return learn_copula(cases, cdf_of)
+
+    @property
+    def own_copula(self) -> Copula:
+        """What the fit itself knows of that."""
+        return Copula()
 
     def gaps(self, data: EnsembleData) -> Counter[str]:
         """What the model would read of other rows, with the number of cases that lack it."""

@@ -30,6 +30,7 @@ class Model(
     fit_class: ClassVar[type[Fit]]
     description: ClassVar[str] = "A model of your own"  # for a report and the help
     has_density: ClassVar[bool] = True  # of its forecast, above 0
+    keeps_copula: ClassVar[bool] = False  # its fit learns how the errors of a run go together
 
     method: str = "bayes"
     groups: str | None = None

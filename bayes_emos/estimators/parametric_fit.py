@@ -28,6 +28,7 @@ from bayes_emos.estimators.thinning import (
     sparse_weights,
     with_moments_of,
 )
+from bayes_emos.joint.copula import Copula
 from bayes_emos.storage.group import Group
 from bayes_emos.terms.term import TrainingSummary
 
@@ -54,6 +55,7 @@ class ParametricFit(Fit):
     training_summary: TrainingSummary
     estimate: Estimate
     _stored_weights: WeightedDraws | None = None
+    _stored_copula: Copula = field(default_factory=Copula)
     _subsets: dict[int, Floats] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -114,6 +116,13 @@ class ParametricFit(Fit):
         few = self._weighted if draws is None else None
         weighted = few and (few.values, few.weights)
         return PosteriorMixture(distribution, columns, self._subset(draws), weighted)
+
+    @cached_property
+    def own_copula(self) -> Copula:
+        train = self._trained_on
+        if isinstance(train, EnsembleData) and self.model.keeps_copula:
+            return self.copula_from(train)
+        return self._stored_copula
 
     def gaps(self, data: EnsembleData) -> Counter[str]:
         return Counter(self.design.gaps(data))
@@ -189,7 +198,7 @@ class ParametricFit(Fit):
         own = {"state": state, "diagnostics": self.diagnostics, "warnings": self.estimate.warnings}
         if few := self._weighted:
             own["weighted_draws"] = {"rows": few.rows.tolist(), "weights": few.weights.tolist()}
-        return own
+        return own | ({"copula": self.own_copula} if self.model.keeps_copula else {})
 
     def _attributes(self) -> dict[str, Any]:
         return self.attributes
@@ -210,4 +219,5 @@ class ParametricFit(Fit):
         if given := attrs.get("weighted_draws"):
             rows, weights = np.array(given["rows"]), np.array(given["weights"], dtype=float)
             few = WeightedDraws(rows, values.reshape(-1, values.shape[-1])[rows], weights)
-        return cls(*stored.shared_fields, stored_summary(attrs), estimate, few)
+        copula = msgspec.convert(attrs.get("copula", {}), Copula)
+        return cls(*stored.shared_fields, stored_summary(attrs), estimate, few, copula)

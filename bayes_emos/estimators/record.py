@@ -48,6 +48,7 @@ class Record(msgspec.Struct, frozen=True):
     reading: dict[str, Any] = {}
     issue_hours: tuple[float, ...] = ()
     places: dict[str, tuple[float, float]] = {}
+    stations_without_place: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, train: EnsembleData, seed: int, notes: Sequence[str] = ()) -> Self:
@@ -79,6 +80,9 @@ class Record(msgspec.Struct, frozen=True):
             reading=train.reading,
             issue_hours=issue_hours(train),
             places=dict(zip(places.index, map(tuple, places.to_numpy().tolist()), strict=True)),
+            stations_without_place=tuple(
+                sorted({*pd.unique(train.stations)} - {"", *places.index})
+            ),
         )
 
     @property

@@ -18,7 +18,7 @@ _SUFFIX = ".result"
 
 
 def _encode(value: Any) -> Any:
-    if isinstance(value, Provenance):
+    if isinstance(value, Provenance) or callable(value):  # links to other data, which no task reads
         return None
     if isinstance(value, np.generic):
         return value.item()

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib import dates as mdates
 from matplotlib.axes import Axes
 
-from bayes_emos.arrays import Floats, Integers
+from bayes_emos.arrays import Floats, Integers, codes_of
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.runs import latest_rows
 from bayes_emos.distributions.distribution import Distribution
@@ -20,6 +20,10 @@ def at_station(
     station = cases.stations[0] if station is None else station
     require_one_of("station", station, list(dict.fromkeys(cases.stations)))
     rows = np.flatnonzero(cases.stations == station)
+    hours = cases.durations[rows]
+    slots = codes_of(cases.dates[rows], cases.leads[rows])
+    if codes_of(slots, hours).max() > slots.max():  # of totals of several lengths, the first
+        rows = rows[hours == hours[0]]
     rows = rows[latest_rows(cases[rows])]
     dates, leads = cases.dates[rows], cases.leads[rows]
     if np.isnat(dates).any():

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_emos.data.ensemble import WEIGHT_SHARE
 from bayes_emos.data.intervals import HOUR
 from bayes_emos.errors import InputError
 
@@ -32,7 +33,9 @@ def described(name: str) -> dict[str, str]:
     """The attributes of one of a forecast's columns."""
     base, _, end = name.rpartition("_") if name.endswith(("_low", "_high")) else (name, "", "")
     if base.startswith("p_gt_"):
-        meaning, units = f"probability of more than {base[5:]} mm", "1"
+        meaning, units = f"probability of more than {base[5:]}" + " mm" * (base[5] != "p"), "1"
+    elif base[0] == "p" and base[1].isdigit():
+        meaning, units = f"percentile {base[1:]} of the climate for the time of year", "mm"
     elif base.startswith("q"):
         meaning, units = f"quantile of the amount at the level {base[1:]}", "mm"
     else:
@@ -40,6 +43,7 @@ def described(name: str) -> dict[str, str]:
             "p_dry": ("probability of no precipitation", "1"),
             "mean": ("expected amount", "mm"),
             "variance_share": ("share of the variance that is due to the coefficients", "1"),
+            WEIGHT_SHARE: ("share of the area's weight that had a forecast", "1"),
             "scenario": ("amount in a calibrated member", "mm"),
         }[base]
     return {"long_name": meaning + f", {end} end of its credible band" * bool(end), "units": units}

@@ -14,7 +14,8 @@ from bayes_emos.data.ensemble import EnsembleData, facts_of, matching
 from bayes_emos.display import Displayed, Overview
 from bayes_emos.distributions.distribution import Distribution
 from bayes_emos.errors import InputError
-from bayes_emos.forecasts.table import exceedance_column, plain, with_labels
+from bayes_emos.forecasts.table import plain, with_labels
+from bayes_emos.forecasts.thresholds import Threshold, Thresholds, resolved
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -120,14 +121,16 @@ class Forecast(Displayed):
         return self[matching(cases_of(self), station, lead, date)]
 
     def to_dataframe(
-        self, quantiles: Sequence[float] = (0.1, 0.5, 0.9), thresholds: Sequence[float] = (0, 5)
+        self, quantiles: Sequence[float] = (0.1, 0.5, 0.9), thresholds: Thresholds = (0, 5)
     ) -> pd.DataFrame:
         """Give a row for each case, with its labels.
 
         Parameters
         ----------
         quantiles, thresholds
-            Levels for the columns ``q0.1`` …, and amounts in mm for ``p_gt_5`` …
+            Levels for the columns ``q0.1`` …, and amounts in mm for ``p_gt_5`` … A threshold such
+            as ``"p90"`` is that percentile of the station's record for the time of year, and gives
+            the columns ``p90`` and ``p_gt_p90``.
 
         Returns
         -------
@@ -145,7 +148,7 @@ class Forecast(Displayed):
         return table.assign(**{str(n): np.array(own, "datetime64[s]") for n, own in times.items()})
 
     def to_xarray(
-        self, quantiles: Sequence[float] = (0.1, 0.5, 0.9), thresholds: Sequence[float] = (0, 5)
+        self, quantiles: Sequence[float] = (0.1, 0.5, 0.9), thresholds: Thresholds = (0, 5)
     ) -> "xr.Dataset":
         """Give the same columns as a CF dataset by ``time``, ``station`` and any ``lead``.
 
@@ -447,21 +450,30 @@ def cases_of(forecast: Forecast) -> EnsembleData:
 
 
 def forecast_columns(
-    forecast: Forecast, quantiles: Sequence[float], thresholds: Sequence[float]
+    forecast: Forecast, quantiles: Sequence[float], thresholds: Sequence[Threshold]
 ) -> dict[str, Floats]:
-    """``p_dry``, ``mean``, ``q0.1`` … and ``p_gt_5`` …"""
-    amounts, chances = forecast.quantiles(quantiles), forecast.exceedances(thresholds)
-    return {
-        "p_dry": forecast.p_dry(),
-        "mean": forecast.mean(),
-        **{f"q{plain(level)}": row for level, row in zip(quantiles, amounts, strict=True)},
-        **{exceedance_column(t): row for t, row in zip(thresholds, chances, strict=True)},
-    }
+    """``p_dry``, ``mean``, ``q0.1`` … and ``p_gt_5`` …; and the amount of a percentile."""
+    amounts = forecast.quantiles(quantiles)
+    columns = {"p_dry": forecast.p_dry(), "mean": forecast.mean()}
+    columns |= {f"q{plain(level)}": row for level, row in zip(quantiles, amounts, strict=True)}
+    for threshold, chance in zip(thresholds, chances_of(forecast, thresholds), strict=True):
+        if threshold.is_percentile:
+            columns[threshold.name] = np.asarray(threshold.amount)
+        columns[threshold.column] = chance
+    return columns
+
+
+def chances_of(forecast: Forecast, thresholds: Sequence[Threshold]) -> Floats:
+    """A row for each threshold."""
+    if not thresholds:
+        return np.empty((0, len(forecast)))
+    return forecast.exceedance([np.broadcast_to(own.amount, len(forecast)) for own in thresholds])
 
 
 def table_of(
-    forecast: Forecast, quantiles: Sequence[float], thresholds: Sequence[float]
+    forecast: Forecast, quantiles: Sequence[float], thresholds: Thresholds
 ) -> pd.DataFrame:
     """A forecast's columns between its labels."""
-    values = pd.DataFrame(forecast_columns(forecast, quantiles, thresholds))
-    return with_labels(cases_of(forecast), values)
+    cases = cases_of(forecast)
+    values = forecast_columns(forecast, quantiles, resolved(thresholds, cases))
+    return with_labels(cases, pd.DataFrame(values))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_emos.data.dates import date_text
-from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.ensemble import WEIGHT_SHARE, EnsembleData
 
 FAN_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
@@ -23,9 +23,8 @@ def exceedance_column(threshold: float) -> str:
 
 def with_labels(data: EnsembleData, values: pd.DataFrame) -> pd.DataFrame:
     """``date`` and ``station`` before the values, and any lead, place and period after them."""
-    known: dict[str, Any] = {
-        name: data.extras[name] for name in ("lead", "latitude", "longitude") if name in data.extras
-    }
+    names = ("lead", "latitude", "longitude", WEIGHT_SHARE)
+    known: dict[str, Any] = {name: data.extras[name] for name in names if name in data.extras}
     if not np.isnat(bounds := data.time_bounds).all():
         start, end = np.array(date_text(bounds.ravel()), object).reshape(-1, 2).T
         known |= {"period_start": start, "period_end": end}

@@ -109,6 +109,7 @@ class CSGJoint(EMOS, frozen=True, kw_only=True, tag="csg-joint"):
 
     description: ClassVar[str] = "One CSG model for all stations, lead times and seasons"
     poolings: ClassVar[tuple[str, ...]] = ("regional", "partial", "auto")
+    keeps_copula: ClassVar[bool] = True
     by_station: ClassVar[tuple[str, ...]] = tuple(_STATIONS)
 
     method: str = "laplace"

@@ -16,10 +16,18 @@ from bayes_emos.errors import DataWarning, InputError, in_callers_terms, require
 from bayes_emos.estimators.compatibility import gaps_in_runs, mismatches
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.execution.runner import Runner, task_seed
-from bayes_emos.forecasts.table import with_labels
+from bayes_emos.forecasts.table import plain, with_labels
+from bayes_emos.forecasts.thresholds import Threshold, percentile_of
 from bayes_emos.loading import as_fit
-from bayes_emos.products.scenarios import template_for
-from bayes_emos.products.table import Request, Task, cases_at_once, forecast_chunk
+from bayes_emos.products.scenarios import ranks_like
+from bayes_emos.products.table import (
+    QUANTILES,
+    THRESHOLDS,
+    Request,
+    Task,
+    cases_at_once,
+    forecast_chunk,
+)
 from bayes_emos.products.writing import ARRAYS, ending_of
 from bayes_emos.readers.blocks import merged
 from bayes_emos.readers.options import Reading
@@ -142,8 +150,8 @@ def predict_grid(
     fit: Fit,
     source: Source,
     out: str | PathLike[str],
-    quantiles: Sequence[float] = Request.quantiles,
-    thresholds: Sequence[float] = Request.thresholds,
+    quantiles: Sequence[float] = QUANTILES,
+    thresholds: Sequence[float] = THRESHOLDS,
     *,
     start: Date | None = None,
     credible: float | None = None,
@@ -209,7 +217,10 @@ def predict_grid(
             "This fit reads nearby stations, which a slab of a grid lacks. Write a table, or refit "
             "without nearby_stations."
         )
-    request = Request(quantiles, thresholds, credible, draws)
+    if any(map(percentile_of, thresholds)):
+        raise InputError("A percentile needs a record at each place. Use forecast_table for that.")
+    amounts = [Threshold(plain(own), float(own)) for own in thresholds]
+    request = Request(quantiles, amounts, credible, draws)
     light = fit.for_workers(draws)
     with ExitStack() as cleanup:
         fields: list[tuple[str, Any]] = list(opened(source, reading, cleanup))
@@ -242,7 +253,7 @@ def predict_grid(
                     light,
                     data,
                     request,
-                    template_for(data, "ecc", None, rng) if scenarios else None,
+                    ranks_like(data.forecasts, rng) if scenarios else None,
                 )
 
         def datasets() -> "Iterator[xr.Dataset]":

@@ -1,12 +1,14 @@
 """Observations from a source of their own, joined to the forecasts on time and place."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from bayes_emos.arrays import Floats, Integers, Mask, codes_of
-from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.dates import HOURS_A_MONTH, is_month_start
+from bayes_emos.data.ensemble import EnsembleData, is_by_month, with_durations, with_record
 from bayes_emos.data.intervals import (
     PACKING_ERROR,
     SLACK,
@@ -18,6 +20,7 @@ from bayes_emos.data.intervals import (
     time_text,
     totals,
 )
+from bayes_emos.data.spacing import with_known_periods
 from bayes_emos.data.stations import listed_pairs, near_matches
 from bayes_emos.errors import InputError, listed
 from bayes_emos.readers.blocks import Block, differ, place_names
@@ -41,13 +44,8 @@ def _by_coordinates(cases: EnsembleData, gauges: EnsembleData) -> dict[str, str]
     return {name: theirs[place] for place, name in own.items() if place in theirs.index}
 
 
-def _gauge_of_each_station(
-    cases: EnsembleData, gauges: EnsembleData, reading: Reading, is_stored: bool
-) -> dict[str, str]:
-    """By its name, or else by another spelling of that, or else by its coordinates.
-
-    An archive's gauges may all lack forecasts for a while, since its files come in any order.
-    """
+def _matched_gauges(cases: EnsembleData, gauges: EnsembleData, reading: Reading) -> dict[str, str]:
+    """Each station's gauge: by its name, or else by another spelling, or else by its place."""
     own, theirs = pd.unique(cases.stations).tolist(), pd.unique(gauges.stations).tolist()
     if len(own) == len(theirs) == 1 and any(not name or "," in name for name in own + theirs):
         return {own[0]: theirs[0]}
@@ -55,7 +53,27 @@ def _gauge_of_each_station(
     free = [name for name in theirs if name not in found]
     if near := near_matches([name for name in own if name not in found], free):
         reading.warn(f"Stations that are spelt differently are taken as one: {listed_pairs(near)}.")
-    found = (found | near) or _by_coordinates(cases, gauges)
+    return (found | near) or _by_coordinates(cases, gauges)
+
+
+def as_record(gauges: EnsembleData, cases: EnsembleData, reading: Reading) -> EnsembleData:
+    """Timed readings under the names of the cases' stations, and moved by any ``obs_shift``."""
+    names = {gauge: own for own, gauge in _matched_gauges(cases, gauges, reading).items()}
+    codes, theirs = pd.factorize(gauges.stations)
+    stations = np.array([names.get(name, name) for name in theirs], object)[codes]
+    dates = gauges.dates + np.timedelta64(round(3600 * reading.obs_shift), "s")
+    gauges = replace(gauges, stations=stations, dates=dates)
+    if is_by_month(with_known_periods(cases)) and gauges.names_days and is_month_start(dates):
+        return with_durations(gauges, np.maximum(gauges.durations, HOURS_A_MONTH))
+    return gauges
+
+
+def _gauge_of_each_station(
+    cases: EnsembleData, gauges: EnsembleData, reading: Reading, is_stored: bool
+) -> dict[str, str]:
+    """An archive's gauges may all lack forecasts for a while, since its files come in any order."""
+    own, theirs = pd.unique(cases.stations).tolist(), pd.unique(gauges.stations).tolist()
+    found = _matched_gauges(cases, gauges, reading)
     if not (found or is_stored):
         raise InputError(
             f"The forecasts are for {listed(own, 3) or 'no named place'}, and the observations "
@@ -193,6 +211,8 @@ def joined(cases: EnsembleData, block: Block, reading: Reading) -> EnsembleData:
             "or name it with --date-column."
         )
     gauges, shift = timed_readings(block, cases, reading), reading.obs_shift
+    if not block.is_stored:  # an archive's record is read whole, and not just for these dates
+        cases = with_record(cases, partial(as_record, gauges, cases, reading.anew()))
     own, theirs = _places(cases, gauges, reading, block.is_stored)
     ends = period_ends(gauges) + shift
     readings = Intervals(theirs, ends - gauges.durations, ends)

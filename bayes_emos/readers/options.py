@@ -7,9 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from bayes_emos.data.dates import HOURS_A_MONTH
 from bayes_emos.data.groups import GroupSpec
 from bayes_emos.data.spacing import TrainedTotals
 from bayes_emos.errors import WARNING, InputError, in_callers_terms, listed, require_whole
+
+type Lengths = str | float | Sequence[str | float] | None
 
 
 @dataclass(frozen=True)
@@ -74,11 +77,20 @@ class Limits:
 def hours(duration: str | float, option: str) -> float:
     """A duration such as ``"24h"`` or ``"3d"``; a plain number is in hours."""
     parts = re.fullmatch(
-        r"\s*([+-]?\d{1,6}(?:\.\d+)?)\s*(h|hours?|d|days?|)\s*", str(duration).lower()
+        r"\s*([+-]?\d{1,6}(?:\.\d+)?)\s*(h|hours?|d|days?|months?|)\s*", str(duration).lower()
     )
     if not parts:
         raise InputError(f"{option} is {duration!r}. Give a duration such as 24h or 3d.")
-    return float(parts[1]) * (24 if parts[2].startswith("d") else 1)
+    return float(parts[1]) * {"d": 24, "m": HOURS_A_MONTH}.get(parts[2][:1], 1)
+
+
+def lengths_of(totals: Lengths) -> tuple[float, ...]:
+    """The hours of one or several totals, such as ``"72h,7d"``; each once."""
+    each = totals.split(",") if isinstance(totals, str) else np.array(totals, object, ndmin=1)
+    lengths = () if totals is None else tuple(hours(own, "--totals") for own in each)
+    if not all(length > 0 for length in lengths):
+        raise InputError(f"--totals is {totals!r}. Give positive durations, such as 72h,7d.")
+    return tuple(dict.fromkeys(lengths))
 
 
 @dataclass(frozen=True)

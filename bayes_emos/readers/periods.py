@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_emos.arrays import Floats, Integers, Mask, codes_of, first_rows
-from bayes_emos.data.ensemble import DURATION, MOST_MM, EnsembleData
+from bayes_emos.data.ensemble import DURATION, MOST_MM, EnsembleData, with_durations
 from bayes_emos.data.intervals import (
     DECIMALS,
     PACKING_ERROR,
@@ -306,17 +306,6 @@ def _rebuilt(
     return block
 
 
-def with_one_duration(data: EnsembleData) -> EnsembleData:
-    """With its ``duration`` set, and the hours of each case kept only if they differ."""
-    hours = np.round(data.durations, 3)
-    others = {name: values for name, values in data.extras.items() if name != DURATION}
-    if np.isnan(hours).any() or not hours.size:
-        return replace(data, extras=others, duration=None)
-    if hours.min() == hours.max():
-        return replace(data, extras=others, duration=float(hours[0]))
-    return replace(data, extras=others | {DURATION: hours}, duration=np.nan)
-
-
 def as_amounts(block: Block, hours: Floats, reading: Reading) -> None:
     """Multiply any rates by the hours that they last, in place."""
     data = block.data
@@ -381,7 +370,7 @@ def over_periods(block: Block, reading: Reading) -> Block:
         block = replace(block, data=whole[kept])
     if plan is None and is_running:
         check_amounts(block, reading)
-    data = with_one_duration(block.data)
+    data = with_durations(block.data, block.data.durations)
     if DURATION in data.extras:
         low, high = extremes(data.durations)
         reading.note(f"The steps are from {low:g} to {high:g} h long; --period evens them.")

@@ -3,22 +3,23 @@
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.ensemble import EnsembleData, with_durations, with_record
 from bayes_emos.data.groups import GroupSpec, group_labels, resolve_groups
 from bayes_emos.errors import WARNING, DataWarning, InputError, listed, warn
 from bayes_emos.readers.archived import Tables
 from bayes_emos.readers.blocks import ROW, SOURCE, Block, merged, place_names
 from bayes_emos.readers.formats.files import naming
 from bayes_emos.readers.gauges import places_of, timed_readings
-from bayes_emos.readers.joining import joined
+from bayes_emos.readers.joining import as_record, joined
 from bayes_emos.readers.options import Limits, Reading
-from bayes_emos.readers.periods import over_periods, with_one_duration
+from bayes_emos.readers.periods import over_periods
 from bayes_emos.readers.plausibility import inspect
 from bayes_emos.readers.remembered import as_flags, chosen, load_options, with_remembered
 from bayes_emos.readers.sources import Opened, Source, forecast_block, gauge_block, opened
@@ -157,6 +158,8 @@ def read_cases(
             _check_archive_alone(folder, forecasts, given, point or stations, reading)
     own, theirs = blocks_of(files or None, obs, point, stations, reading, known_places, forecasts)
     data = cases_from(forecasts + own, [*gauges, theirs], reading)
+    if folder:
+        data = with_record(data, cache(partial(_archive_record, folder, data, reading.obs_shift)))
     for text in reading.told():
         if text.startswith(WARNING):
             warn(text.removeprefix(WARNING), DataWarning, stacklevel=3)
@@ -316,8 +319,16 @@ def read_history(source: Source, forecasts: EnsembleData, **options: Any) -> Ens
         blocks = [gauge_block(own, reading, places_of(forecasts)) for own in files]
     block = _observed(stored + blocks, reading)
     with naming(block.sources[0]):
-        data = with_one_duration(timed_readings(block, forecasts, reading))
+        data = timed_readings(block, forecasts, reading)
+    data = as_record(with_durations(data, data.durations), forecasts, reading)
     return replace(finished(data), notes=reading.told())
+
+
+def _archive_record(folder: Path, cases: EnsembleData, shift: float) -> EnsembleData:
+    """All the readings of an archive folder, which may have none yet."""
+    if not Snapshot(folder, lambda _: None).parts("readings"):
+        return cases[:0]
+    return read_history(folder, cases, obs_shift=shift)
 
 
 def _places(

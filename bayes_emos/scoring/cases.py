@@ -9,6 +9,7 @@ from bayes_emos.arrays import Floats
 from bayes_emos.errors import InputError
 from bayes_emos.forecasts.forecast import Forecast
 from bayes_emos.forecasts.table import exceedance_column
+from bayes_emos.forecasts.thresholds import percentile_of
 from bayes_emos.scoring.calibration import pit_between
 from bayes_emos.scoring.scores import quantile_score
 
@@ -34,6 +35,10 @@ class Criteria:
     @classmethod
     def of(cls, obs: Floats, thresholds: Sequence[float] | None, members: int) -> "Criteria":
         """Check the user's thresholds, or choose some."""
+        if any(map(percentile_of, () if thresholds is None else thresholds)):
+            raise InputError(
+                "Percentiles are for forecasts. For scores, give the thresholds in mm: 0,5,25."
+            )
         chosen = default_thresholds(obs) if thresholds is None else tuple(map(float, thresholds))
         if not chosen or not all(0 <= threshold < np.inf for threshold in chosen):
             raise InputError("Give the thresholds as amounts in mm, such as 0,5,25.")

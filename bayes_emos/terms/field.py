@@ -1,8 +1,4 @@
-"""Station effects as a Gaussian field in space.
-
-Each station is conditioned on a few near ones alone (Vecchia's approximation), so the precision
-is sparse and the cost grows about linearly with the stations.
-"""
+"""Station effects as a Gaussian field in space."""
 
 from typing import Any
 
@@ -13,6 +9,13 @@ from scipy import sparse
 from bayes_emos.arrays import Floats, Integers
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.places import coordinate, has_place, on_sphere
+from bayes_emos.data.vecchia import (
+    earlier_neighbours,
+    kriging,
+    nearest,
+    scattered,
+    with_nowhere,
+)
 from bayes_emos.terms.stations import Stations
 from bayes_emos.terms.term import Basis, TrainingSummary
 from bayes_emos.terms.variable import GaussianPrior, Variable
@@ -41,54 +44,11 @@ def has_network(train: EnsembleData) -> bool:
     )
 
 
-def _kriging(targets: Floats, neighbours: Floats, field_range: float) -> tuple[Floats, Floats]:
-    """Each target's weights on its ``neighbours``, and its conditional standard deviation.
-
-    A neighbour at infinity gets no weight. Heights count only where all of a set are known.
-    """
-    points = np.concatenate([targets[:, None], neighbours], axis=1)
-    points[np.isnan(points[..., 3]).any(axis=1), :, 3] = 0.0
-    with np.errstate(invalid="ignore"):
-        squares = sum(
-            (axis[:, :, None] - axis[:, None]) ** 2 for axis in np.moveaxis(points, -1, 0)
-        )
-    correlation = _SPATIAL_SHARE * np.nan_to_num(np.exp(-np.sqrt(squares) / field_range))
-    correlation[:, *np.diag_indices(points.shape[1])] = 1.0
-    weights = np.linalg.solve(correlation[:, 1:, 1:], correlation[:, 1:, :1])[..., 0]
-    return weights, np.sqrt(1 - (weights * correlation[:, 1:, 0]).sum(axis=1))
-
-
-def _nearest(points: Floats, targets: Floats, count: int) -> Integers:
-    """The rows of ``points`` nearest to each target; ``len(points)`` where they run out."""
-    from scipy.spatial import KDTree
-
-    found = np.empty((len(targets), count), np.int64)
-    has_height = ~np.isnan(targets[:, 3]) & ~np.isnan(points[:, 3]).any()
-    for own, axes in ((has_height, 4), (~has_height, 3)):
-        if own.any():
-            found[own] = KDTree(points[:, :axes]).query(targets[own, :axes], range(1, count + 1))[1]
-    return found
-
-
-def _earlier_neighbours(points: Floats) -> Integers:
-    """For each point, near ones among those before it. Trees of doubling size keep that quick."""
-    found = np.full((len(points), _NEIGHBOURS), len(points))
-    for start in (2**n for n in range(max(len(points) - 1, 0).bit_length())):
-        rows = np.arange(start, min(2 * start, len(points)))
-        near = _nearest(points[: 2 * start], points[rows], 5 * _NEIGHBOURS)
-        near = np.where(near < rows[:, None], near, len(points))
-        first = np.argsort(near == len(points), axis=1, kind="stable")[:, :_NEIGHBOURS]
-        found[rows] = np.take_along_axis(near, first, axis=1)
-    return found
-
-
 def _located(summary: TrainingSummary) -> tuple[Integers, Floats]:
     """The stations that have a place, and their points, each with a last entry that is nowhere."""
     points = np.array(summary.state["station_points"], dtype=float).reshape(-1, 4)
-    rows = np.flatnonzero(~np.isnan(points[:, 0]))
-    # A scattered order conditions on far stations first, which keeps the long-range structure.
-    rows = rows[np.argsort(rows * 0.6180339887498949 % 1, kind="stable")]
-    return np.r_[rows, len(points)], np.vstack([points[rows], [np.inf, np.inf, np.inf, 0.0]])
+    rows = scattered(np.flatnonzero(~np.isnan(points[:, 0])))
+    return np.r_[rows, len(points)], with_nowhere(points[rows])
 
 
 class SpatialField(Stations, frozen=True, kw_only=True, tag="field"):
@@ -109,9 +69,9 @@ class SpatialField(Stations, frozen=True, kw_only=True, tag="field"):
 
     def variable(self, summary: TrainingSummary) -> Variable:
         size, (rows, points) = len(summary.state["stations"]) + 1, _located(summary)
-        near, sd = _earlier_neighbours(points[:-1]), np.ones(size)
-        weights, sd[rows[:-1]] = _kriging(
-            points[:-1], points[near], summary.state["field_range_km"]
+        near, sd = earlier_neighbours(points[:-1], _NEIGHBOURS), np.ones(size)
+        weights, sd[rows[:-1]] = kriging(
+            points[:-1], points[near], summary.state["field_range_km"], _SPATIAL_SHARE
         )
         entries = weights.ravel(), (rows[:-1].repeat(_NEIGHBOURS), rows[near].ravel())
         residuals = sparse.eye_array(size) - sparse.csr_array(entries, (size, size))
@@ -132,8 +92,8 @@ class SpatialField(Stations, frozen=True, kw_only=True, tag="field"):
             return_inverse=True,
         )
         places[np.isinf(places)] = np.nan
-        near = _nearest(points[:-1], places, _NEIGHBOURS)
-        kriged, sd = _kriging(places, points[near], summary.state["field_range_km"])
+        near = nearest(points[:-1], places, _NEIGHBOURS)
+        kriged, sd = kriging(places, points[near], summary.state["field_range_km"], _SPATIAL_SHARE)
         weights = np.vstack([own.weights, np.zeros((_NEIGHBOURS, len(data)))])
         indices = own.indices.repeat(1 + _NEIGHBOURS, axis=0)
         weights[0, new], weights[1:, new], indices[1:, new] = (

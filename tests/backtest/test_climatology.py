@@ -16,13 +16,12 @@ def climatology(data, **options):
 
 
 @pytest.mark.parametrize("options", [{"test_from": "2021-03-01"}, {"window": 420}])
-def test_it_is_the_stations_season_in_training_with_each_observation_once(options):
+def test_it_is_the_stations_season_up_to_the_end_of_training_with_each_observation_once(options):
     once = DATA.sel(lead=24)
     for case in climatology(DATA, **options).iloc[::97].itertuples():
         day = pd.Timestamp(case.date)
         last = pd.Timestamp(options.get("test_from", day)) - pd.Timedelta(hours=case.lead)
-        first = last - pd.Timedelta(days=options.get("window", 999) - 1)
-        known = once.sel(station=case.station, date=slice(first, last))
+        known = once.sel(station=case.station, date=slice(None, last))
         apart = np.abs(((day - pd.DatetimeIndex(known.dates)).days + 182.62) % 365.2425 - 182.62)
         expected = be.scoring.crps([case.obs], [known.obs[apart <= 45]])
         assert_allclose(case.crps, expected[0])

@@ -146,6 +146,6 @@ def test_the_schaake_shuffle_with_daily_gauges_and_totals_to_06_utc(
 def test_the_history_may_spell_its_stations_otherwise(point_fit, synthetic):
     history, today = synthetic[:-4], synthetic[-4:]
     loud = replace(history, stations=np.array([name.upper() for name in history.stations], object))
-    with pytest.warns(be.DataWarning, match="'SYNTHETIC-1' and 'synthetic-1'"):
+    with pytest.warns(be.DataWarning, match="'synthetic-1' and 'SYNTHETIC-1'"):
         members = be.scenarios(point_fit, today, coupling="schaake", history=loud)
     assert_array_equal(members, be.scenarios(point_fit, today, coupling="schaake", history=history))

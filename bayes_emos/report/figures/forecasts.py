@@ -1,13 +1,11 @@
 """Figures of a forecast at one station."""
 
-from collections.abc import Sequence
-
 from matplotlib.axes import Axes
 
 from bayes_emos.diagnostics.bands import chances
 from bayes_emos.forecasts.charts import at_station, draw_fan, widened
 from bayes_emos.forecasts.forecast import Forecast, cases_of
-from bayes_emos.forecasts.table import exceedance_column
+from bayes_emos.forecasts.thresholds import Thresholds, resolved
 from bayes_emos.style import PALETTE, legend_below, line_style
 
 
@@ -38,7 +36,7 @@ def fan_chart(forecast: Forecast, station: str | None = None, *, ax: Axes | None
 
 def exceedance_chart(
     forecast: Forecast,
-    thresholds: Sequence[float] = (0, 5),
+    thresholds: Thresholds = (0, 5),
     station: str | None = None,
     *,
     credible: float = 0.9,
@@ -51,7 +49,7 @@ def exceedance_chart(
     forecast, station, ax
         As for :func:`fan_chart`.
     thresholds
-        Amounts in mm.
+        Amounts in mm, or percentiles such as ``"p90"``.
     credible
         The level of the bands, which show the uncertainty of the coefficients.
 
@@ -65,13 +63,14 @@ def exceedance_chart(
     >>> ax = be.figures.exceedance_chart(be.fit(data, "csg:crps").predict(data), [0, 5, 25])
     """
     rows, x, ax = at_station(cases_of(forecast), station, "Chance (%)", ax)
-    table, lines = 100 * chances(forecast[rows], thresholds, credible), []
-    for i, threshold in enumerate(thresholds):
-        name, colour = exceedance_column(threshold), PALETTE[i % len(PALETTE)]
+    chosen = resolved(thresholds, cases_of(shown := forecast[rows]))
+    table, lines = 100 * chances(shown, chosen, credible), []
+    for i, threshold in enumerate(chosen):
+        name, colour = threshold.column, PALETTE[i % len(PALETTE)]
         lines += ax.plot(x, table[name], **line_style(colour), clip_on=False)
         if f"{name}_low" in table:
             band = widened(x, *(table[f"{name}_{end}"].to_numpy() for end in ("low", "high")))
             ax.fill_between(band[0], band[1], band[2], color=colour, alpha=0.2, linewidth=0)
     ax.set_ylim(0, 100)
-    legend_below(ax, lines, [f"over {threshold:g} mm" for threshold in thresholds])
+    legend_below(ax, lines, [own.text for own in chosen])
     return ax

@@ -1,0 +1,52 @@
+"""What the user gives as ``history``: past readings, with or without their forecasts."""
+
+from dataclasses import dataclass, field
+from functools import cache, partial
+from typing import Any
+
+from bayes_emos.data.ensemble import EnsembleData, with_record
+from bayes_emos.errors import WARNING, DataWarning, warn
+from bayes_emos.readers.arguments import Data
+from bayes_emos.readers.joining import as_record
+from bayes_emos.readers.options import Reading
+from bayes_emos.readers.reader import read_history
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Its source, the options to read the observations with, and the notes from doing that.
+
+    With ``is_input`` it is the archive folder that the cases were read from, so its readings are
+    in their record already.
+    """
+
+    source: Data
+    options: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    is_input: bool = False
+
+    @classmethod
+    def of(cls, history: "Data | History | None") -> "History | None":
+        """From the argument of a public function."""
+        return history if history is None or isinstance(history, History) else cls(history)
+
+    def readings(self, cases: EnsembleData) -> EnsembleData:
+        """The observations with their periods, under the names of the cases' stations."""
+        if isinstance(self.source, EnsembleData):
+            readings = as_record(self.source, cases, reading := Reading())
+            told = reading.told()
+        else:
+            readings = read_history(self.source, cases, **self.options)
+            told = readings.notes
+        for note in (own for own in told if own not in self.notes):
+            self.notes.append(note)
+            if note.startswith(WARNING):
+                warn(note.removeprefix(WARNING), DataWarning, stacklevel=2)
+        return readings
+
+
+def with_history(cases: EnsembleData, history: History | None) -> EnsembleData:
+    """The cases with the history in their record."""
+    if history is None or history.is_input:
+        return cases
+    return with_record(cases, cache(partial(history.readings, cases)))
