@@ -263,8 +263,9 @@ class Archive:
             _warn(f"Cases that were issued before with another forecast, which stays: {count:,}.")
         if count := (new["date"] <= new["trained_until"]).sum():
             _warn(
-                f"Of the forecasts kept, {count:,} are for dates up to the end of the fit's "
-                "training, so their scores will flatter it. Keep only new runs, with --latest."
+                f"Of the {'totals and areas' if rows['is_sum'].any() else 'forecasts'} kept, "
+                f"{count:,} are for dates up to the end of the fit's training, so their scores "
+                "will flatter it. Keep only runs that are newer than the fit, with --latest."
             )
         return len(new)
 

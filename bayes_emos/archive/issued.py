@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_emos.data.dates import timestamp
-from bayes_emos.data.ensemble import SUMMED, WEIGHT_SHARE, EnsembleData
+from bayes_emos.data.ensemble import AREA_DIGEST, SUMMED, EnsembleData
 from bayes_emos.distributions.tabulated import LOGITS, Tabulated, wet_quantiles
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.forecasts.forecast import Forecast, cases_of
@@ -28,9 +28,9 @@ def identity(fit: Fit) -> str:
 def issued_labels(cases: EnsembleData) -> pd.DataFrame:
     """An area is kept apart from any station of the same name."""
     labels = case_labels(cases).assign(is_sum=SUMMED in cases.extras)
-    return (
-        labels.assign(station=AREA + labels["station"]) if WEIGHT_SHARE in cases.extras else labels
-    )
+    if AREA_DIGEST not in cases.extras:
+        return labels
+    return labels.assign(station=AREA + labels["station"], area_digest=cases.extras[AREA_DIGEST])
 
 
 def issued_rows(fit: Fit, data: Data | Forecast, draws: int | None) -> pd.DataFrame:

@@ -14,10 +14,12 @@ from bayes_emos.arrays import Floats, Integers
 from bayes_emos.backtest.climatology import climatology_scores
 from bayes_emos.backtest.comparison import RAW, Comparison
 from bayes_emos.backtest.summing import Summing
+from bayes_emos.data.areas import Areas
 from bayes_emos.data.dates import Date, timestamp
 from bayes_emos.data.ensemble import WEIGHT_SHARE, EnsembleData
 from bayes_emos.data.places import station_places
 from bayes_emos.data.spacing import TrainedTotals
+from bayes_emos.data.statistics import typical_amount
 from bayes_emos.distributions.raw import RawEnsemble
 from bayes_emos.errors import InputError, in_callers_terms, listed, require_whole
 from bayes_emos.forecasts.forecast import Forecast
@@ -79,8 +81,41 @@ def _of_the_kind(rows: pd.DataFrame, summing: Summing, notes: list[str]) -> pd.D
         if is_sum.any():
             notes.append("Totals or areas were kept too. --totals and --areas score those.")
         return rows[~is_sum]
+    hours = rows["hours"][is_sum]
     chosen = is_sum & (is_area == (summing.areas is not None))
-    return rows[chosen].assign(station=rows["station"].str.removeprefix(AREA))
+    if summing.lengths:
+        chosen &= rows["hours"] == summing.lengths[0]
+    if not chosen.any():
+        kept = sorted(
+            {
+                f"--totals {h:g}h" + " --areas FILE" * a
+                for h, a in zip(hours, is_area[is_sum], strict=True)
+            }
+        )
+        raise InputError(
+            f"No such forecast was kept. Those that were are scored with: {listed(kept)}."
+            if kept
+            else "No totals or areas were kept. Give those options to `predict --keep` first."
+        )
+    rows = rows[chosen].assign(station=rows["station"].str.removeprefix(AREA))
+    return rows if summing.areas is None else _of_these_areas(rows, summing.areas, notes)
+
+
+def _of_these_areas(rows: pd.DataFrame, areas: Areas, notes: list[str]) -> pd.DataFrame:
+    """A forecast for an area must not be held against other stations under the same name."""
+    rows = rows[rows["station"].isin(areas.table["area"])]
+    is_same = rows["area_digest"] == areas.digests(rows["station"].to_numpy())
+    names = listed(rows["station"][~is_same].unique().tolist())
+    if not is_same.any():
+        raise InputError(
+            "The areas that were kept had other names, stations or weights than those of --areas. "
+            "Give the file that they were forecast with."
+        )
+    if names:
+        notes.append(
+            f"Left out, as {names} had other stations or weights then: {(~is_same).sum():,}."
+        )
+    return rows[is_same]
 
 
 def _check_table(table: pd.DataFrame, labels: pd.DataFrame, summing: Summing) -> None:
@@ -175,10 +210,10 @@ def verify(
     else:
         kept = Snapshot(folder, notes.append).read("issued") if folder else pd.DataFrame()
         issued = labels = _of_the_kind(kept, summing, notes)
-    if summing.lengths and len(labels):
+    if summing.lengths and table is not None:
         if not (is_wanted := labels["hours"] == summing.lengths[0]).any():
             lengths = listed([f"{own:g}h" for own in labels["hours"].unique()])
-            raise InputError(f"No such total was issued. Choose --totals among: {lengths}.")
+            raise InputError(f"The table has no such total. Choose --totals among: {lengths}.")
         issued, labels = issued[is_wanted], labels[is_wanted]
 
     if sources:
@@ -188,7 +223,7 @@ def verify(
         whole = _with_gauges_alone(issued, obs, options)
     else:
         raise InputError("Areas are scored against the stations of an archive. Name it too.")
-    whole = with_history(whole, History.of(history))
+    whole = with_history(whole, History.of(history), typical_amount(whole))
     if summing and sources:
         whole = summing.sums(whole, pd.unique(whole.stations)).cases
     cases = Selection(start).of(whole)
@@ -201,6 +236,11 @@ def verify(
     else:
         cases = cases[cases.is_verifiable & ~np.isnat(cases.dates)]
         notes += ["No forecast was kept, so the raw ensemble is scored alone."] * bool(folder)
+    if not len(cases) and summing.areas is not None and not summing.lengths:
+        raise InputError(
+            "No single step of an area has a forecast and an observation yet. If totals were "
+            "issued, give their length with --totals."
+        )
     if not len(cases):
         raise InputError(
             "No forecast has a date and an observation yet. Add the readings, give them with "

@@ -27,6 +27,7 @@ from bayes_emos.data.dates import Date, date_text, timestamp
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.places import station_places
 from bayes_emos.data.spacing import period_hours
+from bayes_emos.data.statistics import typical_amount
 from bayes_emos.data.windows import Window
 from bayes_emos.diagnostics.loo import compare_loo, supports_loo
 from bayes_emos.display import Overview
@@ -327,7 +328,10 @@ def compare(
     """
     named = named_models(models, pooling, dependence)
     data = as_data(data, [name for model in named.values() for name in model.extra_columns])
-    data, summing = with_history(data, History.of(history)), Summing.of(totals, areas)
+    data, summing = (
+        with_history(data, History.of(history), typical_amount(data)),
+        Summing.of(totals, areas),
+    )
     series = series_of(data, named.values(), lag, pool_leads)
     notes: list[str] = []
     if others := [name for name, model in named.items() if pooling not in (None, model.pooling)]:

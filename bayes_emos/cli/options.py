@@ -167,7 +167,7 @@ def _add_sums(command: argparse.ArgumentParser) -> None:
         "--history",
         type=_files,
         metavar="FILE",
-        help="past observations, for the climate and for scenarios (default those in DATA)",
+        help="more past observations, for climate and scenarios (default only those in DATA)",
     )
 
 

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from bayes_emos.arrays import Floats
 from bayes_emos.data.stations import listed_pairs, near_matches
 from bayes_emos.errors import DataWarning, InputError, did_you_mean, listed, warn
 
@@ -40,6 +41,11 @@ class Areas:
         if (empty := table["area"][sums == 0]).size:
             raise InputError(f"The weights of {empty.iloc[0]!r} are all 0. Give one above 0.")
         return cls(table.assign(weight=table["weight"] / sums)[table["weight"] > 0])
+
+    def digests(self, names: np.ndarray) -> Floats:
+        """For each of these areas, a number that changes with its stations and their weights."""
+        rows = pd.util.hash_pandas_object(self.table.round(6)[["station", "weight"]], index=False)
+        return (rows % 2**32).groupby(self.table["area"]).sum().loc[names].to_numpy(float)
 
     def among(self, stations: Collection[str]) -> Self:
         """With its stations spelt as these are. One that is not among them is refused."""

@@ -35,6 +35,7 @@ type Derivation = Callable[[EnsembleData], dict[str, Floats]]
 MOST_MM = 5000.0  # well above any total on record
 DURATION = "_duration"  # the extra with the hours of each amount, where those differ
 SUMMED = "_summed"  # the extra that marks totals over several steps, and means over areas
+AREA_DIGEST = "_area_digest"  # the extra that stands for an area's stations and weights
 WEIGHT_SHARE = "weight_share"  # the extra with the part of an area's weight that had a forecast
 
 

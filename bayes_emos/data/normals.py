@@ -49,12 +49,14 @@ class Normals(NamedTuple):
     def caution(self, cases: EnsembleData) -> str | None:
         """Say where the station's own record was too short."""
         counts = np.bincount(self.origin, minlength=UNKNOWN + 1)
-        if not (parts := [f"{counts[k]:,} {text}" for k, text in _REMARKS.items() if counts[k]]):
+        if not (
+            parts := [f"that {text}: {counts[k]:,}" for k, text in _REMARKS.items() if counts[k]]
+        ):
             return None
         where = listed([name for name in pd.unique(cases.stations[self.origin != OWN]) if name], 4)
         return (
-            f"The record{f' of {where}' if where else ''} is too short to say what is normal. Of "
-            f"{len(cases):,} cases, {'; '.join(parts)}."
+            f"The record{f' of {where}' if where else ''} is too short to say what is normal. "
+            f"Of {len(cases):,} cases, those {'; those '.join(parts)}."
         )
 
 
@@ -117,7 +119,8 @@ def _samples(hours: float, enough: int) -> Iterator[_Sample]:
     yield _Sample(SEASON, 3, _NEAR_KM, enough, FROM_NEIGHBOURS)
     yield _Sample(SEASON, 10, _NEAR_KM, enough, FROM_NEIGHBOURS)
     yield _Sample(2 * SEASON, 0, 0, enough, FROM_OTHER_SEASONS)
-    yield _Sample(SEASON, 10, _NEAR_KM, _ENOUGH, TOO_SHORT)
+    yield _Sample(SEASON, 0, 0, _ENOUGH, TOO_SHORT)
+    yield _Sample(SEASON, 10, _NEAR_KM, _ENOUGH, FROM_NEIGHBOURS)
     yield _Sample(2 * SEASON, 10, _NEAR_KM, _ENOUGH, FROM_OTHER_SEASONS)
     yield _Sample(SEASON, 10, np.inf, enough, FROM_NEIGHBOURS)
     yield _Sample(np.inf, 0, 0, enough, FROM_OTHER_SEASONS)

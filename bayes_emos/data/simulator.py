@@ -58,7 +58,11 @@ def simulate(
         raise InputError("Ask for at least one day, one station and one member.")
     if not 0 <= station_bias <= 1:
         raise InputError(f"station_bias is {station_bias}. Give a number from 0 to 1.")
-    if not all(0 < lead < np.inf for lead in leads) or len(set(leads)) < len(leads):
+    if (
+        np.ndim(leads) != 1
+        or not all(0 < lead < np.inf for lead in leads)
+        or len(set(leads)) < len(leads)
+    ):
         raise InputError(f"leads is {leads}. Give distinct hours above 0, such as [24, 48].")
     if isinstance(seed, int) and seed < 0:
         raise InputError(f"seed is {seed}. Give a whole number from 0 up.")

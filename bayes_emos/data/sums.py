@@ -14,6 +14,7 @@ from bayes_emos.data.areas import Areas
 from bayes_emos.data.climate import readings_of
 from bayes_emos.data.dates import HOURS_A_MONTH
 from bayes_emos.data.ensemble import (
+    AREA_DIGEST,
     SUMMED,
     WEIGHT_SHARE,
     EnsembleData,
@@ -25,7 +26,7 @@ from bayes_emos.data.intervals import DECIMALS, rows_at
 from bayes_emos.data.places import coordinate, on_sphere
 from bayes_emos.data.runs import place_codes, run_times
 from bayes_emos.data.spacing import with_known_periods
-from bayes_emos.errors import InputError, listed
+from bayes_emos.errors import DataWarning, InputError, listed, warn
 
 _LEAST_OBSERVED_SHARE = 0.75  # of an area's gauged weight, for a day to enter the area's climate
 _PLACE = ("latitude", "longitude", "elevation")
@@ -163,13 +164,14 @@ class Sums:
             notes.append(f"Areas with no forecast at any of their stations: {listed(absent)}.")
         if (is_partial := share < 1).any():
             notes.append(
-                f"Of the areas' forecasts, {is_partial.sum():,} lack some stations and are means "
-                f"over the others. The least share of the weight is {share.min():.0%}, in "
-                f"{names[share.argmin()]}; see the column {WEIGHT_SHARE}."
+                f"Forecasts of areas that lack some stations, and are means over the others: "
+                f"{is_partial.sum():,}. The least share of the weight is {share.min():.0%}, in "
+                f"{names[share.argmin()]}; see the column {WEIGHT_SHARE}. Any percentile is still "
+                "that of the whole area."
             )
         sums = self._combined(weights, like, own.durations[like], *notes)
         extras = {n: v for n, v in sums.cases.extras.items() if n not in _PLACE}
-        extras |= _centres(own, weights) | {WEIGHT_SHARE: share}
+        extras |= _centres(own, weights) | {WEIGHT_SHARE: share, AREA_DIGEST: areas.digests(names)}
         cases = replace(sums.cases, stations=names, extras=extras)
         readings = cache(lambda: _area_readings(readings_of(own), areas))
         return replace(sums, cases=with_record(cases, readings))
@@ -218,10 +220,14 @@ def _cannot_make(data: EnsembleData, length: float, left_out: int) -> InputError
         )
     steps = listed([f"{hours:g}" for hours in np.unique(data.durations)], 4)
     months = f" (a calendar month counts as {HOURS_A_MONTH} h)" * is_by_month(data)
+    remedy = (
+        "Choose a length that successive steps add up to, or give their true length with --period."
+    )
+    if length > data.lead_times[-1]:
+        remedy = "Choose a shorter total; or if this run is cut short, an earlier one with --from."
     return InputError(
         f"No total over {length:g} h can be made: the steps are {steps} h long{months}, "
-        f"and end at the lead times {listed([f'{h:g}' for h in data.lead_times], 8)} h. Choose a "
-        "length that successive steps add up to, or give their true length with --period."
+        f"and end at the lead times {listed([f'{h:g}' for h in data.lead_times], 8)} h. {remedy}"
     )
 
 
@@ -252,6 +258,16 @@ def _area_readings(readings: EnsembleData, areas: Areas) -> EnsembleData:
     times = codes_of(readings.dates, readings.durations)
     weights, like, names, share = _area_weights(readings, times, np.ones(len(times), bool), areas)
     most = pd.Series(share).groupby(names).transform("max").to_numpy()
+    if (is_partial := most < 1).any():
+        parts = dict.fromkeys(
+            f"{n} ({own:.0%})" for n, own in zip(names[is_partial], most[is_partial], strict=True)
+        )
+        warn(
+            f"The past readings never cover the whole weight of {listed(list(parts), 5)}, so what "
+            "is normal there is that of the other stations. Add the missing ones to --history.",
+            DataWarning,
+            stacklevel=2,
+        )
     means = replace(readings[like], stations=names, obs=np.round(weights @ readings.obs, DECIMALS))
     means = replace(means, extras=means.extras | _centres(readings, weights))
     return means[share >= _LEAST_OBSERVED_SHARE * most]

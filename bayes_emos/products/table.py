@@ -123,7 +123,7 @@ def forecast_table(
         warn(caution, DataWarning, stacklevel=2)
     require_whole("seed", seed, 0)
     past, ranks = History.of(history), None
-    chosen = resolved(thresholds, with_history(fit.with_periods(given), past))
+    chosen = resolved(thresholds, with_history(fit.with_periods(given), past, fit.record.scale))
     request, light = Request(quantiles, chosen, credible, draws), fit.for_workers(draws)
     if coupling is not None or size is not None:
         ranks = scenario_ranks(fit, data, coupling, size, past, seed)

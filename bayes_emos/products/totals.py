@@ -134,7 +134,7 @@ def totals(
     fit, past, lengths = as_fit(fit), History.of(history), lengths_of(period)
     if not lengths and areas is None:
         raise InputError('Say what to sum: a period such as "72h", or areas, or both.')
-    given = with_history(fit.as_cases(data), past)
+    given = with_history(fit.as_cases(data), past, fit.record.scale)
     cases = fit.accepted(given)
     fit.predict(cases[:0], draws=draws)  # refuses a bad call before any work
     forecaster = SumForecaster(fit, cases, past, draws, seed)

@@ -217,7 +217,7 @@ def write_forecast_page(
     """
     require_whole("seed", seed, 0)
     fit, said, past = as_fit(fit), list(remarks), History.of(history)
-    given = with_history(fit.as_cases(data), past)
+    given = with_history(fit.as_cases(data), past, fit.record.scale)
     cases = shown_cases(data := fit.accepted(given), said)
     steps, lengths = steps_of(fit, cases), lengths_of(totals)
     regions, thresholds = areas_for(fit, cases, areas), list(thresholds) or [0]

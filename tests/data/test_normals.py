@@ -85,7 +85,7 @@ def test_a_short_record_borrows_from_the_nearest_stations_and_says_so():
     new = data.stations[is_east][0]
     obs = np.where(data.stations == new, np.nan, data.obs * np.where(is_east, 10, 1))
     run = run_of(replace(data, obs=obs, extras=east), "2021-01-20")
-    with pytest.warns(be.DataWarning, match=f"record of {new} is too short.* 3 borrow from"):
+    with pytest.warns(be.DataWarning, match=f"record of {new} is too short.* other stations: 3"):
         table = FIT.predict(run).to_dataframe(thresholds=["p90"])
     assert table.p90[table.station == new].min() > 3 * table.p90[table.longitude < 20].max()
 
@@ -144,3 +144,22 @@ def test_the_climatology_of_compare_takes_the_long_record():
     assert not np.allclose(
         be.compare(short, "idr", **options).columns["climatology"]["crps"], whole
     )
+
+
+def test_a_history_that_cannot_be_the_stations_own_is_named():
+    def table(history):
+        return be.forecast_table(FIT, TODAY, thresholds=["p90"], history=history)
+
+    with pytest.warns(be.DataWarning, match="times those of training"):
+        table(ONCE.assign(obs=ONCE.obs / 25.4))
+    with pytest.raises(be.InputError, match="the same station names"):
+        table(ONCE.assign(station="x" + ONCE.station))
+    areas = {"both": ["synthetic-1", "synthetic-2"]}
+    forecast = be.totals(
+        FIT,
+        TODAY,
+        areas=areas,
+        history=be.read(DATA.sel(station=["synthetic-1", "synthetic-3"]).to_dataframe()),
+    )
+    with pytest.warns(be.DataWarning, match=r"whole weight of both \(50%\)"):
+        forecast.to_dataframe(thresholds=["p90"])

@@ -276,5 +276,9 @@ def test_kept_totals_are_scored_apart_from_the_steps(files, joint):
         assert_allclose(written.brier.brier, kept.brier.brier, rtol=1e-3)
     with pytest.raises(be.InputError, match="holds areas"):
         be.verify(["basins.csv", "archive"])
-    with pytest.raises(be.InputError, match="among: 72h"):
+    with pytest.raises(be.InputError, match='scored with: totals="72h"'):
         be.verify("archive", totals="48h")
+    redrawn = {"north": ["synthetic-1", "synthetic-5"], "synthetic-3": ["synthetic-4"]}
+    result = be.verify("archive", totals="72h", areas=redrawn)
+    assert set(result.labels.station) == {"synthetic-3"}
+    assert any("north had other stations or weights" in note for note in result.notes)
