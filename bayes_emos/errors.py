@@ -16,16 +16,20 @@ _SWITCHES = ("accumulated", "trust-units", "pool-leads", "calendar", "warm-start
 _OPTIONS = (
     "members groups obs-column date-column station-column variable units obs-units obs-shift obs "
     "period leads point stations date-order encoding history coupling test-from window lag lengths "
-    "totals areas tune draws target-accept jobs scheduler max-cases max-members max-gib"
+    "totals areas predictors system upgrade tune draws target-accept jobs scheduler max-cases "
+    "max-members max-gib"
 )
+_VALUE = r'"[^"]*"|\d{4}-\d\d-\d\d|[+-]?\d+(?:[.,]\d+)*[a-z]*|dmy|mdy|ymd|ecc|schaake|gaussian'
+_ARGUMENTS = {"upgrade": "upgrades", "system": "{name: source}"}  # where they are not the flag's
 _FLAG = re.compile(
     rf"(?<![\w'/-])--(no-)?({'|'.join([*_SWITCHES, *_OPTIONS.split()])})(?![\w-])"
-    r"""(?: ("[^"]*"|[+-]?\d+(?:[.,]\d+)*[a-z]*|dmy|mdy|ymd|ecc|schaake|gaussian)(?!\w))?"""
+    rf"(?: ({_VALUE})(?!\w))?"
 )
 
 
 def _as_argument(flag: re.Match[str]) -> str:
     negated, name, value = flag[1], flag[2].replace("-", "_"), flag[3] or ""
+    name = _ARGUMENTS.get(name, name)
     if flag[2] in _SWITCHES:
         return f"{name}={not negated} {value}".rstrip()
     if name.startswith("max_"):

@@ -6,9 +6,11 @@ from typing import Any
 
 from bayes_emos.data.ensemble import usable_cases
 from bayes_emos.data.suspects import find_suspects, is_suspect, suspect_warnings
+from bayes_emos.data.upgrades import declared_upgrades
 from bayes_emos.engines.engine import Settings
 from bayes_emos.errors import WARNING
 from bayes_emos.estimators.by_lead import ByLead
+from bayes_emos.estimators.by_system import BySystem
 from bayes_emos.estimators.fit import Fit, announce
 from bayes_emos.estimators.plan import run_plans
 from bayes_emos.execution.runner import Runner
@@ -95,9 +97,14 @@ def fit(
     runner = Runner.of(jobs, quiet, scheduler, resume)
     chosen = resolve_model(model, pooling=pooling, dependence=dependence)
     train = as_data(train, chosen.extra_columns)
-    estimator = chosen if pool_leads or chosen.pools_leads else ByLead(chosen)
+    estimator = BySystem(chosen) if pool_leads or chosen.pools_leads else ByLead(chosen)
     usable = usable_cases(train)
-    suspects, notes = find_suspects(usable), []
+    suspects, notes = find_suspects(usable, chosen.known_upgrades(usable)), []
+    if (upgrades := declared_upgrades(usable)) and not chosen.allows_for_changes:
+        notes.append(
+            f"{WARNING}{chosen.name} takes no account of the upgrade on {upgrades[-1]}. Use "
+            "csg-joint, or train on the dates since then."
+        )
     if left_out := len(train) - len(usable):
         notes.append(f"Left out for want of an observation or forecast: {left_out:,}.")
     notes += [WARNING + text for text in suspect_warnings(suspects)]

@@ -8,15 +8,16 @@ import numpy as np
 from bayes_emos.errors import InputError, UnknownChoice, require_one_of
 from bayes_emos.estimators.by_lead import ByLeadFit
 from bayes_emos.estimators.by_station import ByStationFit
+from bayes_emos.estimators.by_system import BlendFit
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.estimators.forecaster import StoredFit
 from bayes_emos.estimators.stack_fit import StackFit
-from bayes_emos.presets.catalogue import model_from
+from bayes_emos.presets.catalogue import stored_model
 from bayes_emos.storage.group import Group
 from bayes_emos.storage.netcdf import damaged, read_group
 
 _PLAIN_TEXT = ("units", "package_version", "kind")
-_COMPOSITES = {kind.kind: kind for kind in (ByLeadFit, ByStationFit, StackFit)}
+_COMPOSITES = {kind.kind: kind for kind in (ByLeadFit, ByStationFit, StackFit, BlendFit)}
 
 
 def load(path: str | PathLike[str]) -> Fit:
@@ -73,7 +74,7 @@ def _from_group(group: Group) -> Fit:
         else np.asarray(v).item()
         for name, v in group.attrs.items()
     }
-    model = model_from(attrs["model"])
+    model = stored_model(attrs["model"])
     if "kind" in attrs:
         require_one_of("kind of fit", attrs["kind"], _COMPOSITES)
     names = attrs["parts"] if "part_0" in group.children else []

@@ -1,25 +1,29 @@
 """The validation behind the defaults of csg-joint. It sees no test period.
 
 Each training period is cut into three blocks of dates, and each block is forecast from the other
-two. A candidate's figure is its gain in CRPS over csg-joint, in per cent. Name candidates to run
-only those.
+two. A candidate's figure is its gain over csg-joint in per cent: in the CRPS, and in
+the threshold-weighted CRPS of heavy rain. Name candidates to run only those.
 """
 
 import sys
 import warnings
+from functools import cache
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 from loky import get_reusable_executor
-from measuring import ARCHIVES, SUITE, suite_archive
+from measuring import ARCHIVES, SUITE, heavy_rain_score, suite_archive
 
 import bayes_emos as be
+from bayes_emos.families.csg import CSGFamily
 from bayes_emos.families.gev import GEVFamily
-from bayes_emos.terms.ensemble import Statistic
-from bayes_emos.terms.priors import Gamma, LogNormal
+from bayes_emos.kernels import csg
+from bayes_emos.kernels.compiler import kernel
+from bayes_emos.terms.ensemble import Statistic, StatisticFactor
+from bayes_emos.terms.priors import Gamma, LogNormal, Normal
 from bayes_emos.terms.term import Basis, Term
-from bayes_emos.terms.variable import Variable
+from bayes_emos.terms.variable import ANY_SIGN, Variable
 
 DAY = np.timedelta64(1, "D")
 
@@ -58,7 +62,9 @@ class JointGEV(be.CSGJoint, frozen=True, kw_only=True, tag="gev-joint"):
         return be.GEV().own_terms(groups, scale)
 
     def optional_terms(self):
-        return [term for term in super().optional_terms() if term.on != "shift"]
+        return [
+            term for term in super().optional_terms() if term.on not in ("shift", "ensemble_power")
+        ]
 
 
 class WithRoots(be.CSGJoint, frozen=True, kw_only=True, tag="with-roots"):
@@ -67,6 +73,41 @@ class WithRoots(be.CSGJoint, frozen=True, kw_only=True, tag="with-roots"):
     def own_terms(self, groups, scale):
         weight = Variable("a_root", LogNormal(np.log(0.1), 0.7), 0.1)
         term = Statistic("baseline", weight, lambda f: np.nanmean(np.sqrt(scale * f), axis=1))
+        return [*super().own_terms(groups, scale), term]
+
+
+@cache
+def mixed_loss(weight):
+    """Three quarters of the log score, and the CRPS times ``weight``."""
+    log_loss, crps = csg.log_loss, csg.crps
+
+    def loss(parameters, y):
+        return 0.75 * log_loss(parameters, y) + weight * crps(parameters, y)
+
+    return kernel(loss)
+
+
+class MixedFamily(CSGFamily):
+    def loss(self, score):
+        # The weight frees the CRPS from the unit. It is rounded so that few kernels are compiled.
+        return mixed_loss(2.0 ** round(np.log2(1 / self.scale)))
+
+
+class WithCRPS(be.CSGJoint, frozen=True, kw_only=True, tag="with-crps"):
+    """The CRPS as about a quarter of the loss."""
+
+    def family(self, scale):
+        return MixedFamily(scale, spread_is_variance=False)
+
+
+class Saturating(be.CSGJoint, frozen=True, kw_only=True, tag="saturating"):
+    """A factor that falls only for large ensemble means."""
+
+    def own_terms(self, groups, scale):
+        slope = Variable("bend", Normal(-0.2, 0.2), 0.0, 0.25, ANY_SIGN)
+        term = StatisticFactor(
+            "forecast", slope, lambda f: np.log1p(np.nanmean(f, 1) / (2 * scale))
+        )
         return [*super().own_terms(groups, scale), term]
 
 
@@ -80,6 +121,9 @@ def with_scale_prior(shape, factor):
 
 CANDIDATES = {
     "csg-joint": be.CSGJoint(),
+    "no-power": be.CSGJoint(power=False),
+    "saturation": Saturating(power=False),
+    "crps-in-loss": WithCRPS(),
     "fixed-scales": with_scale_prior(1e4, 2),
     "loose-scales": with_scale_prior(3, 2),
     "climatology": be.CSGJoint(terms=[Climatology("baseline")]),
@@ -95,7 +139,7 @@ def favouring_near_dates(train, held_out):
     return train[np.r_[np.arange(len(train)), np.flatnonzero(days < np.median(days))]]
 
 
-def summed_crps(name, model, archive):
+def summed_scores(name, model, archive):
     warnings.simplefilter("ignore")
     data, total = suite_archive(archive)[0], 0.0
     days = np.unique(data.dates, return_inverse=True)[1]
@@ -104,7 +148,10 @@ def summed_crps(name, model, archive):
         train, held_out = data[~is_held_out], data[is_held_out]
         train = favouring_near_dates(train, held_out) if name == "forgetting" else train
         fit = be.fit(train, model, draws=100, jobs=1, quiet=True)
-        total += fit.predict(held_out, draws=32).crps(held_out.obs).sum()
+        forecast, obs = fit.predict(held_out, draws=32), held_out.obs
+        total += obs.size * np.array(
+            [forecast.crps(obs).mean(), heavy_rain_score(forecast, obs, data)]
+        )
     return total
 
 
@@ -113,11 +160,10 @@ if __name__ == "__main__":
         sys.exit("Set BAYES_EMOS_DATA to the folder that holds the archives.")
     workers = get_reusable_executor(env={"OPENBLAS_NUM_THREADS": "1"})
     futures = {
-        name: [workers.submit(summed_crps, name, CANDIDATES[name], archive) for archive in SUITE]
+        name: [workers.submit(summed_scores, name, CANDIDATES[name], archive) for archive in SUITE]
         for name in dict.fromkeys(["csg-joint", *(sys.argv[1:] or CANDIDATES)])
     }
-    table = pd.DataFrame(
-        {name: [f.result() for f in own] for name, own in futures.items()}, SUITE
-    ).T
-    gain = 100 * (1 - table / table.iloc[0])
-    print(gain.assign(mean=gain.mean(axis=1)).round(2).to_string())
+    scores = np.array([[future.result() for future in own] for own in futures.values()])
+    for title, own in zip(("CRPS", "Heavy rain"), np.moveaxis(scores, -1, 0), strict=True):
+        gain = pd.DataFrame(100 * (1 - own / own[0]), list(futures), list(SUITE))
+        print(title, gain.assign(mean=gain.mean(axis=1)).round(2).to_string(), sep="\n")

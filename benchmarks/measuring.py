@@ -7,6 +7,7 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import psutil
 
@@ -34,6 +35,15 @@ def suite_archive(name):
     """The training and the test cases."""
     path = "uwme.csv" if name == "uwme" else f"archives/{name}.parquet"
     return be.read(f"{ARCHIVES}/{path}", quiet=True).split(SUITE[name])
+
+
+def heavy_rain_score(forecast, obs, train):
+    """The mean CRPS from the 85th percentile of the wet training amounts up to seven times that."""
+    least = np.quantile(train.obs[train.obs > 0], 0.85)
+    nodes, weights = np.polynomial.legendre.leggauss(24)
+    amounts = least * 7 ** ((nodes + 1) / 2)
+    brier = ((forecast.exceedances(amounts) - (obs > amounts[:, None])) ** 2).mean(axis=1)
+    return brier @ (weights * amounts) * np.log(7) / 2
 
 
 def timed(work, repeats=1):

@@ -1,4 +1,4 @@
-"""csg-joint and its rivals on the eight real archives in BAYES_EMOS_DATA.
+"""csg-joint and its rivals on the real archives in BAYES_EMOS_DATA.
 
 Name parts to run only those: scores, published, forest, new-stations, nuts, rolling.
 """
@@ -8,7 +8,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from measuring import ARCHIVES, SUITE, suite_archive, timed
+from measuring import ARCHIVES, SUITE, heavy_rain_score, suite_archive, timed
 
 import bayes_emos as be
 
@@ -46,18 +46,20 @@ def scores():
     rows = {}
     for name in SUITE:
         train, test = suite_archive(name)
-        row = {"raw": be.scoring.crps(test.obs, test.forecasts).mean()}
-        for model in CLASSICAL:
-            row[model] = be.fit(train, model, quiet=True).predict(test).crps(test.obs).mean()
-        fit = be.fit(train, "csg-joint", quiet=True)
-        forecast = fit.predict(test)
-        row["csg-joint"] = forecast.crps(test.obs).mean()
-        row["gain, %"] = 100 * (1 - row["csg-joint"] / min(row[model] for model in CLASSICAL))
-        row["90% coverage"] = 100 * np.mean(np.abs(be.scoring.pit(test.obs, forecast) - 0.5) < 0.45)
-        rows[name] = row | {"converged": fit.converged}
-        print(name, rows[name], file=sys.stderr)
+        fits = {model: be.fit(train, model, quiet=True) for model in (*CLASSICAL, "csg-joint")}
+        forecasts = {model: fit.predict(test) for model, fit in fits.items()}
+        crps = {model: own.crps(test.obs).mean() for model, own in forecasts.items()}
+        heavy = {m: heavy_rain_score(own, test.obs, train) for m, own in forecasts.items()}
+        pit = be.scoring.pit(test.obs, forecasts["csg-joint"])
+        rows[name] = {"raw": be.scoring.crps(test.obs, test.forecasts).mean(), **crps} | {
+            "gain": 100 * (1 - crps["csg-joint"] / min(crps[model] for model in CLASSICAL)),
+            "heavy rain": 100 * (1 - heavy["csg-joint"] / min(heavy[m] for m in CLASSICAL)),
+            "coverage": 100 * np.mean(np.abs(pit - 0.5) < 0.45),
+            "converged": fits["csg-joint"].converged,
+        }
+        print(name, file=sys.stderr)
     table = pd.DataFrame(rows).T.infer_objects()
-    print(table.round(4).to_string(), f"Mean gain: {table['gain, %'].mean():.2f}%", sep="\n")
+    print(table.round(4).to_string(), table[["gain", "heavy rain"]].mean().round(2), sep="\n")
 
 
 def published():

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import information
 import numpy as np
 import pytest
 import totals
@@ -114,3 +115,9 @@ def test_the_copulas_totals_beat_summed_scenarios_and_are_calibrated(archives):
     assert (found.copula <= 1.005 * found.ecc).all()
     assert found.gain.mean() >= 0.015
     assert found.coverage.between(0.72, 0.88).all()
+
+
+@pytest.mark.filterwarnings("ignore::bayes_emos.errors.DataWarning")
+def test_eighty_predictors_beat_the_published_forest_and_forty_of_noise_do_no_harm(archives):
+    assert information.axams("*_*") <= 0.7419
+    assert information.noise("england-monthly") <= 2

@@ -1,5 +1,6 @@
 """What an add brought, and what the archive still lacks."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -77,7 +78,7 @@ def _cases(rows: pd.DataFrame) -> list[str]:
     return [f"{station} on {date}" if station else date for station, date in pairs]
 
 
-def news_of(made: dict[str, Changes]) -> tuple[str, ...]:
+def news_of(made: dict[str, Changes], upgrades: Collection[str]) -> tuple[str, ...]:
     """A sentence for each kind of change."""
     forecasts, readings, said = made["forecasts"], made["readings"], []
     for what, own, chosen in (
@@ -95,6 +96,7 @@ def news_of(made: dict[str, Changes]) -> tuple[str, ...]:
         said.append(f"Corrected readings: {len(rows):,} ({examples}{' …' * (len(rows) > 3)}).")
     if new := int(made["places"].is_new.sum()):
         said.append(f"New places: {new:,}.")
+    said += [f"The forecast model changed on {date}." for date in sorted(upgrades)]
     said = said or ["Nothing is new."]
     if forecasts.unchanged or readings.unchanged:
         said.append(

@@ -25,11 +25,13 @@ from bayes_emos.loading import as_fit
 from bayes_emos.readers import remembered
 from bayes_emos.readers.archived import KEYS, Tables, current, key_codes
 from bayes_emos.readers.arguments import Data
-from bayes_emos.readers.blocks import block_of
 from bayes_emos.readers.options import Reading
-from bayes_emos.readers.reader import blocks_of
+from bayes_emos.readers.reader import blocks_of, with_system_options
 from bayes_emos.readers.sources import Source
+from bayes_emos.readers.systems import split_systems
 from bayes_emos.storage.parts import Snapshot, Span, is_archive, writing
+
+_OF_A_LONE_SYSTEM = ("members", "variable", "units", "accumulated")
 
 
 def _warn(message: str) -> None:
@@ -46,6 +48,33 @@ def _pieces(table: str, rows: pd.DataFrame) -> Iterator[tuple[Span, pd.DataFrame
     time, unit = ("run", "M") if "run" in rows else ("date", "Y")
     for _, own in rows.groupby(rows[time].to_numpy().astype(f"datetime64[{unit}]").astype(int)):
         yield Span.of(own[time], own["date"]), own
+
+
+def _by_system(data: Source, options: dict[str, Any]) -> dict[str, Any]:
+    """The options for the files of one named system are that system's, and no other's."""
+    parts = list(data) if isinstance(data, list | tuple) else [data]
+    options, (name, *others) = with_system_options(parts, options), [*split_systems(parts)[0], ""]
+    if not name or others[1:]:
+        return options
+    own = {n: v for n, v in remembered.chosen(options).items() if n in _OF_A_LONE_SYSTEM}
+    systems = options["systems"] | {name: own | options["systems"].get(name, {})}
+    return {n: v for n, v in options.items() if n not in own} | {"systems": systems}
+
+
+def _of_new_systems(
+    given: Mapping[str, Any], known: Mapping[str, Any], file: Path, reading: Reading
+) -> dict[str, Any]:
+    """A system's options are remembered when they are first given."""
+    for system, own in given.items():
+        if other := {n: v for n, v in own.items() if v != known.get(system, {}).get(n, v)}:
+            flags = remembered.as_flags(other)
+            reading.warn(
+                f"{flags} applies to this add alone. To keep it for {system}, edit {file}."
+            )
+    return {
+        system: {name: value for name, value in own.items() if name not in known.get(system, {})}
+        for system, own in given.items()
+    }
 
 
 def _is_same(name: str, first: Any, second: Any) -> bool:
@@ -100,7 +129,8 @@ class Archive:
             forecasts may also be an :class:`EnsembleData`.
         options
             Those of :func:`read`. The archive remembers those of its first forecasts and its first
-            readings, in ``reading.toml``. Any that are given later apply to that add alone.
+            readings, in ``reading.toml``. Any that are given later apply to that add alone, but
+            ``upgrades``, ``predictors`` and the options of a new system are always remembered.
 
         Returns
         -------
@@ -121,7 +151,7 @@ class Archive:
         60
         """
         folder = Path(self.path)
-        if data is None and obs is None:
+        if data is None and obs is None and not (options.get("upgrades") and is_archive(folder)):
             raise InputError("There is nothing to add. Give forecasts, or readings with --obs.")
         if not is_archive(folder) and folder.exists():
             names = {own.name for own in folder.iterdir()} if folder.is_dir() else {folder.name}
@@ -131,15 +161,14 @@ class Archive:
                     "folder first, and the files to add after it."
                 )
         point, stations = options.pop("point", None), options.pop("stations", None)
+        options = _by_system(data, options)
         given = remembered.chosen(options)
         reading = Reading.of(
             **options | remembered.with_remembered(given, remembered.load_options(folder))
         )
         before = Snapshot(folder, reading.warn)
         places = Tables(str(folder), pd.DataFrame(), pd.DataFrame(), before.read("places"))
-        files, ready = (None, [block_of(data)]) if isinstance(data, EnsembleData) else (data, [])
-        own, gauges = blocks_of(files, obs, point, stations, reading, places.known_places(), ready)
-        blocks = ready + own, gauges
+        _, gauges = blocks = blocks_of(data, obs, point, stations, reading, places.known_places())
         if gauges and not any(block.obs_name for block in gauges):
             raise InputError(
                 f"{gauges[0].sources[0] or 'obs'}: No observations were found. Name them with "
@@ -158,17 +187,27 @@ class Archive:
         for note in reading.told():
             if note.startswith(WARNING):
                 warn(note.removeprefix(WARNING), DataWarning, stacklevel=2)
-        return Added(account.counts_of(made), account.news_of(made), missing, reading.told())
+        news = account.news_of(
+            made, set(given.get("upgrades", ())) if "upgrades" in lasting else ()
+        )
+        return Added(account.counts_of(made), news, missing, reading.told())
 
     def _options_to_remember(
         self, snapshot: Snapshot, given: Mapping[str, Any], reading: Reading
     ) -> dict[str, Any]:
         """Those that come before the archive has any of the data that they are for."""
-        known, lasting = remembered.load_options(snapshot.folder), {}
+        known = remembered.load_options(snapshot.folder)
+        lasting: dict[str, Any] = {}
         file = snapshot.folder / remembered.FILE_NAME
         for name, value in given.items():
             flag = remembered.as_flags({name: value})
-            if name not in known and not all(map(snapshot.parts, remembered.tables_for(name))):
+            if name == "systems":
+                lasting[name] = _of_new_systems(value, known.get(name, {}), file, reading)
+            elif name in ("upgrades", "predictors"):  # these may be added at any time
+                before = remembered.as_list(known.get(name, ()))
+                if set(own := remembered.as_list(value)) - set(before):
+                    lasting[name] = list(dict.fromkeys([*before, *own]))
+            elif name not in known and not all(map(snapshot.parts, remembered.tables_for(name))):
                 lasting[name] = value
             elif name in remembered.OF_CASES:
                 if name not in known or not _is_same(name, value, known[name]):

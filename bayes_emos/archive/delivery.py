@@ -19,6 +19,7 @@ from bayes_emos.readers.blocks import Block, differ, merged
 from bayes_emos.readers.formats.files import naming
 from bayes_emos.readers.options import Reading
 from bayes_emos.readers.periods import MOST_OF_A_RUNNING_TOTAL, check_amounts
+from bayes_emos.readers.systems import by_system
 from bayes_emos.storage.parts import Span
 
 
@@ -71,7 +72,11 @@ class Rows:
             stacked([_rows_of(own, "forecasts", archived.forecast_rows) for own in forecasts]),
             stacked(
                 [
-                    _rows_of(own, "readings", lambda block: archived.reading_rows(block, reading))
+                    _rows_of(
+                        own,
+                        "readings",
+                        lambda block: archived.reading_rows(block, reading.of_system(block.system)),
+                    )
                     for own in forecasts + gauges
                 ]
             ),
@@ -113,7 +118,7 @@ class Delivery:
                 else:
                     new.append(block)
                     digests.append(digest)
-            fresh.append([merged(new, reading)] if new else [])
+            fresh.append([merged(own, reading) for own in by_system(new).values()])
             old.append([merged([own], reading) for own in known])
         return cls(Rows.of(fresh[0], fresh[1], reading), Rows.of(old[0], old[1], reading), digests)
 

@@ -83,8 +83,15 @@ def planned(
         others = (
             stored.forecasts if len(stored.forecasts) else snapshot.read("forecasts", spans[-1])
         )
-        if len(others):
-            _require_like(new, others, stored.name)
+        for system, own in new.groupby("system") if len(others) else ():
+            if len(theirs := others[others["system"] == system]):
+                _require_like(own, theirs, stored.name)
+            elif not system:
+                names = listed(others["system"].unique().tolist())
+                raise InputError(
+                    f"The forecasts in {stored.name} are of the systems {names}. Say which these "
+                    "are, with --system."
+                )
     made = delivery.changes_to(stored, reading)
     account.warn_of_changes(made, stored, bool(delivery.digests), reading)
     recent = _extended(stored, made)
@@ -96,7 +103,7 @@ def planned(
     for note in data.notes:
         if note.startswith(WARNING) or not spans:  # the others are the same each morning
             reading.note(note)
-    for text in suspect_warnings(find_suspects(data)):
+    for text in suspect_warnings(find_suspects(data, reading.upgrades)):
         reading.warn(text)
     if (forecasts := made["forecasts"]).is_new.any():
         _check_new_runs(data, forecasts.rows[forecasts.is_new], stored.name, reading)

@@ -16,6 +16,7 @@ from bayes_emos.distributions.distribution import Distribution
 from bayes_emos.distributions.patchwork import join
 from bayes_emos.engines.engine import Settings
 from bayes_emos.errors import speaking_of_flags
+from bayes_emos.estimators.by_system import BySystem
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.estimators.model import Model
 from bayes_emos.estimators.plan import run_plans
@@ -83,12 +84,18 @@ def _attempts(
     start = None
     for window in task.windows:
         train = task.data[slice(*window.train)]
-        train = without_suspects(train) if task.skip_suspects else train
+        train = (
+            without_suspects(train, task.model.known_upgrades(train))
+            if task.skip_suspects
+            else train
+        )
         test = task.data[slice(*window.test)]
         date = date_text(test.dates[:1])[0]
         sampling = replace(task.sampling, seed=task_seed(task.sampling.seed, date))
         try:
-            (fit,) = run_plans([task.model.plan(usable_cases(train), sampling, start)], runner)
+            (fit,) = run_plans(
+                [BySystem(task.model).plan(usable_cases(train), sampling, start)], runner
+            )
             forecast = fit.distribution_of(test)
             if not np.isfinite(forecast.p_dry()).all():
                 raise FloatingPointError("The forecast is not finite.")

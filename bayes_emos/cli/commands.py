@@ -17,20 +17,26 @@ from bayes_emos.cli.options import given
 from bayes_emos.cli.predicting import predict as predict
 from bayes_emos.cli.shared import (
     check_output,
+    check_page,
     history_of,
     input_paths,
     read_data,
     reading_options,
     refuse_fits,
     selection,
+    source_of,
     tell,
     warn_of,
+    with_predictors,
     without_columns_of_the_history,
 )
+from bayes_emos.data.ensemble import predictors_of
+from bayes_emos.data.predictors import is_wanted
 from bayes_emos.data.statistics import describe
 from bayes_emos.data.suspects import find_suspects, suspect_warnings
-from bayes_emos.errors import WARNING, InputError
+from bayes_emos.errors import WARNING, InputError, listed
 from bayes_emos.estimators.model import Model
+from bayes_emos.estimators.parametric import ParametricModel
 from bayes_emos.execution import checkpoints
 from bayes_emos.forecasts.forecast import table_of
 from bayes_emos.presets.catalogue import resolve_model
@@ -38,6 +44,7 @@ from bayes_emos.products.writing import TABLES
 from bayes_emos.readers.options import lengths_of
 from bayes_emos.readers.plausibility import misdated
 from bayes_emos.readers.reader import archive_among
+from bayes_emos.report.account import account
 from bayes_emos.storage.atomic import check_folder
 from bayes_emos.storage.parts import is_archive
 
@@ -91,7 +98,18 @@ def check(args: Namespace) -> None:
     suspects = find_suspects(data)
     notes = [*data.notes, *([] if args.obs else misdated(data))]
     notes += [WARNING + text for text in suspect_warnings(suspects)]
-    summary = describe(data) | {"suspects": [own.as_dict() for own in suspects]}
+    if spare := data.reading.get("spare", []):
+        notes.append(
+            f"These could be predictors for csg-joint: {listed(spare)}. Choose some with "
+            f"--predictors, as in --predictors {shlex.quote(','.join(spare[:3]))}."
+        )
+    notes += [
+        f"{WARNING}No column or variable matches the predictor {pattern!r}."
+        for pattern in args.predictors or ()
+        if not any(is_wanted(name, [pattern]) for name in data.extras)
+    ]
+    summary = describe(data) | {"predictors": predictors_of(data), "possible_predictors": spare}
+    summary |= {"suspects": [own.as_dict() for own in suspects]}
     tell(args, *notes)
     summary["warnings"] = [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
     summary["notes"] = [note for note in notes if not note.startswith(WARNING)]
@@ -103,13 +121,24 @@ def add(args: Namespace) -> None:
     """Extend an archive, and say what was new and what is missing."""
     refuse_fits(args)
     added = be.Archive(args.archive).add(
-        args.data or None, quiet=args.quiet, **reading_options(args)
+        source_of(args) or None, quiet=args.quiet, **reading_options(args)
     )
     tell(args, *added.notes)
     if args.json:
         printing.show_json(added.counts | {"missing": added.missing, "notes": added.notes})
     else:
         printing.show(*added.news, *added.missing)
+
+
+def _what_was_learnt(fitted: be.Fit) -> list[str]:
+    """The many coefficients of csg-joint say little one by one, so it gets an account in words."""
+    if not isinstance(fitted.model, be.CSGJoint):
+        return printing.coefficient_lines(fitted)
+    count = len(fitted.parameters)
+    return [
+        *account(fitted),
+        f"--page draws these effects, and --json lists the {count:,} coefficients.",
+    ]
 
 
 def fit(args: Namespace) -> None:
@@ -122,7 +151,12 @@ def fit(args: Namespace) -> None:
             "table of forecasts, run `bayes-emos predict` on it.",
         )
     model = resolve_model(args.model, groups=args.groups)
+    (model,) = with_predictors(args, {model.name: model}).values()
     args.groups = model.groups
+    if args.page:
+        check_page(args)
+        if not isinstance(model, ParametricModel):
+            raise InputError(f"{model.name} has no effects for --page to draw. Use csg-joint.")
     train = selection(args).of(data := read_data(args, model))
     if (
         args.before is not None
@@ -140,7 +174,12 @@ def fit(args: Namespace) -> None:
     if args.json:
         printing.show_json(fitted.summary())
     else:
-        printing.show_fit(fitted.summary(), fitted.to_dataframe(), fitted.penalised_labels)
+        printing.show_fit(fitted.summary(), _what_was_learnt(fitted))
+    if args.page:
+        from bayes_emos.report.model_page import write_model_page
+
+        write_model_page(fitted, args.page)
+        tell(args, f"Wrote {args.page}.")
     tell(args, *fitted.record.notes, f"Wrote {args.out}.")
     warn_of(args, *fitted.warnings)
 
@@ -173,6 +212,7 @@ def _backtest(args: Namespace, study: Callable[..., Any], *options: str) -> Any:
 
     models = named_models(args.models)
     models = {name: resolve_model(model, groups=args.groups) for name, model in models.items()}
+    models = with_predictors(args, models)
     return _study(
         args, partial(study, models=models), ("calendar", *_FITTING, *options), *models.values()
     )
@@ -213,7 +253,7 @@ def verify(args: Namespace) -> None:
     for own in _each_length(args):
         folder = _report_folder(own)
         options = given(own, "start", "thresholds", "seed", "quiet", *_SUMS)
-        result = be.verify(own.data, history=own.past, **options, **reading_options(own))
+        result = be.verify(source_of(own), history=own.past, **options, **reading_options(own))
         tell(own, *result.settings["reading"], "Writing the report.")
         be.write_report(result, folder, command=own.line)
         _show_comparison(own, result)

@@ -6,6 +6,7 @@ import re
 import shlex
 from collections.abc import Sequence
 from itertools import takewhile
+from pathlib import Path
 from typing import Any, NoReturn
 
 from bayes_emos.errors import InputError, did_you_mean
@@ -61,6 +62,23 @@ class _StoreSwitch(_Store, argparse.BooleanOptionalAction):
         super().__call__(parser, args, not str(flag).startswith("--no-"))
 
 
+class _System(argparse.Action):
+    """Gathers ``NAME FILE … option=value …`` by name, as ``read`` takes it."""
+
+    def __call__(self, parser: Any, args: Any, words: Any, flag: str | None = None) -> None:
+        args.system = dict(args.system)
+        own = args.system.setdefault(words[0], {"source": []})
+        for word in words[1:]:
+            if (pair := re.fullmatch(r"([a-z_-]+)=([^/]*/?[^/]*)", word)) and not Path(
+                word
+            ).exists():
+                own[pair[1].replace("-", "_")] = {"true": True, "false": False}.get(
+                    pair[2], pair[2]
+                )
+            else:
+                own["source"].append(word)
+
+
 class _CommandParser(_Parser):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
@@ -81,8 +99,10 @@ class _CommandParser(_Parser):
         for i, word in enumerate(args):
             if others and word == "--obs" and args[i + 2 : i + 2 + len(others)] == others:
                 found.obs, others = [*found.obs, *others], []
-        if "archive" in found:  # argparse ends a list that may be empty at the first option
+        if "data" in found:  # argparse ends a list that may be empty at the first option
             found.data, others = [*found.data, *others], []
+            if not (found.data or found.system or "archive" in found):
+                self.error("the following arguments are required: DATA")
         if others:
             self.error(f"unrecognized arguments: {' '.join(others)}")
         return found, others
@@ -184,10 +204,33 @@ def _add_backtest(command: argparse.ArgumentParser, models: str, out: str) -> No
 
 
 def _add_reading(
-    command: argparse.ArgumentParser, *, groups: bool = True, nargs: str = "+"
+    command: argparse.ArgumentParser, *, groups: bool = True, folder: bool = True
 ) -> None:
-    kinds = "tables, NetCDF, Zarr or GRIB" + ", or an archive folder" * (nargs == "+")
-    command.add_argument("data", nargs=nargs, metavar="DATA", help=kinds)
+    kinds = "tables, NetCDF, Zarr or GRIB" + ", or an archive folder" * folder
+    command.add_argument("data", nargs="*", metavar="DATA", help=kinds)
+    add = command.add_argument
+    add(
+        "--system",
+        action=_System,
+        nargs="+",
+        default={},
+        metavar=("NAME", "FILE"),
+        help="a forecast system to blend, with any options of its own such as units=inch; repeat "
+        "it for each (default one system)",
+    )
+    add(
+        "--predictors",
+        type=_names,
+        metavar="'cape,t850*'",
+        help="further columns or variables for the model, by name or pattern (default none)",
+    )
+    add(
+        "--upgrade",
+        dest="upgrades",
+        type=_names,
+        metavar="DATE",
+        help="the first run of a new version of the forecast model (default none)",
+    )
     add = command.add_argument_group("reading (an ordinary file needs none of these)").add_argument
     add(
         "--members",
@@ -328,7 +371,7 @@ def _parser() -> argparse.ArgumentParser:
 
     grow = command("add", "Add runs and readings to an archive folder, or make one.")
     grow.add_argument("archive", metavar="ARCHIVE", help="the folder")
-    _add_reading(grow, nargs="*")
+    _add_reading(grow, folder=False)
     grow.add_argument("--json", action="store_true", help="print JSON")
 
     fit = command("fit", "Fit a model to an archive, and store it.", MODELS)
@@ -346,6 +389,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--last", metavar="90d", help="train on this long, up to the last reading (default all)")
     add("--skip-suspects", action="store_true", help=_SKIP_SUSPECTS)
     add("--out", default="fit.nc", metavar="FILE", help="the fit file (default fit.nc)")
+    add("--page", metavar="FILE", help="also draw what was learnt, as an HTML page (default none)")
     add("--json", action="store_true", help="print JSON")
     _add_running(fit)
     _add_fitting(fit)

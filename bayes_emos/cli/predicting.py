@@ -9,6 +9,7 @@ from bayes_emos.cli import printing
 from bayes_emos.cli.options import given
 from bayes_emos.cli.shared import (
     check_output,
+    check_page,
     history_of,
     read_data,
     reading_options,
@@ -63,7 +64,11 @@ def _write_page(
 def _predict_grid(args: Namespace, fitted: be.Fit) -> bool:
     """Forecast slab by slab, if the input is a whole grid and the output can be one."""
     options = {k: v for k, v in reading_options(args, fitted.model).items() if k in _FOR_GRIDS}
-    as_cases = given(args, "point", "stations", "obs", "totals", "areas", "size") or args.latest
+    as_cases = (
+        given(args, "point", "stations", "obs", "totals", "areas", "size")
+        or args.latest
+        or args.system
+    )
     as_cases = (
         as_cases or args.coupling not in (None, "ecc") or any(map(percentile_of, args.thresholds))
     )
@@ -167,9 +172,7 @@ def predict(args: Namespace) -> None:
         check_output(args, args.out)
         ending_of(args.out)
     if args.page:
-        check_output(args, args.page)
-        if Path(args.page).suffix.lower() not in (".html", ".htm"):
-            raise InputError(f"--page {args.page} is a web page. End its name in .html.")
+        check_page(args)
     _check_sums(args)
     fitted = be.load(args.fit)
     if not _predict_grid(args, fitted):

@@ -1,15 +1,19 @@
 """Results, laid out for a terminal."""
 
 import json
+from itertools import pairwise
 from typing import Any
 
 import msgspec
 import pandas as pd
 
 from bayes_emos.console import printable
+from bayes_emos.estimators.fit import Fit
+from bayes_emos.report.meanings import meaning
 from bayes_emos.storage.plain import as_plain
 
 _MOST_ROWS, _HEAD = 50, 10
+_MOST_COEFFICIENTS = 70
 _EVIDENCE = {
     "max_rhat": "R-hat {:.3f}",
     "min_ess_bulk": "bulk ESS {:.0f}",
@@ -63,20 +67,31 @@ def show_archive(summary: dict[str, Any]) -> None:
     show("", f"Next: {summary['next']}")
 
 
-def show_fit(summary: dict[str, Any], coefficients: pd.DataFrame, hidden: list[str]) -> None:
-    """Print the coefficients, the training score and the verdict on convergence."""
+def coefficient_lines(fit: Fit) -> list[str]:
+    """A table of the coefficients, each with its meaning."""
+    table, family = fit.to_dataframe().rename_axis(None), fit.model.name.partition(":")[0]
+    if not len(shown := table[~table.index.isin(fit.penalised_labels)]):
+        return []
+    text = shown[:_MOST_COEFFICIENTS].to_string(float_format="{:z.4f}".format, na_rep="fixed")
+    meanings = [meaning(label, family) for label in shown.index]
+    # A vector's meaning stands beside its first coefficient alone.
+    beside = ["", *(own * (own != before) for before, own in pairwise(["", *meanings]))]
+    lines = [
+        f"{line}  {own}".rstrip() for line, own in zip(text.splitlines(), beside, strict=False)
+    ]
+    hidden = len(table) - len(lines) + 1
+    return lines + [f"… and {hidden:,} more coefficients, which --json lists."] * (hidden > 0)
+
+
+def show_fit(summary: dict[str, Any], lines: list[str]) -> None:
+    """Print what was learnt, the training score and the verdict on convergence."""
     evidence = ", ".join(
         text.format(summary[key]) for key, text in _EVIDENCE.items() if key in summary
     )
-    is_hidden = coefficients.index.isin(hidden)
-    shown = coefficients[~is_hidden].rename_axis(None)
-    table = shown.to_string(float_format="{:z.4f}".format, na_rep="fixed", max_rows=70)
-    if is_hidden.any():
-        table += f"\n… and {is_hidden.sum():,} effects of stations or the like, which --json lists."
     show(
         f"{summary['model']} on {summary['training_cases']:,} cases"
         + _period(summary["training_period"]),
-        *[table] * len(coefficients[:1]),
+        *lines,
         f"Training CRPS: {summary['train_crps']:.4f} mm",
         f"{'Converged' if summary['converged'] else 'Not converged'}: {evidence}".rstrip(": "),
     )

@@ -24,6 +24,7 @@ from bayes_emos.data.dates import (
     timestamps,
 )
 from bayes_emos.data.groups import Groups, GroupSpec, group_labels, resolve_groups
+from bayes_emos.data.systems import label_of, likely_sets, members_in, system_of, systems_of
 from bayes_emos.display import Displayed, Overview
 from bayes_emos.errors import InputError, listed, require_one_of
 
@@ -37,6 +38,7 @@ DURATION = "_duration"  # the extra with the hours of each amount, where those d
 SUMMED = "_summed"  # the extra that marks totals over several steps, and means over areas
 AREA_DIGEST = "_area_digest"  # the extra that stands for an area's stations and weights
 WEIGHT_SHARE = "weight_share"  # the extra with the part of an area's weight that had a forecast
+LABELS = ("lead", "latitude", "longitude", "elevation", "grid_point", WEIGHT_SHARE)  # of extras
 
 
 def impossible(amounts: Floats) -> Mask:
@@ -357,11 +359,16 @@ class EnsembleData(Displayed):
         """
         return self._derived(derivation, self.members)
 
+    def _prefix(self, derivation: Derivation, members: tuple[str, ...]) -> str:
+        """That of the extras which store its columns, for all members or for some systems'."""
+        some = "" if len(members) == len(self.members) else f"@{label_of(systems_of(members))}"
+        return f"{derivation.__name__}{some}."
+
     def _derived(self, derivation: Derivation, members: tuple[str, ...]) -> dict[str, Floats]:
         """As they are if the archive has only these members."""
-        prefix, has_no_others = f"{derivation.__name__}.", len(members) == len(self.members)
+        prefix, has_no_others = self._prefix(derivation, members), len(members) == len(self.members)
         kept = {k.removeprefix(prefix): v for k, v in self.extras.items() if k.startswith(prefix)}
-        if kept and has_no_others:
+        if kept and (has_no_others or members == members_in(self.members, systems_of(members))):
             return kept
         if (source := self._source) is None or not source.is_that_of(self):
             return derivation(self if has_no_others else with_members(self, members))
@@ -388,7 +395,13 @@ class EnsembleData(Displayed):
         >>> be.simulate(days=10)[3:5].with_derived(position).extras
         {'position.row': array([3, 4])}
         """
-        columns = {f"{f.__name__}.{k}": v for f in derivations for k, v in self.derived(f).items()}
+        sets = likely_sets(systems_of(self.members))[1:]
+        columns = {
+            self._prefix(derivation, members) + name: values
+            for members in (self.members, *(members_in(self.members, own) for own in sets))
+            for derivation in derivations
+            for name, values in self._derived(derivation, members).items()
+        }
         if not columns:
             return self
         stored = StoredColumns(self, [*columns, *(self._stored.names if self._stored else ())])
@@ -557,6 +570,18 @@ def with_members(data: EnsembleData, members: Sequence[str]) -> EnsembleData:
         groups=tuple(filter(None, groups)),
     )
     return replace(picked, _source=PickedFrom(data, slice(None), picked))
+
+
+def presence(data: EnsembleData) -> dict[str, Mask]:
+    """For each system, the cases in which it has a member."""
+    of_member, is_known = np.array(list(map(system_of, data.members))), ~np.isnan(data.forecasts)
+    return {own: is_known[:, of_member == own].any(axis=1) for own in systems_of(data.members)}
+
+
+def predictors_of(data: EnsembleData) -> list[str]:
+    """The names of those extras that are the user's own columns."""
+    others = {*LABELS, *(data._stored.names if data._stored else ())}
+    return [name for name in data.extras if name not in others and not name.startswith("_")]
 
 
 def usable_cases(data: EnsembleData) -> EnsembleData:

@@ -8,6 +8,7 @@ import numpy as np
 from bayes_emos.arrays import Floats, Mask
 from bayes_emos.data.ensemble import EnsembleData, with_members
 from bayes_emos.data.groups import Groups, stem
+from bayes_emos.data.systems import members_in, system_of
 from bayes_emos.distributions.raw import RawEnsemble, count_present, mean_difference
 from bayes_emos.errors import InputError
 
@@ -80,9 +81,12 @@ def regrouped(data: EnsembleData, groups: Groups) -> EnsembleData:
         found = [name for name in group if name in data.members]
         found += [name for name in new if stem(name) in open_to]
         if not found:
+            remedy = "Add that column (empty if it is missing), or refit."
+            if (system := system_of(group[0])) and not members_in(data.members, [system]):
+                remedy = f"Give the files with --system {system}."
             raise InputError(
                 f"The fit needs the member {group[0]!r}, but the data have only "
-                f"{', '.join(data.members)}. Add that column (empty if it is missing), or refit."
+                f"{', '.join(data.members)}. {remedy}"
             )
         matched.append(tuple(found))
     used = {name for group in matched for name in group}

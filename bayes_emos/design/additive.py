@@ -25,7 +25,7 @@ from bayes_emos.kernels.compiler import Kernel
 from bayes_emos.kernels.curvature import summed_curvature
 from bayes_emos.kernels.program import ADD, CENTRE, CONSTANT, DENSE, INDEXED, INTERCEPT, ModelArrays
 from bayes_emos.terms.priors import AnyPrior
-from bayes_emos.terms.term import Block, Term, TrainingSummary
+from bayes_emos.terms.term import Block, Gap, Term, TrainingSummary
 
 _CASES_AT_ONCE = 100_000
 
@@ -160,7 +160,7 @@ class AdditiveDesign(Design):
         shape = (coefficients.size - coefficients.shared,) * 2
         return Curvature(dense, sparse.csr_array((entries, tuple(pairs)), shape))
 
-    def gaps(self, data: EnsembleData) -> dict[str, int]:
+    def gaps(self, data: EnsembleData) -> dict[Gap, int]:
         return {k: n for term, _ in self.blocks for k, n in term.gaps(data, self.summary).items()}
 
     def prepare(self, data: EnsembleData) -> tuple[FromCoefficients, Floats]:

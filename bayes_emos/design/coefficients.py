@@ -114,6 +114,11 @@ class Coefficients:
         return self._vector(v.is_penalised for v in self) > 0
 
     @cached_property
+    def dispersion(self) -> Floats:
+        """That of each coefficient; as a rule 1."""
+        return self._vector(v.dispersion for v in self)
+
+    @cached_property
     def scales(self) -> Integers:
         """The positions of those blocks' prior scales."""
         return np.unique(self.prior_arrays.parents[self.is_penalised])

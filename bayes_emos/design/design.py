@@ -16,7 +16,7 @@ from bayes_emos.distributions.distribution import Distribution
 from bayes_emos.distributions.posterior import FromCoefficients
 from bayes_emos.kernels.compiler import Kernel
 from bayes_emos.kernels.program import ModelArrays
-from bayes_emos.terms.term import TrainingSummary
+from bayes_emos.terms.term import Gap, TrainingSummary
 
 type Inputs = dict[str, tuple[tuple[str, ...], np.ndarray]]
 
@@ -79,7 +79,7 @@ class Design(ABC):
             total += (up - down) / (2 * steps[:, None]) * np.outer(slopes, slopes)
         return Curvature(total, sparse.csr_array((0, 0)))
 
-    def gaps(self, data: EnsembleData) -> dict[str, int]:
+    def gaps(self, data: EnsembleData) -> dict[Gap, int]:
         """What the model would read of other rows, each with the number of cases that lack it."""
         return {}
 

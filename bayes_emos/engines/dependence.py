@@ -9,18 +9,15 @@ stretch them instead would also stretch the long tails of a skewed posterior.
 from contextlib import suppress
 
 import numpy as np
-import pandas as pd
 
-from bayes_emos.arrays import Floats, Integers, rows_by_label
-from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.arrays import Floats
+from bayes_emos.data.shared_weather import date_blocks, likelihood_power
 from bayes_emos.design.objective import Objective
 from bayes_emos.engines.descent import near_mode
 from bayes_emos.engines.gaussian import Gaussian
 from bayes_emos.engines.unconstrained import UnconstrainedPosterior, unconstrained_posterior
 from bayes_emos.execution.runner import Runner
 
-_MOST_BLOCKS = 150
-_LEAST_BLOCKS = 12
 _LEAST_FREEDOM = 10.0
 
 
@@ -29,36 +26,8 @@ def _is_dated(objective: Objective) -> bool:
 
 
 def learning_rate_of(objective: Objective) -> float:
-    """The power of the likelihood: ``1/√L`` where each observation recurs at ``L`` lead times.
-
-    Those ``L`` errors are neither independent nor the same.
-    """
-    data = objective.data
-    if not _is_dated(objective) or len(data.lead_times) < 2:
-        return 1.0
-    cases = pd.DataFrame({"date": data.dates, "station": data.stations, "lead": data.leads})
-    cases = cases.dropna(subset="date").drop_duplicates()
-    return (len(cases.drop_duplicates(["date", "station"])) / len(cases)) ** 0.5
-
-
-def date_blocks(data: EnsembleData) -> list[Integers]:
-    """The cases of each run of dates that is as long as the longest lead time, within reason.
-
-    Cases without a date count as independent, and are dealt out over the blocks.
-    """
-    is_dated = ~np.isnat(data.dates)
-    dates = data.dates[is_dated].astype("datetime64[D]").astype(int)
-    days, codes = np.unique(dates, return_inverse=True)
-    horizon = max(data.lead_times, default=0.0) // 24
-    least, most = -(-days.size // _MOST_BLOCKS), max(days.size // _LEAST_BLOCKS, 1)
-    block, first = np.zeros(days.size, int), 0
-    for i in range(1, days.size):
-        is_full = i - first >= most or (i - first >= least and days[i] - days[first] >= horizon)
-        first = i if is_full else first
-        block[i] = block[i - 1] + is_full
-    of_case = np.arange(len(data)) % (block[-1] + 1)
-    of_case[is_dated] = block[codes]
-    return list(rows_by_label(of_case).values())
+    """The power of the likelihood."""
+    return likelihood_power(objective.data) if _is_dated(objective) else 1.0
 
 
 def _covariance_of_sum(scores: Floats) -> Floats:

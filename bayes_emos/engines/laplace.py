@@ -77,6 +77,7 @@ class _Update(NamedTuple):
     residual: Floats
     sd: Floats
     scale_covariance: Floats
+    discount: Floats
 
 
 class _Approximation:
@@ -105,7 +106,7 @@ class _Approximation:
             self._expected, self._evaluation, gaussian, _MOST_NEWTON_STEPS, TOLERANCE / 2
         )
         probed = gaussian.root(probes)
-        step, covariance, response = scale_step(posterior, found.x, gaussian, probed)
+        step, covariance, response, discount = scale_step(posterior, found.x, gaussian, probed)
         shift, sd = response @ step, np.sqrt(np.mean(probed**2, axis=1))
         sd[scales] = np.sqrt(np.diag(covariance))
         overshoot = max(np.abs(shift / sd).max() / _LINEAR_WITHIN, 1.0)
@@ -115,7 +116,7 @@ class _Approximation:
         narrowing = np.mean(probed * (curvature @ probed), axis=1) / 2
         residual = np.array([found.x + shift - self.at.mean, narrowing * sd])
         fall = self._evaluation.value - found.value
-        return _Update(found.x, fall, shift, curvature, residual, sd, covariance)
+        return _Update(found.x, fall, shift, curvature, residual, sd, covariance, discount)
 
 
 def _start(posterior: UnconstrainedPosterior) -> tuple[UnconstrainedPosterior, _Iterate]:
@@ -134,12 +135,15 @@ def _start(posterior: UnconstrainedPosterior) -> tuple[UnconstrainedPosterior, _
 
 
 def _first_below(
-    most: float, posterior: UnconstrainedPosterior, points: Floats, tries: Iterable[_Iterate]
+    most: Callable[[_Iterate], float],
+    posterior: UnconstrainedPosterior,
+    points: Floats,
+    tries: Iterable[_Iterate],
 ) -> _Approximation | None:
     """The first of the tries that has a positive precision, and a free energy below ``most``."""
     for at in tries:
         with suppress(FloatingPointError):
-            if (found := _Approximation(posterior, at, points)).free_energy < most:
+            if (found := _Approximation(posterior, at, points)).free_energy < most(at):
                 return found
     return None
 
@@ -159,6 +163,12 @@ def _tries(at: _Iterate, update: _Update, mixer: Anderson, relaxation: float) ->
     yield from (stepped(0, share) for share in (1, *_SHARES))
 
 
+def _with_discount(level: float, now: _Approximation, discount: Floats, at: _Iterate) -> float:
+    """A level of ``F``, raised by as much as discounted evidence makes a step of τ cost."""
+    scales = now.posterior.coefficients.scales
+    return level + float(discount @ np.expm1(-2 * (at.mean - now.at.mean)[scales])) / 2
+
+
 def _iterate(
     now: _Approximation, points: Floats, show: Callable[[float], None]
 ) -> tuple[_Approximation, _Update, int, bool]:
@@ -171,9 +181,11 @@ def _iterate(
         tries = _tries(now.at, update, mixer, _RELAXATION if iteration > 1 else 1.0)
         # The cubature gives F only roughly, so it may rise by about the spread of a log density.
         least = min(least, now.free_energy - update.fall)
-        most = least + np.sqrt(now.at.mean.size)
+        slack = np.sqrt(now.at.mean.size)
+        most = partial(_with_discount, least + slack, now, update.discount)
         if (following := _first_below(most, posterior, points, tries)) is None:
             break
+        least = most(following.at) - slack
         changes = np.vstack([update.residual, following.at.mean - now.at.mean])
         now, change = following, np.abs(changes / update.sd).max()
         if change < TOLERANCE:
@@ -198,7 +210,9 @@ def _error(start: Gaussian, found: _Approximation) -> float:
     is_possible = np.isfinite(log_ratios)
     quartiles = np.quantile(log_ratios[is_possible] if is_possible.any() else 0.0, [0.25, 0.75])
     variance = (np.ptp(quartiles) / 1.35) ** 2  # as for a normal sample; one wild draw adds nothing
-    before, after = (np.diag(own.shared_covariance()) for own in (start, found.gaussian))
+    # A penalised block narrows with its scale, which says nothing of the posterior's shape.
+    is_plain = ~posterior.coefficients.is_penalised[: start.shared]
+    before, after = (np.diag(own.shared_covariance())[is_plain] for own in (start, found.gaussian))
     narrowing = max(np.median(np.log(before / after)) / 2, 0.0)
     return float(variance / size + 1 - is_possible.mean() + narrowing)
 
@@ -235,7 +249,7 @@ def _run(objective: Objective, settings: Settings, runner: Runner) -> Estimate:
         narrower = (
             start._replace(curvature=start.curvature * share**-2) for share in (1.0, *_SHARES)
         )
-        if (first := _first_below(np.inf, posterior, points, narrower)) is None:
+        if (first := _first_below(lambda _: np.inf, posterior, points, narrower)) is None:
             raise InputError("The posterior is too far from normal to begin. Use the method bayes.")
         show(20)
         found, last, iterations, has_converged = _iterate(

@@ -8,6 +8,9 @@ with the prior precision ``S = K / τ²``, the slope of the log posterior in ``l
 
 where the bracket counts the degrees of freedom that the data have taken from the prior (Wood and
 Fasiolo 2017). The curvature is the average information of Gilmour, Thompson and Cullis (1995).
+
+Where cases share their errors, noise alone makes ``m`` look large. So each coefficient's part of
+``mᵀ S m`` is divided by its dispersion, as in a quasi-likelihood.
 """
 
 from typing import NamedTuple
@@ -25,11 +28,13 @@ class ScaleStep(NamedTuple):
     """A step in the logarithms of the scales, and their covariance.
 
     ``response`` has a column for each scale: the derivative of the mean in its logarithm.
+    ``discount`` is what the dispersion took from each ``mᵀ S m``.
     """
 
     step: Floats
     covariance: Floats
     response: Floats
+    discount: Floats
 
 
 def _free(coefficients: Coefficients) -> tuple[Mask, Integers]:
@@ -65,10 +70,11 @@ def scale_step(
     (blocks, free), log_tau = _free(coefficients), mean[coefficients.scales]
     from_data = free - blocks @ np.mean(offsets * (penalty @ offsets), axis=1)
     pulls = blocks * (penalty @ mean)
-    squares = pulls @ mean
-    response = 2 * gaussian.covariance_times(pulls.T)
+    squares = pulls @ (mean / coefficients.dispersion)
+    damped = pulls / np.sqrt(coefficients.dispersion)
+    response, answer = np.split(2 * gaussian.covariance_times(np.vstack([pulls, damped]).T), 2, 1)
 
-    sizes, axes = np.linalg.eigh(np.diag(2 * squares) - pulls @ response)
+    sizes, axes = np.linalg.eigh(np.diag(2 * squares) - damped @ answer)
     slope, information = squares - from_data, axes * np.maximum(sizes, 0) @ axes.T
 
     def loss(step: Floats) -> tuple[float, Floats]:
@@ -85,4 +91,5 @@ def scale_step(
         step = minimize(loss, step, jac=True, bounds=Bounds(-1, 1), tol=1e-10).x
     # A flat prior on a block that the cases do not touch would leave no curvature at all.
     rest = np.maximum(-2 * slope - _log_prior(coefficients, log_tau)[2], 1.0)
-    return ScaleStep(step, np.linalg.inv(information + np.diag(rest)), response)
+    covariance = np.linalg.inv(information + np.diag(rest))
+    return ScaleStep(step, covariance, response, pulls @ mean - squares)

@@ -10,6 +10,7 @@ from bayes_emos.arrays import rows_by_label
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.engines.engine import Settings
 from bayes_emos.errors import WARNING, InputError
+from bayes_emos.estimators.by_system import BySystem
 from bayes_emos.estimators.compatibility import lead_remedy
 from bayes_emos.estimators.composite import PartitionedFit
 from bayes_emos.estimators.fit import Fit
@@ -18,6 +19,7 @@ from bayes_emos.estimators.model import Model
 from bayes_emos.estimators.plan import Combination, Plan
 from bayes_emos.estimators.record import Record
 from bayes_emos.execution.runner import task_seed
+from bayes_emos.terms.term import Gap
 
 
 def _label(hours: float) -> str:
@@ -40,9 +42,7 @@ class ByLeadFit(PartitionedFit):
             )
         return np.array(list(map(_label, leads)))[codes]
 
-    def gaps(self, data: EnsembleData) -> Counter[str]:
-        if not self.model.derivations:
-            return Counter()
+    def gaps(self, data: EnsembleData) -> Counter[Gap]:
         parts = self.parts.values()
         return sum((p.gaps(data[np.isin(data.leads, p.record.leads)]) for p in parts), Counter())
 
@@ -65,13 +65,13 @@ class ByLead:
         """With a single lead time, that is the model's own plan."""
         train = self.model.with_context(train)
         if len(train.lead_times) < 2:
-            return self.model.plan(train, settings)
+            return BySystem(self.model).plan(train, settings)
         if np.isnan(train.leads).any():
             raise InputError("Some cases have no lead time. Fill it in, or use --pool-leads.")
         plans = {}
         for lead, rows in rows_by_label(train.leads).items():
             own = replace(settings, seed=task_seed(settings.seed, _label(lead)))
-            plans[_label(lead)] = self.model.plan(train[rows], own)
+            plans[_label(lead)] = BySystem(self.model).plan(train[rows], own)
 
         def combine(parts: dict[str, Fit]) -> Fit:
             every = [(name, note) for name, part in parts.items() for note in part.record.notes]

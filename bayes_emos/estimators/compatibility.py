@@ -1,20 +1,23 @@
 """Ways in which new cases may not be what a fit was made for."""
 
 from collections.abc import Collection, Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayes_emos.data.dates import timestamps
-from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.ensemble import EnsembleData, presence
 from bayes_emos.data.intervals import time_text
 from bayes_emos.data.places import FAR_KM, km_between, station_places
 from bayes_emos.data.runs import issue_hours
 from bayes_emos.data.stations import listed_pairs, near_matches
 from bayes_emos.data.statistics import members_agree_on_rain, wet_forecast_mean
+from bayes_emos.data.systems import label_of, systems_of
+from bayes_emos.data.upgrades import declared_upgrades, eras_of, upgrade_dates
 from bayes_emos.errors import InputError, listed
 from bayes_emos.estimators.record import Record
+from bayes_emos.terms.term import Gap
 
 _RATIO = 10
 _RATIO_OF_MANY = 3.5  # hundredths of an inch give 3.9, and few storms cover so many cases
@@ -75,14 +78,11 @@ def lead_remedy(record: Record) -> str:
     )
 
 
-def gaps_in_runs(gaps: Mapping[str, int]) -> list[Caution]:
-    """Say what the model would have read of other rows, given how many cases lack each thing."""
+def gaps_in_input(gaps: Mapping[Gap, int]) -> list[Caution]:
+    """Say what the model would have read, given how many cases lack each thing."""
     return [
-        Caution(
-            f"Cases that lack {what}, and use their own amount instead: {count:,}.",
-            "Give whole runs, with the lead times of training, for the best forecast.",
-        )
-        for what, count in gaps.items()
+        Caution(f"{gap.finding}: {count:,}.", gap.remedy, gap.is_for_readers)
+        for gap, count in gaps.items()
         if count
     ]
 
@@ -230,6 +230,42 @@ def _out_of_date(data: EnsembleData, record: Record) -> Iterator[Caution]:
         )
 
 
+def _absent_systems(data: EnsembleData, record: Record) -> Iterator[Caution]:
+    if len(systems := systems_of(record.members)) < 2:
+        return
+    there, able = presence(data), data.has_forecast
+    for system in systems:
+        if not (lacks := ~there.get(system, np.zeros(len(data), bool)) & able).any():
+            continue
+        last = data.leads[~lacks & able].max(initial=-np.inf)
+        which = f"{lacks.sum():,} of the {able.sum():,} cases"
+        if (lacks == able).all():
+            which = "any of these cases"
+        elif (data.leads[lacks] > last).all():
+            which = f"the lead times beyond {last:g} h"
+        yield Caution(
+            f"The system {label_of([system])} has no forecast for {which}, so the blend does "
+            "without it there.",
+            "If it is late, forecast again when it has come.",
+            True,
+        )
+
+
+def new_upgrades(data: EnsembleData, model: Any, record: Record) -> list[Caution]:
+    """Those that the cases were read with, and that the fit knows nothing of."""
+    known = {*getattr(model, "upgrades", ()), *upgrade_dates(record.reading.get("upgrades", ()))}
+    first = min(record.training_period, default="")
+    return [
+        Caution(
+            f"The forecast model changed on {date}, and the fit takes no account of that.",
+            "Refit csg-joint.",
+            True,
+        )
+        for date in declared_upgrades(data)
+        if date not in known and date > first and eras_of(data, date).any()
+    ]
+
+
 def mismatches(data: EnsembleData, record: Record) -> list[Caution]:
     """Hold the cases against the training set."""
     checks = (
@@ -239,5 +275,6 @@ def mismatches(data: EnsembleData, record: Record) -> list[Caution]:
         _other_issue_hours,
         _far_places,
         _out_of_date,
+        _absent_systems,
     )
     return [caution for check in checks for caution in check(data, record)]

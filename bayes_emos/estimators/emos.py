@@ -9,6 +9,7 @@ import msgspec
 from bayes_emos.data.ensemble import Derivation, EnsembleData
 from bayes_emos.data.groups import Groups
 from bayes_emos.data.pools import named_stations
+from bayes_emos.data.predictors import matching_predictors, refuse_leaks
 from bayes_emos.design.additive import AdditiveDesign
 from bayes_emos.errors import InputError, require_one_of, require_whole
 from bayes_emos.estimators.parametric import ParametricModel
@@ -42,6 +43,8 @@ class EMOS(ParametricModel, frozen=True, kw_only=True):
             raise InputError("Partial pooling needs a posterior. Use the method laplace or bayes")
         if self.terms and self.is_by_station:
             raise InputError("Further terms need one fit to all stations. Use regional pooling")
+        names = self.predictors.split(",") if isinstance(self.predictors, str) else self.predictors
+        msgspec.structs.force_setattr(self, "predictors", tuple(names))
         terms = self.terms if isinstance(self.terms, list | tuple) else [self.terms]
         msgspec.structs.force_setattr(self, "terms", tuple(map(term_from, terms)))
 
@@ -94,6 +97,8 @@ class EMOS(ParametricModel, frozen=True, kw_only=True):
             settled["pooling"] = "partial" if several else "regional"
         if self.harmonics == "auto":
             settled["harmonics"] = int(covers_the_year(train))
+        if self.predictors:
+            settled["predictors"] = matching_predictors(train, self.predictors)
         return settled
 
     def adapted(self, train: EnsembleData) -> Self:
@@ -110,6 +115,8 @@ class EMOS(ParametricModel, frozen=True, kw_only=True):
         return msgspec.structs.replace(model, priors=priors)
 
     def learn(self, train: EnsembleData, scale: float) -> dict[str, Any]:
+        matching_predictors(train, self.extra_columns)  # refuses those that the data lack
+        refuse_leaks(train, self.extra_columns)
         state: dict[str, Any] = {}
         for term in (*self.own_terms(train.groups, scale), *self.optional_terms()):
             state |= term.learn(train)

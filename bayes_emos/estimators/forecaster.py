@@ -11,14 +11,16 @@ import msgspec
 from bayes_emos.arrays import Floats, Integers
 from bayes_emos.data.ensemble import DURATION, EnsembleData
 from bayes_emos.data.statistics import regrouped
+from bayes_emos.data.systems import groups_in
 from bayes_emos.design.posterior import Posterior
 from bayes_emos.distributions.distribution import Distribution
 from bayes_emos.errors import InputError
 from bayes_emos.estimators.compatibility import (
     Caution,
-    gaps_in_runs,
+    gaps_in_input,
     mismatches,
     new_stations,
+    new_upgrades,
     require_duration,
     unused_members,
 )
@@ -27,6 +29,7 @@ from bayes_emos.joint.copula import Copula
 from bayes_emos.joint.learning import cdf_values, learn_copula
 from bayes_emos.readers.arguments import Data, as_data
 from bayes_emos.storage.group import Group
+from bayes_emos.terms.term import Gap
 
 
 class StoredFit(NamedTuple):
@@ -53,10 +56,13 @@ class Forecaster(ABC):
         """Cases as they are, and anything else read as the training set was."""
         return as_data(data, self.model.extra_columns, **self.record.for_reading)
 
+    def _regrouped(self, cases: EnsembleData) -> EnsembleData:
+        return regrouped(cases, groups_in(self.record.groups, cases.members))
+
     def accepted(self, data: Data) -> EnsembleData:
         """The cases with the fit's members, and with what the model reads of other rows."""
         require_duration(cases := self.as_cases(data), self.record)
-        return self.model.with_context(regrouped(cases, self.record.groups))
+        return self.model.with_context(self._regrouped(cases))
 
     def with_periods(self, cases: EnsembleData) -> EnsembleData:
         """Periods that are not known are taken to be like those of training."""
@@ -83,7 +89,7 @@ class Forecaster(ABC):
         """What the fit itself knows of that."""
         return Copula()
 
-    def gaps(self, data: EnsembleData) -> Counter[str]:
+    def gaps(self, data: EnsembleData) -> Counter[Gap]:
         """What the model would read of other rows, with the number of cases that lack it."""
         return Counter()
 
@@ -91,11 +97,11 @@ class Forecaster(ABC):
         """The ways in which cases, with all their members, are not what the fit was made for."""
         data, found = given, []
         with suppress(InputError):  # a member that is needed is missing, which predict will say
-            data = regrouped(given, self.record.groups)
+            data = self._regrouped(given)
             found = unused_members(given, data, self.record)
-        found += mismatches(data, self.record)
+        found += mismatches(data, self.record) + new_upgrades(data, self.model, self.record)
         return (
-            found + new_stations(data, self._stations_known(data)) + gaps_in_runs(self.gaps(data))
+            found + new_stations(data, self._stations_known(data)) + gaps_in_input(self.gaps(data))
         )
 
     @abstractmethod
@@ -110,6 +116,11 @@ class Forecaster(ABC):
     @abstractmethod
     def from_stored(cls, stored: StoredFit) -> Self:
         """The fit that was saved as this group."""
+
+    @property
+    def main(self) -> Any:
+        """The fit whose coefficients stand for this one: itself, or a blend's largest part."""
+        return self
 
     @property
     def penalised_labels(self) -> list[str]:

@@ -1,6 +1,6 @@
 """What every named model can do. A model is plain data: the content of a model file."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import ClassVar, Self
 
@@ -28,8 +28,11 @@ class Model(
 
     poolings: ClassVar[tuple[str, ...]] = ("regional", "local", "clustered")
     fit_class: ClassVar[type[Fit]]
+    # The options that a stored model may lack, with the values that they had before they existed.
+    former_options: ClassVar[Mapping[str, object]] = {}
     description: ClassVar[str] = "A model of your own"  # for a report and the help
     has_density: ClassVar[bool] = True  # of its forecast, above 0
+    allows_for_changes: ClassVar[bool] = False  # for upgrades, and for cases that lack a system
     keeps_copula: ClassVar[bool] = False  # its fit learns how the errors of a run go together
 
     method: str = "bayes"
@@ -103,6 +106,10 @@ class Model(
     def reads_other_places(self) -> bool:
         """Whether those include rows of other stations or grid points."""
         return False
+
+    def known_upgrades(self, train: EnsembleData) -> tuple[str, ...]:
+        """The dates of the changes in the forecast model that it allows for."""
+        return ()
 
     def with_context(self, data: EnsembleData) -> EnsembleData:
         """The cases with what the model reads of other rows, so that they can be sent on alone."""

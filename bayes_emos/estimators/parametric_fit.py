@@ -30,7 +30,7 @@ from bayes_emos.estimators.thinning import (
 )
 from bayes_emos.joint.copula import Copula
 from bayes_emos.storage.group import Group
-from bayes_emos.terms.term import TrainingSummary
+from bayes_emos.terms.term import Gap, TrainingSummary
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -124,7 +124,7 @@ class ParametricFit(Fit):
             return self.copula_from(train)
         return self._stored_copula
 
-    def gaps(self, data: EnsembleData) -> Counter[str]:
+    def gaps(self, data: EnsembleData) -> Counter[Gap]:
         return Counter(self.design.gaps(data))
 
     def _stations_known(self, data: EnsembleData) -> set[str]:

@@ -15,7 +15,7 @@ from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.places import station_places
 from bayes_emos.data.runs import issue_hours
 from bayes_emos.data.spacing import TrainedTotals
-from bayes_emos.data.statistics import typical_amount, wet_forecast_mean
+from bayes_emos.data.statistics import ensemble_mean, typical_amount, wet_forecast_mean
 
 _installed_version = cache(version)
 
@@ -44,6 +44,7 @@ class Record(msgspec.Struct, frozen=True):
     duration: float = 0.0
     durations: tuple[float, ...] = ()  # for each of the leads, if they differ
     least_forecast: float = 0.0
+    high_forecast: float = 0.0  # an ensemble mean that one training case in 200 passed
     # Only a whole fit has the rest, and its parts do not.
     reading: dict[str, Any] = {}
     issue_hours: tuple[float, ...] = ()
@@ -54,6 +55,7 @@ class Record(msgspec.Struct, frozen=True):
     def of(cls, train: EnsembleData, seed: int, notes: Sequence[str] = ()) -> Self:
         """The record of a fit to these usable cases."""
         least = train.forecasts.min(where=train.forecasts > 0, initial=np.inf)
+        some = train.forecasts[:: 1 + len(train) // 20_000]
         return cls(
             members=train.members,
             groups=train.groups,
@@ -69,6 +71,7 @@ class Record(msgspec.Struct, frozen=True):
             duration=float(np.nan_to_num(train.duration or 0)),
             durations=_durations_by_lead(train),
             least_forecast=float(np.nan_to_num(least, posinf=0)),
+            high_forecast=float(np.nanquantile(ensemble_mean(some), 0.995)),
         )
 
     def of_whole(self, train: EnsembleData, notes: Sequence[str]) -> Self:
@@ -77,7 +80,7 @@ class Record(msgspec.Struct, frozen=True):
         return msgspec.structs.replace(
             self,
             notes=(*notes, *self.notes),
-            reading=train.reading,
+            reading={name: own for name, own in train.reading.items() if name != "spare"},
             issue_hours=issue_hours(train),
             places=dict(zip(places.index, map(tuple, places.to_numpy().tolist()), strict=True)),
             stations_without_place=tuple(

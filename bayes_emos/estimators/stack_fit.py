@@ -14,6 +14,7 @@ from bayes_emos.distributions.weighted import WeightedMixture
 from bayes_emos.errors import InputError
 from bayes_emos.estimators.composite import CompositeFit
 from bayes_emos.estimators.forecaster import StoredFit
+from bayes_emos.terms.term import Gap
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -44,7 +45,7 @@ class StackFit(CompositeFit):
             f"{', '.join(self.parts)}; with several lead times, from those of one lead time."
         )
 
-    def gaps(self, data: EnsembleData) -> Counter[str]:
+    def gaps(self, data: EnsembleData) -> Counter[Gap]:
         return reduce(or_, (part.gaps(data) for part in self.parts.values()))
 
     def _attributes(self) -> dict[str, Any]:

@@ -58,6 +58,12 @@ def model_from(settings: dict[str, Any]) -> Model:
         raise InputError(f"{error}{advice}".replace("$.", "")) from None
 
 
+def stored_model(settings: dict[str, Any]) -> Model:
+    """That of a fit file. An option that was added since has the value that it had in effect."""
+    former = MODELS[settings["family"]].former_options if settings.get("family") in MODELS else {}
+    return model_from({**former, **settings})
+
+
 def _with_components(model: Model) -> Model:
     """A stack's components as models, so that it no longer depends on any file."""
     if not isinstance(model, Stack):

@@ -13,7 +13,7 @@ import numpy as np
 from bayes_emos.data.dates import Date
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.errors import DataWarning, InputError, in_callers_terms, require_whole, warn
-from bayes_emos.estimators.compatibility import gaps_in_runs, mismatches
+from bayes_emos.estimators.compatibility import gaps_in_input, mismatches
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.execution.runner import Runner, task_seed
 from bayes_emos.forecasts.table import plain, with_labels
@@ -35,6 +35,7 @@ from bayes_emos.readers.periods import over_periods
 from bayes_emos.readers.reader import finished
 from bayes_emos.readers.recalling import is_files, note_of, recalled, with_recalled
 from bayes_emos.readers.sources import Opened, Source, forecast_block, opened
+from bayes_emos.terms.term import Gap
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -130,7 +131,7 @@ def thinned_grid(source: Source, most_cases: int, **options: Any) -> tuple[Ensem
     """The cases at every n-th row and column, so that there are about so many at most; and n."""
     reading = Reading.of(**options)
     with ExitStack() as cleanup:
-        fields: list[tuple[str, Any]] = list(opened(source, reading, cleanup))
+        fields: list[tuple[str, Any]] = [own[:2] for own in opened(source, reading, cleanup)]
         grid = fields[0][1]
 
         def every(step: int) -> EnsembleData:
@@ -223,7 +224,7 @@ def predict_grid(
     request = Request(quantiles, amounts, credible, draws)
     light = fit.for_workers(draws)
     with ExitStack() as cleanup:
-        fields: list[tuple[str, Any]] = list(opened(source, reading, cleanup))
+        fields: list[tuple[str, Any]] = [own[:2] for own in opened(source, reading, cleanup)]
         grid = fields[0][1]
         dim, rows = grid.grid_dims[0], grid.array.sizes[grid.grid_dims[0]]
         _require_one_grid(fields)
@@ -271,12 +272,12 @@ def predict_grid(
 
         sample: list[np.ndarray] = []
         leads: set[float] = set()
-        gaps: Counter[str] = Counter()
+        gaps: Counter[Gap] = Counter()
         write_slabs(out, datasets(), dim, rows)
     seen = np.vstack(sample)
     seen_leads = np.resize(sorted(leads) or np.nan, len(seen))
     whole = EnsembleData.from_arrays(seen, leads=seen_leads)
-    for caution in mismatches(whole, fit.record) + gaps_in_runs(gaps):
+    for caution in mismatches(whole, fit.record) + gaps_in_input(gaps):
         reading.warn(caution.text)
         warn(caution.text, DataWarning, stacklevel=2)
     return (*map(in_callers_terms, note_of(like)), *reading.told())

@@ -16,6 +16,7 @@ from bayes_emos.arrays import Floats, Integers, codes_of
 from bayes_emos.data.ensemble import DURATION, EnsembleData
 from bayes_emos.data.groups import matches
 from bayes_emos.data.intervals import period_ends
+from bayes_emos.data.systems import system_of, without_system
 from bayes_emos.errors import InputError, listed
 from bayes_emos.readers.blocks import ROW, SOURCE, Block
 from bayes_emos.readers.options import Reading
@@ -87,7 +88,7 @@ def forecast_rows(block: Block) -> pd.DataFrame:
         for name, values in data.extras.items()
         if name not in ("lead", DURATION, ROW, SOURCE, *COORDINATES)
     }
-    flags = {"system": "", "is_rate": block.is_rate, "is_total": block.said_accumulated}
+    flags = {"system": block.system, "is_rate": block.is_rate, "is_total": block.said_accumulated}
     members = pd.DataFrame(data.forecasts, columns=list(data.members))
     return case_labels(data).assign(**flags).join(members).assign(**predictors)
 
@@ -188,20 +189,37 @@ class Tables:
         """A block for each way in which the rows are dated, with the members that match."""
         if not len(rows := current("forecasts", self.forecasts)):
             return []
-        if not (names := [name for name in members_of(rows) if matches(name, members or "*")]):
+        patterns = members or "*"
+        names = [
+            n
+            for n in members_of(rows)
+            if matches(n, patterns) or matches(without_system(n), patterns)
+        ]
+        if not names:
             raise InputError(f"--members matches none of {self.name}: {listed(members_of(rows))}.")
         reading.limits.check(cases=len(rows), members=len(names))
-        blocks = (
+        named = set(rows["system"].unique()) - {""}
+
+        def members_of_system(system: str) -> list[str]:
+            return [n for n in names if (system_of(n) if system_of(n) in named else "") == system]
+
+        blocks = [
             Block(
-                self._cases(own.sort_values(["run", "lead"], kind="stable"), names),
+                self._cases(
+                    own.sort_values(["run", "lead"], kind="stable"), members_of_system(system)
+                ),
                 is_rate=bool(own["is_rate"].any()),
                 said_accumulated=bool(own["is_total"].any()),
                 sources=(self.name,),
                 is_stored=True,
+                system=system,
             )
-            for _, own in rows.groupby(["names_day", "is_rate"])
-        )
-        return [self._with_paired_readings(block, reading) for block in blocks]
+            for (system, *_), own in rows.groupby(["system", "names_day", "is_rate"])
+            if members_of_system(system)
+        ]
+        return [
+            self._with_paired_readings(block, reading.of_system(block.system)) for block in blocks
+        ]
 
     def gauge_blocks(self, *, paired: bool = False) -> list[Block]:
         """The same for the readings that came on their own; with ``paired``, for all."""

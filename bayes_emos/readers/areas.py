@@ -72,7 +72,7 @@ def read_areas(source: AreaSource | None) -> Areas | None:
     reading = Reading()
     with ExitStack() as cleanup:
         source = _from_mapping(source) if isinstance(source, Mapping) else source
-        name, table = opened(source, reading, cleanup, is_obs=True)[0]
+        name, table, _ = opened(source, reading, cleanup, is_obs=True)[0]
         with naming(name):
             if not isinstance(table, Table):
                 raise InputError("--areas takes a table, with the columns station and area.")

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from bayes_emos.arrays import Floats, Integers, codes_of, first_rows
 from bayes_emos.data.dates import date_text, is_midnight
-from bayes_emos.data.ensemble import DURATION, EnsembleData
+from bayes_emos.data.ensemble import DURATION, EnsembleData, predictors_of
 from bayes_emos.errors import InputError, listed
 from bayes_emos.readers.options import Reading
 
@@ -29,6 +29,8 @@ class Block:
         The file holds the mean or the spread of the members, and is none of them.
     is_stored
         It comes from an archive folder.
+    system
+        The forecast system of its members, if the user has named one.
     """
 
     data: EnsembleData
@@ -39,6 +41,7 @@ class Block:
     sources: tuple[str, ...] = ()
     obs_name: str = "obs"
     is_stored: bool = False
+    system: str = ""
 
     def with_extra(self, name: str, values: Floats) -> "Block":
         """With one more column of numbers."""
@@ -162,13 +165,18 @@ def merged(blocks: Sequence[Block], reading: Reading) -> Block:
     values[target[rows], columns] = again[rows, columns]
     if (clash := differ(values[target], again) & ~(elsewhere & np.isnan(again))).any():
         repeat = int(clash.any(axis=1).argmax())
+        is_elsewhere = bool(elsewhere[repeat, 0] and data.members)
         raise InputError(
             f"{block.where(repeats[repeat])} has the date, station and lead time of "
             f"{block.where(firsts[target[repeat]])}, but other amounts. Remove one, or add the "
             "column of stations or lead times that tells them apart."
+            + " If the files are of two forecast systems, give each with --system."
+            * is_elsewhere
         )
     reading.count("Repeated rows, merged", repeats.size - np.unique(rows).size)
     kept = replace(kept, forecasts=values[:, :-1].copy(), obs=values[:, -1].copy())
+    for name in predictors_of(data):  # one file may have a predictor that another lacks
+        kept.extras[name] = pd.Series(data.extras[name]).groupby(codes).first().to_numpy(copy=True)
     if DURATION in data.extras:
         np.fmax.at(kept.extras[DURATION], codes, data.durations)
     return replace(block, data=kept)

@@ -1,7 +1,7 @@
 """What the user can tell the reader, and what it tells the user."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -10,6 +10,7 @@ import numpy as np
 from bayes_emos.data.dates import HOURS_A_MONTH
 from bayes_emos.data.groups import GroupSpec
 from bayes_emos.data.spacing import TrainedTotals
+from bayes_emos.data.upgrades import upgrade_dates
 from bayes_emos.errors import WARNING, InputError, in_callers_terms, listed, require_whole
 
 type Lengths = str | float | Sequence[str | float] | None
@@ -111,12 +112,15 @@ class Reading:
     groups: GroupSpec = None
     obs_shift: float = 0.0
     trust_units: bool = False
+    upgrades: Sequence[str] = ()
+    systems: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # their own options
     stated_units_go_first: bool = False  # since ``units`` is only that of the training set
     remembered: Collection[str] = ()  # the options that come from an archive or a fit
     limits: Limits = field(default_factory=Limits)
     quiet: bool = True
     trained: TrainedTotals | None = None  # those of the fit that the forecasts are read for
     has_gauges: bool = False  # the observations come from a source of their own
+    spare: dict[str, None] = field(default_factory=dict)  # unused, and could be predictors
     notes: list[str] = field(default_factory=list)
     counts: dict[str, int] = field(default_factory=dict)
     lists: dict[str, dict[str, None]] = field(default_factory=dict)
@@ -128,6 +132,8 @@ class Reading:
         period: str | float | None = None,
         leads: Sequence[float | str] | str | None = None,
         obs_shift: str | float = 0,
+        predictors: str | Sequence[str] = (),
+        upgrades: Any = (),
         **others: Any,
     ) -> Self:
         """Check the user's options."""
@@ -135,6 +141,8 @@ class Reading:
         columns = {role: others.pop(f"{role}_column", None) for role in ("obs", "date", "station")}
         reading = cls(
             columns=columns,
+            predictors=predictors.split(",") if isinstance(predictors, str) else predictors,
+            upgrades=upgrade_dates(upgrades),
             obs_shift=hours(obs_shift, "--obs-shift"),
             period=None if period is None else hours(period, "--period"),
             leads=None if leads is None else [hours(lead, "--leads") for lead in each],
@@ -146,9 +154,18 @@ class Reading:
             raise InputError(f"--date-order is {reading.date_order!r}. Give dmy, mdy or ymd.")
         return reading
 
+    def of_system(self, name: str) -> Self:
+        """With the system's own options. Its notes are among those of the whole."""
+        own = dict(self.systems.get(name, {}))
+        checked = Reading.of(**own)
+        columns = self.columns | {role: n for role, n in checked.columns.items() if n}
+        options = {key: getattr(checked, key) for key in own if not key.endswith("_column")}
+        predictors = [p.removeprefix(f"{name}:") for p in self.predictors]
+        return replace(self, columns=columns, predictors=predictors, **options)
+
     def anew(self) -> Self:
         """The same options, with no notes yet."""
-        return replace(self, notes=[], counts={}, lists={})
+        return replace(self, spare={}, notes=[], counts={}, lists={})
 
     def note(self, text: str) -> None:
         """Say what was guessed or converted."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_emos.arrays import Floats, Integers, Mask, codes_of, first_rows
-from bayes_emos.data.ensemble import DURATION, MOST_MM, EnsembleData, with_durations
+from bayes_emos.data.ensemble import DURATION, MOST_MM, EnsembleData, predictors_of, with_durations
 from bayes_emos.data.intervals import (
     DECIMALS,
     PACKING_ERROR,
@@ -16,7 +16,7 @@ from bayes_emos.data.intervals import (
     totals,
 )
 from bayes_emos.data.runs import run_codes
-from bayes_emos.data.spacing import TrainedTotals, lead_steps, source_steps, time_steps
+from bayes_emos.data.spacing import TrainedTotals, lead_steps, source_steps, successive, time_steps
 from bayes_emos.errors import InputError, listed
 from bayes_emos.readers import steps
 from bayes_emos.readers.amounts import extremes
@@ -260,6 +260,25 @@ def _observed(
     return totals(given, data.obs[:, None], wanted).values[:, 0]
 
 
+def _mean_predictors(
+    data: EnsembleData, given: Intervals, rows: Integers, wanted: Intervals
+) -> dict[str, Floats]:
+    """Each predictor's mean over the steps of the wanted periods; failing that, the last step's."""
+    if not (names := predictors_of(data)):
+        return {}
+    once = first_rows(codes_of(given.series, given.end))
+    steps, values = given.take(once), np.column_stack([data.extras[n][once] for n in names])
+    earlier, later = successive(steps.series, steps.end)
+    steps.start[later] = np.fmax(steps.start[later], steps.end[earlier])
+    units = np.fmax(np.fmax.reduce(np.abs(values)), 1e-300)  # since totals are rounded
+    sums = totals(steps, values / units * (steps.end - steps.start)[:, None], wanted).values
+    means = sums * units / (wanted.end - wanted.start)[:, None]
+    return {
+        n: np.where(np.isnan(own), data.extras[n][rows], own)
+        for n, own in zip(names, means.T, strict=True)
+    }
+
+
 def _rebuilt(
     block: Block, given: Intervals, rows: Integers, wanted: Intervals, reading: Reading
 ) -> Block:
@@ -292,6 +311,7 @@ def _rebuilt(
         )
     obs = _observed(data, given, rows, wanted, reading)
     result = replace(data[rows], forecasts=made.values, obs=obs)
+    result = replace(result, extras=result.extras | _mean_predictors(data, given, rows, wanted))
     block = replace(block, data=result).with_extra(DURATION, wanted.end - wanted.start)
     block = replace(block, data=block.data if whole.all() else block.data[whole])
     remedy = ""

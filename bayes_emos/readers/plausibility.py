@@ -7,12 +7,14 @@ import pandas as pd
 
 from bayes_emos.arrays import Floats, Mask, codes_of, first_rows
 from bayes_emos.data.dates import date_text
-from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.ensemble import EnsembleData, presence, with_members
 from bayes_emos.data.groups import stem
 from bayes_emos.data.intervals import clock, least_step, rows_at
 from bayes_emos.data.stations import spellings
 from bayes_emos.data.statistics import ensemble_mean, members_agree_on_rain
+from bayes_emos.data.systems import label_of, members_in, systems_of
 from bayes_emos.errors import WARNING, InputError, listed
+from bayes_emos.readers.formats.files import naming
 from bayes_emos.readers.options import Reading
 
 _SUSPICIOUS_RATIO = 10
@@ -113,13 +115,25 @@ def _warn_of_spellings(data: EnsembleData, reading: Reading) -> None:
 
 def inspect(data: EnsembleData, reading: Reading) -> None:
     """Count the gaps, warn of jumps in scale, and refuse forecasts and observations far apart."""
-    unobserved = np.isnan(data.obs)
+    if not (unobserved := np.isnan(data.obs)).all():
+        reading.count("Cases with no observation, which are only forecast", unobserved.sum())
+    if len(systems_of(data.members)) == 1:
+        _inspect_system(data, reading)
+        return
+    reading.count("Cases with no member, which get no forecast", (~data.has_forecast).sum())
+    for system, rows in presence(data).items():
+        if rows.any():
+            with naming(f"The system {label_of([system])}"):
+                _inspect_system(
+                    with_members(data[rows], members_in(data.members, [system])), reading
+                )
+
+
+def _inspect_system(data: EnsembleData, reading: Reading) -> None:
     mean = data.forecasts @ np.full(len(data.members), 1 / len(data.members))
     if (gaps := np.isnan(mean)).any():
         _count_gaps(data, np.isnan(data.forecasts[gaps]), reading)
         mean = ensemble_mean(data.forecasts)
-    if not unobserved.all():
-        reading.count("Cases with no observation, which are only forecast", unobserved.sum())
     if (mean > 0).sum() >= _WET_CASES_TO_TELL and len(data.members) > 2:
         _warn_of_odd_scales(data, reading)
     _warn_of_fixed_members(data, reading)

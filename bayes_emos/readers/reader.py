@@ -10,19 +10,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_emos.data.dates import Date
 from bayes_emos.data.ensemble import EnsembleData, with_durations, with_record
 from bayes_emos.data.groups import GroupSpec, group_labels, resolve_groups
 from bayes_emos.errors import WARNING, DataWarning, InputError, listed, warn
 from bayes_emos.readers.archived import Tables
-from bayes_emos.readers.blocks import ROW, SOURCE, Block, merged, place_names
+from bayes_emos.readers.blocks import ROW, SOURCE, Block, block_of, merged, place_names
 from bayes_emos.readers.formats.files import naming
 from bayes_emos.readers.gauges import places_of, timed_readings
 from bayes_emos.readers.joining import as_record, joined
 from bayes_emos.readers.options import Limits, Reading
-from bayes_emos.readers.periods import over_periods
 from bayes_emos.readers.plausibility import inspect
-from bayes_emos.readers.remembered import as_flags, chosen, load_options, with_remembered
+from bayes_emos.readers.remembered import as_flags, as_list, chosen, load_options, with_remembered
 from bayes_emos.readers.sources import Opened, Source, forecast_block, gauge_block, opened
+from bayes_emos.readers.systems import blended, in_its_system, split_systems
 from bayes_emos.readers.tables.table import Table
 from bayes_emos.storage.parts import ALL_TIME, Snapshot, Span, is_archive
 from bayes_emos.storage.plain import as_plain
@@ -38,7 +39,8 @@ def read(
     obs_column: str | None = None,
     date_column: str | None = None,
     station_column: str | None = None,
-    predictors: Sequence[str] = (),
+    predictors: Sequence[str] | str = (),
+    upgrades: Sequence[Date] | Date = (),
     variable: str | None = None,
     units: str | None = None,
     obs: Source = None,
@@ -61,7 +63,10 @@ def read(
     ----------
     source
         A file, a folder or a glob pattern, a DataFrame, an xarray Dataset, or a list of these. The
-        folder of an :class:`Archive` brings the options that it remembers.
+        folder of an :class:`Archive` brings the options that it remembers. A dict names several
+        forecast systems to blend, as in ``{"ec": "ec.grib", "uk": "uk.csv"}``, whose members become
+        ``ec:P1`` and so on. A system with options of its own is given as
+        ``{"source": "uk.csv", "units": "inch"}``.
     members
         A glob pattern, or several with commas. By default every column with no other role.
     groups
@@ -71,7 +76,11 @@ def read(
         Needed only where the column has none of the usual names. Each applies to whichever files
         have that column.
     predictors
-        Columns to keep for a model's ``predictors``.
+        Further columns or variables to keep for a model's ``predictors``, by name or glob pattern.
+        A variable with members gives their mean under its own name, and ``NAME_spread``. One with
+        levels gives a predictor for each, such as ``t850``.
+    upgrades
+        The dates from which runs were made by a new version of the forecast model.
     variable
         Which of several to read: a variable, a long table's column, a sheet or an R object.
     units, obs_units
@@ -145,8 +154,9 @@ def read_cases(
     read at the ``known_places``, unless something else says where.
     """
     folder, files = archive_among(source)
-    given = chosen(options)
-    options = options | with_remembered(given, load_options(folder)) if folder else options
+    options = with_system_options(files, options)
+    given, stored = chosen(options), load_options(folder) if folder else {}
+    options |= with_remembered(given, stored) if folder else {}
     reading = Reading.of(**options)
     forecasts: list[Block] = []
     gauges: list[list[Block]] = []
@@ -164,7 +174,16 @@ def read_cases(
         if text.startswith(WARNING):
             warn(text.removeprefix(WARNING), DataWarning, stacklevel=3)
     where = {"point": as_plain(point), "at_stations": folder is not None or stations is not None}
+    where["spare"] = list(reading.spare)[:200]
+    where["archive_predictors"] = as_list(stored.get("predictors", ()))
     return replace(data, reading=chosen(options) | {k: v for k, v in where.items() if v})
+
+
+def with_system_options(files: list[Any], options: dict[str, Any]) -> dict[str, Any]:
+    """With the options that the systems in a source bring, before any that are remembered."""
+    own = {name: chosen(given) for name, given in split_systems(files)[1].items()}
+    merged = with_remembered({"systems": own}, {"systems": options.get("systems") or {}})
+    return options | {"systems": merged["systems"]}
 
 
 def _check_archive_alone(
@@ -187,7 +206,7 @@ def cases_from(
 ) -> EnsembleData:
     """Make the totals, and join each set of gauges in turn, so that a later one goes first."""
     reading = replace(reading, has_gauges=any(gauges))
-    block = over_periods(merged(forecasts, reading), reading)
+    block = blended(forecasts, reading)
     readings, data = [_observed(own, reading) for own in gauges if own], block.data
     with naming(block.sources[0] if len(block.sources) == 1 else ""):
         for own in readings:
@@ -241,7 +260,8 @@ def _forecasts(
 ) -> list[Block]:
     blocks, cases = [], 0
     for own in sources:
-        blocks.append(forecast_block(own, reading, places, insist=insist))
+        block = forecast_block(own, reading.of_system(own.system), places, insist=insist)
+        blocks.append(in_its_system(block, own.system))
         reading.limits.check(cases=(cases := cases + len(blocks[-1].data)))
     return blocks
 
@@ -264,6 +284,27 @@ def _opened_gauges(
     return stored, opened(files, reading, cleanup, is_obs=True) if files else []
 
 
+def _opened_systems(
+    source: Source, reading: Reading, cleanup: ExitStack
+) -> tuple[list[Opened], list[Block]]:
+    """The files of forecasts, each with its system; and any cases that have been read already."""
+    found: list[Opened] = []
+    ready: list[Block] = []
+    parts = (
+        []
+        if source is None
+        else source
+        if isinstance(source, list | tuple) and source
+        else [source]
+    )
+    for name, own in split_systems(parts)[0].items():
+        ready += [in_its_system(block_of(d), name) for d in own if isinstance(d, EnsembleData)]
+        if files := [part for part in own if not isinstance(part, EnsembleData)]:
+            each = opened(files if files[1:] else files[0], reading.of_system(name), cleanup)
+            found += [part._replace(system=name) for part in each]
+    return found, ready
+
+
 def blocks_of(
     source: Source,
     obs: Source,
@@ -279,7 +320,7 @@ def blocks_of(
     """
     plain = _for_gauges(reading)
     with ExitStack() as cleanup:
-        own = [] if source is None else opened(source, reading, cleanup)
+        own, ready = _opened_systems(source, reading, cleanup)
         gauges, theirs = ([], []) if obs is None else _opened_gauges(obs, plain, cleanup)
         listing = (
             []
@@ -295,8 +336,14 @@ def blocks_of(
             reading = replace(reading, columns=reading.columns | {"obs": None})
         if asked is None and any(each.is_grid for each in own):
             gauges += [gauge_block(each, plain, known_places) for each in theirs]
-            return _forecasts(own, reading, _places_of(gauges, known_places), False), gauges
-        forecasts = _forecasts(own, reading, asked, asked is not None)
+            if gauges or known_places is not None or not any(each.system for each in own):
+                places = _places_of(gauges, known_places)
+            else:  # a system on a grid is read at the stations of the others
+                tables = [each for each in own if not each.is_grid]
+                ready += _forecasts(tables, reading, None, False)
+                own, places = [each for each in own if each.is_grid], _places_of(ready)
+            return ready + _forecasts(own, reading, places, False), gauges
+        forecasts = ready + _forecasts(own, reading, asked, asked is not None)
         if theirs:
             places = _places_of([*stored, *forecasts], known_places if asked is None else asked)
             gauges += [gauge_block(each, plain, places) for each in theirs]
@@ -307,7 +354,7 @@ def columns_of(source: Source, **options: Any) -> set[str]:
     """The names of the columns or variables in any of a source's files."""
     with ExitStack() as cleanup:
         files = archive_among(source)[1]
-        found = opened(files, Reading.of(**options), cleanup) if files else []
+        found = _opened_systems(files or None, Reading.of(**options), cleanup)[0]
         return {name for own in found for name in own.content.names}
 
 

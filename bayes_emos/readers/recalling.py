@@ -10,13 +10,11 @@ import pandas as pd
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.errors import InputError, in_callers_terms
 from bayes_emos.readers.reader import archive_among, read_cases
-from bayes_emos.readers.remembered import as_flags, chosen, with_remembered
+from bayes_emos.readers.remembered import OF_SYSTEMS, as_flags, chosen, with_remembered
 from bayes_emos.readers.sources import Source
+from bayes_emos.readers.systems import split_systems
 
-_OF_FORECASTS = (
-    *("members", "variable", "units", "accumulated", "leads"),
-    *("obs_column", "date_column", "station_column", "date_order", "encoding"),
-)
+_OF_FORECASTS = (*OF_SYSTEMS, "systems")
 
 
 def is_files(source: Source) -> bool:
@@ -25,12 +23,13 @@ def is_files(source: Source) -> bool:
     An archive folder has its own options, and a program may well have made a DataFrame in mm.
     """
     folder, others = archive_among(source)
+    others = [part for own in split_systems(others)[0].values() for part in own]
     return not folder and all(isinstance(own, str | PathLike) for own in others)
 
 
 def recalled(training: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
     """The options of training that apply to new forecasts, and that the user has not given."""
-    given = chosen(options)
+    given = chosen(options).keys() - {"systems"}
     return {
         name: training[name] for name in _OF_FORECASTS if name in training and name not in given
     }

@@ -1,6 +1,7 @@
 """The options for reading that an archive or a fit remembers."""
 
 import json
+import re
 import shlex
 import tomllib
 from collections.abc import Mapping
@@ -9,6 +10,7 @@ from typing import Any
 
 import msgspec
 
+from bayes_emos.data.upgrades import upgrade_dates
 from bayes_emos.errors import InputError, require_one_of
 from bayes_emos.storage.atomic import write_atomically
 from bayes_emos.storage.plain import as_plain
@@ -20,12 +22,19 @@ _TYPES: dict[str, Any] = {
     **dict.fromkeys(("obs_column", "date_column", "station_column"), str),
     **dict.fromkeys(("period", "obs_shift"), str | float),
     **dict.fromkeys(("accumulated", "trust_units"), bool),
-    "predictors": list[str],
+    "predictors": str | list[str],
+    "upgrades": list[Any],
+    "systems": dict[str, dict[str, Any]],
     "groups": str | list[list[str]],
     "leads": str | float | list[str | float],
 }
 # These make cases of the stored amounts, each time an archive is read. The others decode a file.
 OF_CASES = ("accumulated", "period", "leads", "groups", "obs_shift", "trust_units")
+# A system of a blend may have its own value of these.
+OF_SYSTEMS = (
+    *("members", "variable", "units", "accumulated", "leads"),
+    *("obs_column", "date_column", "station_column", "date_order", "encoding"),
+)
 _OF_GAUGES = ("obs_column", "obs_units", "obs_shift")
 _OF_ANY_FILE = ("date_column", "station_column", "date_order", "encoding")
 
@@ -45,7 +54,9 @@ def tables_for(option: str) -> tuple[str, ...]:
 
 def chosen(options: Mapping[str, Any]) -> dict[str, Any]:
     """Those of the options that can be remembered and are not at their default, as plain data."""
-    plain = {name: as_plain(options.get(name)) for name in _TYPES}
+    plain = {name: as_plain(options.get(name)) for name in _TYPES.keys() - {"upgrades"}}
+    plain["upgrades"] = list(upgrade_dates(options.get("upgrades") or ()))
+    plain = {name: plain[name] for name in _TYPES}
     return {
         name: value
         for name, value in plain.items()
@@ -54,16 +65,34 @@ def chosen(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def with_remembered(given: Mapping[str, Any], remembered: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments of a ``Reading``. A given option goes before a remembered one."""
-    return {**remembered, **given, "remembered": remembered.keys() - given.keys()}
+    """The arguments of a ``Reading``. A given option goes before a remembered one.
+
+    Upgrades and predictors are added to those that are remembered, and so are a system's options.
+    """
+    options = {**remembered, **given, "remembered": remembered.keys() - given.keys()}
+    for name in {"upgrades", "predictors"} & remembered.keys() & given.keys():
+        options[name] = list(dict.fromkeys([*as_list(remembered[name]), *as_list(given[name])]))
+    if "systems" in remembered and "systems" in given:
+        each = (remembered["systems"], given["systems"])
+        options["systems"] = {
+            n: each[0].get(n, {}) | each[1].get(n, {}) for own in each for n in own
+        }
+    return options
+
+
+def as_list(value: Any) -> list[str]:
+    """An option that is a list, or text with commas."""
+    return value.split(",") if isinstance(value, str) else list(map(str, value))
 
 
 def as_flags(options: Mapping[str, Any]) -> str:
     """The options as they would be typed."""
     words = []
     for name, value in options.items():
-        flag = name.replace("_", "-")
-        if isinstance(value, bool):
+        flag = "upgrade" if name == "upgrades" else name.replace("_", "-")
+        if name == "systems":
+            words += [f"{system}: {as_flags(own)}" for system, own in value.items() if own]
+        elif isinstance(value, bool):
             words.append(f"--{flag}" if value else f"--no-{flag}")
         else:
             text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
@@ -79,7 +108,11 @@ def load_options(folder: Path) -> dict[str, Any]:
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be read: {error}. Correct it.") from None
     options = {name.replace("-", "_"): value for name, value in options.items()}
-    for name, value in options.items():
+    systems = options["systems"] if isinstance(options.get("systems"), dict) else {}
+    of_systems = [pair for own in systems.values() if isinstance(own, dict) for pair in own.items()]
+    for name, _ in of_systems:
+        require_one_of(f"option of a system in {path}:", name, OF_SYSTEMS)
+    for name, value in [*options.items(), *of_systems]:
         require_one_of(f"option in {path}:", name, list(_TYPES))
         try:
             msgspec.convert(value, _TYPES[name])
@@ -89,11 +122,18 @@ def load_options(folder: Path) -> dict[str, Any]:
 
 
 def extend_options(folder: Path, options: Mapping[str, Any]) -> None:
-    """Add lines to an archive's file, and keep whatever has been written there."""
-    path = folder / FILE_NAME
-    if options or not path.exists():
+    """Add lines to an archive's file, and keep whatever else has been written there.
+
+    A list that is there already is replaced by the longer one.
+    """
+    path, flat = folder / FILE_NAME, {n: own for n, own in options.items() if n != "systems"}
+    for system, own in options.get("systems", {}).items():
+        flat |= {f"systems.{system}.{name}": value for name, value in own.items()}
+    if flat or not path.exists():
         text = path.read_text("utf-8-sig").rstrip("\n") + "\n" if path.exists() else _HEAD
-        lines = (
-            f"{name} = {json.dumps(own, ensure_ascii=False)}\n" for name, own in options.items()
-        )
-        write_atomically(path, (text + "".join(lines)).encode())
+        for name in flat:
+            text = re.sub(rf"(?m)^{re.escape(name)}\s*=\s*(\[[^]]*\].*|.*)\n", "", text)
+        lines = (f"{name} = {json.dumps(own, ensure_ascii=False)}\n" for name, own in flat.items())
+        # A table that someone has begun would take in any lines after it.
+        cut = found.start() if (found := re.search(r"(?m)^\[", text)) else len(text)
+        write_atomically(path, (text[:cut] + "".join(lines) + text[cut:]).encode())

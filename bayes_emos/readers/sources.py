@@ -10,11 +10,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
+from bayes_emos.data.groups import matches
 from bayes_emos.data.intervals import clock
+from bayes_emos.data.predictors import is_wanted, may_be_wanted
 from bayes_emos.errors import InputError, listed
 from bayes_emos.readers.blocks import Block
 from bayes_emos.readers.formats.files import naming, paths_of, without_side_files
 from bayes_emos.readers.formats.opening import Content, GribFile, open_file
+from bayes_emos.readers.names import is_precipitation, role_of
 from bayes_emos.readers.options import Reading
 from bayes_emos.readers.periods import issue_of_running_totals, refuse_running_totals
 from bayes_emos.readers.tables import cases as tables
@@ -34,6 +37,7 @@ class Opened(NamedTuple):
 
     name: str
     content: "Table | Field"
+    system: str = ""
 
     @property
     def is_grid(self) -> bool:
@@ -81,6 +85,12 @@ def _contents(
             yield from found
 
 
+def _predictors_in(dataset: "xr.Dataset", reading: Reading) -> list[str]:
+    """The variables that cannot be the rain, since they are asked for as something else."""
+    names = map(str, dataset.data_vars)
+    return [n for n in names if may_be_wanted(n, reading.predictors) and not is_precipitation(n)]
+
+
 def _precipitation(
     dataset: "xr.Dataset", wanted: str | None, reading: Reading, is_obs: bool
 ) -> "Table | Field | None":
@@ -89,7 +99,9 @@ def _precipitation(
     from bayes_emos.readers.fields.field import Field, variable_of
 
     dataset = without_ragged_arrays(dataset)
-    array = variable_of(dataset, wanted, "--obs-column" if is_obs else "--variable")
+    is_free = wanted or not reading.predictors
+    candidates = dataset if is_free else dataset.drop_vars(_predictors_in(dataset, reading))
+    array = variable_of(candidates, wanted, "--obs-column" if is_obs else "--variable")
     if array is None:
         return None
     if array.name == "obs" and not (is_obs or wanted):  # a variable per member, as from a table
@@ -112,6 +124,24 @@ def _refuse_calibrated_forecasts(content: "Table | xr.Dataset") -> None:
         )
 
 
+def _with_predictors_of_other_files(
+    contents: list[tuple[str, Any]], asked: dict[int, str | None], reading: Reading
+) -> list[tuple[str, Any]]:
+    """Many services have a file for each variable. Those without rain lend theirs to the others."""
+    if sum(not isinstance(own, Table) for _, own in contents) < 2:
+        return contents
+    from bayes_emos.readers.fields.predictors import with_variables_of
+
+    datasets = {i: own for i, (_, own) in enumerate(contents) if not isinstance(own, Table)}
+    others = [
+        own
+        for i, own in datasets.items()
+        if _precipitation(own, asked[i], reading.anew(), is_obs=False) is None
+    ]
+    lent = {i: with_variables_of(own, others, reading.predictors) for i, own in datasets.items()}
+    return [(name, lent.get(i, own)) for i, (name, own) in enumerate(contents)]
+
+
 def opened(
     source: Source, reading: Reading, cleanup: ExitStack, *, is_obs: bool = False
 ) -> list[Opened]:
@@ -119,7 +149,7 @@ def opened(
     wanted = reading.columns.get("obs") if is_obs else reading.variable
     option = "--obs-column" if is_obs else "--variable"
     contents: list[tuple[str, Any]] = list(_contents(source, reading, cleanup))
-    asked = dict.fromkeys(range(len(contents)), wanted)
+    asked: dict[int, str | None] = dict.fromkeys(range(len(contents)), wanted)
     if gribs := [own for _, own in contents if isinstance(own, GribFile)]:
         from bayes_emos.readers.formats.grib import grib_datasets
 
@@ -128,6 +158,8 @@ def opened(
         for dataset in grib_datasets(gribs, wanted, reading, option):
             asked[len(contents)] = str(next(iter(dataset.data_vars)))
             contents.append((name, dataset))
+    if reading.predictors:
+        contents = _with_predictors_of_other_files(contents, asked, reading)
     found, without = [], {}
     for i, (name, content) in enumerate(contents):
         with naming(name):
@@ -164,6 +196,18 @@ def _at(source: Opened, places: pd.DataFrame | None, reading: Reading, insist: b
     return at_places(source.content, places, reading)
 
 
+def _with_columns(reading: Reading, table: Table) -> Reading:
+    """With the names of the table's predictors. A pattern takes no label and no chosen member."""
+    taken = {*reading.columns.values(), reading.variable}
+
+    def is_free(name: str) -> bool:
+        return not (role_of(name) or name in taken or matches(name, reading.members or ""))
+
+    wanted = reading.predictors
+    names = [n for n in table.names if n in wanted or (is_wanted(n, wanted) and is_free(n))]
+    return replace(reading, predictors=names)
+
+
 def forecast_block(
     source: Opened, reading: Reading, places: pd.DataFrame | None = None, *, insist: bool = False
 ) -> Block:
@@ -171,7 +215,7 @@ def forecast_block(
     with naming(source.name):
         content = _at(source, places, reading, insist)
         if isinstance(content, Table):
-            block = tables.forecast_block(content, reading)
+            block = tables.forecast_block(content, _with_columns(reading, content))
         else:
             from bayes_emos.readers.fields import cases as fields
 

@@ -6,12 +6,14 @@ import msgspec
 
 from bayes_emos.errors import InputError, require_one_of
 from bayes_emos.terms import priors
-from bayes_emos.terms.covariates import Covariates, Elevation
+from bayes_emos.terms.changes import Upgrades
+from bayes_emos.terms.covariates import Covariates, Elevation, ShrunkCovariates
 from bayes_emos.terms.field import SpatialField
 from bayes_emos.terms.hour_of_day import HourOfDay
 from bayes_emos.terms.lead_time import LeadTime
 from bayes_emos.terms.run import NearbyStations, NeighbouringLeads
 from bayes_emos.terms.seasons import Seasons
+from bayes_emos.terms.smooth import Smooth
 from bayes_emos.terms.stations import Stations
 from bayes_emos.terms.term import Term
 
@@ -21,6 +23,9 @@ __all__ = ["TERMS", "priors", "term_from"]
 TERMS: dict[str, type[Term]] = {
     "seasons": Seasons,
     "covariates": Covariates,
+    "shrunk-covariates": ShrunkCovariates,
+    "smooth": Smooth,
+    "upgrades": Upgrades,
     "stations": Stations,
     "field": SpatialField,
     "elevation": Elevation,

@@ -1,28 +1,32 @@
 """Columns of the user's as predictors."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.places import coordinate
-from bayes_emos.errors import InputError
+from bayes_emos.data.shared_weather import slope_tests
+from bayes_emos.errors import InputError, listed
 from bayes_emos.terms.priors import Normal
-from bayes_emos.terms.term import Basis, Term, TrainingSummary
-from bayes_emos.terms.variable import Variable, log_factors
+from bayes_emos.terms.term import Basis, Gap, Term, TrainingSummary
+from bayes_emos.terms.variable import Variable, log_factors, penalised
 
+_USUAL_SLOPE = 0.03
 _MOST_DEVIATIONS = 4  # since the column enters an exponent
 
 
-def _required(name: str, data: EnsembleData) -> Floats:
-    if name not in data.extras:
-        raise InputError(
-            f"The model needs the column {name!r} as a predictor. Add it to the data; in Python, "
-            f"read with predictors=[{name!r}]."
-        )
-    return coordinate(data, name)
+def missing_columns(names: Iterable[str], data: EnsembleData) -> dict[Gap, int]:
+    """The cases that lack some of the user's columns."""
+    lacking = {n: np.isnan(coordinate(data, n)) & data.has_forecast for n in names}
+    if not (absent := [name for name, own in lacking.items() if own.any()]):
+        return {}
+    finding = f"Cases that lack the predictor {listed(absent, 5)}, and take its usual value"
+    gap = Gap(finding, "Add it to the input for the best forecast.", True)
+    return {gap: int(np.any(list(lacking.values()), axis=0).sum())}
 
 
 class Covariates(Term, frozen=True, kw_only=True, tag="covariates"):
@@ -38,13 +42,13 @@ class Covariates(Term, frozen=True, kw_only=True, tag="covariates"):
     def extra_columns(self) -> tuple[str, ...]:
         return tuple(self.columns)
 
-    def _column(self, name: str, data: EnsembleData) -> Floats:
-        return _required(name, data)
+    def gaps(self, data: EnsembleData, summary: TrainingSummary) -> dict[Gap, int]:
+        return missing_columns(self.extra_columns, data)
 
     def learn(self, train: EnsembleData) -> dict[str, Any]:
         state = {}
         for name in self.columns:
-            column = self._column(name, train)
+            column = coordinate(train, name)
             known = np.zeros(1) if np.isnan(column).all() else column[~np.isnan(column)]
             state[f"mean[{name}]"] = float(known.mean())
             state[f"sd[{name}]"] = float(known.std()) or 1.0
@@ -55,11 +59,53 @@ class Covariates(Term, frozen=True, kw_only=True, tag="covariates"):
 
     def basis(self, data: EnsembleData, summary: TrainingSummary) -> Basis:
         deviations = [
-            (self._column(name, data) - summary.state[f"mean[{name}]"])
-            / summary.state[f"sd[{name}]"]
+            (coordinate(data, name) - summary.state[f"mean[{name}]"]) / summary.state[f"sd[{name}]"]
             for name in self.columns
         ]
         return Basis(np.clip(np.nan_to_num(deviations), -_MOST_DEVIATIONS, _MOST_DEVIATIONS))
+
+
+class ShrunkCovariates(Covariates, frozen=True, kw_only=True, tag="shrunk-covariates"):
+    """As :class:`Covariates`, but the slopes share a prior whose scale is learnt.
+
+    If the columns tell nothing, the scale goes to nearly 0, and they do no harm. With ``by_dates``
+    a column counts for less the more its values are shared by the cases of a date.
+    """
+
+    by_dates: bool = True
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return f"slope_{self.on}", f"tau_slope_{self.on}"
+
+    def learn(self, train: EnsembleData) -> dict[str, Any]:
+        state = super().learn(train)
+        columns = self.basis(train, TrainingSummary(train.groups, 1.0, state)).weights
+        effects, z = slope_tests(train, columns, of_spread="spread" in self.on)
+        # Noise alone gives a mean z² of 1 ± √(2/n). Unless it is far above, the scale is held back.
+        noise = math.sqrt(2 / z.size)
+        is_clear = np.mean(z**2) > 1 + 3 * noise
+        effects = effects if self.by_dates else np.ones(z.size)
+        # Where a few columns hold the signal, those get most of the prior's variance.
+        shares = (1 + z**2) / np.mean(1 + z**2) if is_clear else 1.0
+        learnt = {
+            "sd": np.sqrt(shares / effects).round(4).tolist(),
+            "dispersion": (effects * (1 if is_clear else 1 + 4 * noise)).round(3).tolist(),
+        }
+        return state | {self.names[0]: learnt}
+
+    def variable(self, summary: TrainingSummary) -> Variable:
+        name, scale_name = self.names
+        return penalised(
+            name,
+            "predictor",
+            tuple(self.columns),
+            scale_name=scale_name,
+            usual_scale=_USUAL_SLOPE,
+            scale_shape=2.0,
+            prior=tuple(Normal(0, sd) for sd in summary.state[name]["sd"]),
+            dispersion=tuple(summary.state[name]["dispersion"]),
+        )
 
 
 def has_heights(train: EnsembleData) -> bool:
@@ -83,9 +129,6 @@ class Elevation(Covariates, frozen=True, kw_only=True, tag="elevation"):
     @property
     def extra_columns(self) -> tuple[str, ...]:
         return tuple(name for name in self.columns if name != "elevation")
-
-    def _column(self, name: str, data: EnsembleData) -> Floats:
-        return coordinate(data, name) if name == "elevation" else _required(name, data)
 
     def variable(self, summary: TrainingSummary) -> Variable:
         slopes = replace(super().variable(summary), name=self.names[0])

@@ -10,7 +10,7 @@ from bayes_emos.arrays import Floats, Mask
 from bayes_emos.data.ensemble import Derivation, EnsembleData
 from bayes_emos.data.runs import nearby_stations, neighbouring_leads, root_mean
 from bayes_emos.terms.priors import LogNormal
-from bayes_emos.terms.term import Basis, Term, TrainingSummary
+from bayes_emos.terms.term import Basis, Gap, Term, TrainingSummary
 from bayes_emos.terms.variable import Variable
 
 _SIDES = ("earlier", "later")
@@ -20,6 +20,13 @@ _USUAL_WEIGHT = 0.08
 def _weights(name: str, labels: tuple[str, ...]) -> Variable:
     prior = LogNormal(math.log(_USUAL_WEIGHT), 1.0)
     return Variable(f"a_{name}", prior, _USUAL_WEIGHT, dim=name, labels=labels)
+
+
+def _gap(what: str) -> Gap:
+    return Gap(
+        f"Cases that lack {what}, and use their own amount instead",
+        "Give whole runs, with the lead times of training, for the best forecast.",
+    )
 
 
 def _or_own(amounts: Floats, data: EnsembleData) -> Basis:
@@ -66,12 +73,14 @@ class NeighbouringLeads(Term, frozen=True, kw_only=True, tag="neighbouring-leads
     def basis(self, data: EnsembleData, summary: TrainingSummary) -> Basis:
         return _or_own(self._amounts(data, summary)[0], data)
 
-    def gaps(self, data: EnsembleData, summary: TrainingSummary) -> dict[str, int]:
+    def gaps(self, data: EnsembleData, summary: TrainingSummary) -> dict[Gap, int]:
         amounts, is_expected = self._amounts(data, summary)
         lacking = (np.isnan(amounts) & is_expected).any(axis=0)
         lacking |= np.isnan(data.leads) & bool(summary.state["neighbours"]["lead"])
         return {
-            "the neighbouring lead times of their run": int((lacking & data.has_forecast).sum())
+            _gap("the neighbouring lead times of their run"): int(
+                (lacking & data.has_forecast).sum()
+            )
         }
 
 
@@ -93,6 +102,6 @@ class NearbyStations(Term, frozen=True, kw_only=True, tag="nearby-stations"):
     def basis(self, data: EnsembleData, summary: TrainingSummary) -> Basis:
         return _or_own(np.array(list(data.derived(nearby_stations).values())), data)
 
-    def gaps(self, data: EnsembleData, summary: TrainingSummary) -> dict[str, int]:
+    def gaps(self, data: EnsembleData, summary: TrainingSummary) -> dict[Gap, int]:
         alone = np.isnan(data.derived(nearby_stations)["area_amount"]) & data.has_forecast
-        return {"other stations on their date": int(alone.sum())}
+        return {_gap("other stations on their date"): int(alone.sum())}

@@ -42,6 +42,14 @@ class Basis(NamedTuple):
     indices: Integers | None = None
 
 
+class Gap(NamedTuple):
+    """Something that a term would read and some cases lack, for a warning that counts them."""
+
+    finding: str
+    remedy: str
+    is_for_readers: bool = False
+
+
 class Term(msgspec.Struct, frozen=True, forbid_unknown_fields=True, tag_field="term"):
     """A basis times coefficients, in the predictor that ``on`` names.
 
@@ -71,8 +79,8 @@ class Term(msgspec.Struct, frozen=True, forbid_unknown_fields=True, tag_field="t
         """The entries that the term needs in the summary's ``state``."""
         return {}
 
-    def gaps(self, data: EnsembleData, summary: TrainingSummary) -> dict[str, int]:
-        """What it would read of other rows, with the number of cases that lack it."""
+    def gaps(self, data: EnsembleData, summary: TrainingSummary) -> dict[Gap, int]:
+        """What it would read beside a case's members, with the number of cases that lack it."""
         return {}
 
     @abstractmethod

@@ -60,6 +60,9 @@ class Variable:
         matrices. This affects the cost of a fit, and not its result.
     centred
         The constraint: the mean of this many first coefficients is subtracted from all.
+    dispersion
+        Of a penalised block: how much noisier each coefficient is than the likelihood says.
+        ``laplace`` discounts the evidence for a larger scale by that.
     """
 
     name: str
@@ -73,6 +76,7 @@ class Variable:
     parent: "Variable | None" = None
     is_sparse: bool = False
     centred: int = 0
+    dispersion: float | tuple[float, ...] = 1.0
 
     def __post_init__(self) -> None:
         if fault := self._fault():
@@ -149,7 +153,7 @@ def penalised(
     scale_name: str,
     usual_scale: float,
     scale_shape: float = 3.0,
-    prior: GaussianPrior | None = None,
+    prior: BlockPrior | None = None,
     **options: Any,
 ) -> Variable:
     """A penalised block in an exponent: ``u ~ N(0, τ² K⁻¹)``, where the prior scale τ is learnt.

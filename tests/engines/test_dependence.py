@@ -6,7 +6,8 @@ import pytest
 from conftest import network, unconverged
 
 import bayes_emos as be
-from bayes_emos.engines.dependence import date_blocks, learning_rate_of
+from bayes_emos.data.shared_weather import date_blocks
+from bayes_emos.engines.dependence import learning_rate_of
 
 pytestmark = unconverged
 

@@ -25,7 +25,12 @@ EVERY_PRIOR = [
     P.Gamma(3, 4),
     P.LogNormal(-0.5, 0.4),
 ]
-NEEDS = {"covariates": {"columns": ["height"]}}
+NEEDS = {
+    "covariates": {"columns": ["height"]},
+    "shrunk-covariates": {"columns": ["height", "latitude"]},
+    "smooth": {"column": "height"},
+    "upgrades": {"dates": ["2020-01-02", "2020-01-04"]},
+}
 PLACES = {True: ("forecast", "spread"), False: ("ensemble",)}
 MODELS = {
     **{f"link {link}": be.CSG(variance_link=link) for link in VARIANCE_LINKS},
@@ -42,7 +47,7 @@ MODELS = {
         for term, kind in TERMS.items()
         for family in (be.CSG, be.GEV)
     },
-    "csg-joint": be.CSGJoint(harmonics=2, nearby_stations=True),
+    "csg-joint": be.CSGJoint(harmonics=2, nearby_stations=True, absent_systems=True),
     "prior Normal": be.GEV(
         pooling="partial", priors={"xi": P.Normal(0, 1), "u_forecast[synthetic-2]": P.Normal(1, 2)}
     ),

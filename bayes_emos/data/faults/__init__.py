@@ -18,6 +18,10 @@ _MEANINGS = {
     ZERO_RUNS: "Runs seem to be stored as zeros",
     SCALE_CHANGE: "The forecasts seem to be on another scale",
 }
+_REMEDIES = {
+    SCALE_CHANGE: " If the forecast model changed about then, give csg-joint that date, as in "
+    "--upgrade {:.10}."
+}
 
 
 class Suspect(NamedTuple):
@@ -36,7 +40,7 @@ class Suspect(NamedTuple):
         when = (
             f"on {self.first}" if self.first == self.last else f"from {self.first} to {self.last}"
         )
-        return f"{what} {when}: {self.evidence}."
+        return f"{what} {when}: {self.evidence}." + _REMEDIES.get(self.kind, "").format(self.first)
 
     def as_dict(self) -> dict[str, str | None]:
         """As ``check --json`` prints it."""

@@ -20,6 +20,7 @@ from bayes_emos.readers.blocks import Block, differ, place_names
 from bayes_emos.readers.fields.axes import QUANTILE_DIMS
 from bayes_emos.readers.fields.decoding import decoded
 from bayes_emos.readers.fields.field import Field
+from bayes_emos.readers.fields.predictors import mean_and_spread
 from bayes_emos.readers.options import Reading
 from bayes_emos.readers.periods import issue_of_running_totals
 
@@ -102,7 +103,7 @@ class _Layout:
 
     def amounts(self, array: xr.DataArray, reading: Reading) -> Floats:
         """A row for each case, and a column for each member if the array has such."""
-        members = {dim: array.sizes[dim] for dim in self.member_dims if dim in array.dims}
+        members = {dim: size for dim, size in array.sizes.items() if dim not in self.sizes}
         spread = array.variable.compute().set_dims(self.sizes | members)
         stored = spread.transpose(*self.sizes, *members).to_numpy()
         return decoded(array, stored, reading).reshape(self.cases, -1)
@@ -123,8 +124,10 @@ class _Layout:
     ) -> EnsembleData:
         """The cases with their times and places."""
         axes, flat = self.field.axes, self.flat
-        numbers = ("latitude", "longitude", "elevation", "lead", *reading.predictors)
+        numbers = ("latitude", "longitude", "elevation", "lead")
         extras = {role: as_decimals(flat(role)) for role in numbers if role in axes}
+        for name in self.field.predictors:
+            extras |= mean_and_spread(name, self.amounts(axes[name], reading))
         if "duration" in axes:
             extras[DURATION] = flat("duration").astype(float)
         valid, issued = (
@@ -184,6 +187,7 @@ def forecast_block(field: Field, reading: Reading) -> Block:
     array, layout = field.array, _layout(field, len(members), reading, is_obs=False)
     reading.note(f"The forecasts are the variable {array.name!r}.")
     reading.name("Variables not used", field.unused)
+    reading.spare.update(dict.fromkeys(field.unused))
     values = layout.amounts(array, reading)
     is_rate = to_mm(values, field.unit, reading)
     obs, obs_is_rate = np.full(layout.cases, np.nan), False

@@ -8,6 +8,7 @@ import xarray as xr
 
 from bayes_emos.errors import InputError, listed
 from bayes_emos.readers.fields.axes import Axes, axes_of
+from bayes_emos.readers.fields.predictors import predictors_in
 from bayes_emos.readers.names import is_gauge_reading, is_other_quantity, role_of
 from bayes_emos.readers.options import Reading
 from bayes_emos.readers.units import parse_unit
@@ -67,6 +68,7 @@ class Field:
     array: xr.DataArray
     axes: Axes
     dataset: xr.Dataset
+    predictors: tuple[str, ...] = ()  # those of the axes that are such
 
     @classmethod
     def of(cls, dataset: xr.Dataset, array: xr.DataArray, reading: Reading) -> "Field":
@@ -74,10 +76,11 @@ class Field:
         # Delft-FEWS keeps its one issue time on an axis of its own.
         apart = [d for d, size in dataset.sizes.items() if size == 1 and d not in array.dims]
         dataset = dataset.squeeze(apart)
-        predictors = {name: dataset[name] for name in reading.predictors if name in dataset}
+        axes = axes_of(dataset, array, reading)
+        predictors = predictors_in(dataset, array, axes, reading.predictors)
         mapping = array.attrs.get("grid_mapping", array.encoding.get("grid_mapping"))
         projection = {"projection": dataset[mapping]} if mapping in dataset.variables else {}
-        return cls(array, axes_of(dataset, array, reading) | predictors | projection, dataset)
+        return cls(array, axes | predictors | projection, dataset, tuple(predictors))
 
     @property
     def names(self) -> list[str]:
@@ -133,4 +136,4 @@ class Field:
     def isel(self, indexers: dict[str, Any]) -> "Field":
         """A part of the field."""
         axes = {role: own.isel(indexers, missing_dims="ignore") for role, own in self.axes.items()}
-        return Field(self.array.isel(indexers), axes, self.dataset.isel(indexers))
+        return Field(self.array.isel(indexers), axes, self.dataset.isel(indexers), self.predictors)

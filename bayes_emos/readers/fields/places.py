@@ -77,4 +77,4 @@ def at_places(field: Field, places: pd.DataFrame, reading: Reading) -> Field:
         role: xr.DataArray(np.asarray(values), dims="_place") for role, values in labels.items()
     }
     axes = {role: _picked(own, points) for role, own in field.axes.items() if role not in named}
-    return Field(array, axes | named, field.dataset)
+    return Field(array, axes | named, field.dataset, field.predictors)

@@ -10,8 +10,10 @@ import pandas as pd
 import xarray as xr
 from xarray.core import indexing
 
+from bayes_emos.arrays import Floats
 from bayes_emos.data.intervals import PACKING_ERROR
 from bayes_emos.errors import InputError, listed
+from bayes_emos.readers.fields.predictors import OWN_MEMBERS, is_asked_for
 from bayes_emos.readers.formats.files import naming
 from bayes_emos.readers.formats.grib_messages import Keys, Message, messages_of
 from bayes_emos.readers.formats.opening import GribFile
@@ -46,6 +48,7 @@ class Record:
     number: int | None
     perturbation: int | None
     is_summary: bool
+    label: str  # the name, with any pressure level
 
     @property
     def slot(self) -> tuple:
@@ -67,22 +70,30 @@ def _name_and_unit(keys: Keys, message: Message) -> tuple[str, str]:
     return name, unit
 
 
+def _label(keys: Keys, name: str) -> str:
+    is_aloft = keys.get("typeOfLevel", str) == "isobaricInhPa"
+    return f"{name}{keys.get('level')}" if is_aloft else name
+
+
 def _record(file: str, message: Message, keys: Keys) -> Record:
     day, time = str(keys.get("dataDate")), f"{keys.get('dataTime'):04}"
     issue = np.datetime64(f"{day[:4]}-{day[4:6]}-{day[6:]}T{time[:2]}:{time[2:]}", "s")
     keys.set("stepUnits", "m")
     start, end = (keys.get(key) / 60 for key in ("startStep", "endStep"))
     is_summary = any(keys.get(key) is not None for key in _SUMMARY_KEYS)
+    name, unit = _name_and_unit(keys, message)
     return Record(
         file,
         message,
-        *_name_and_unit(keys, message),
+        name,
+        unit,
         keys.get("md5GridSection", str),
         Step(issue, start if start < end or not end else None, end),
         keys.get("centre", str),
         keys.get("number"),
         keys.get("typeOfEnsembleForecast"),
         is_summary or keys.get("marsType", str) in _SUMMARY_TYPES,
+        _label(keys, name),
     )
 
 
@@ -92,7 +103,7 @@ def _catalogue(
     """The messages of the named parameters, and the names of the others that were looked at."""
     records: list[Record] = []
     name_of: dict[tuple[int, ...], str] = {}
-    only_rain = set(names) <= set(_TOTALS)
+    only_rain = set(names) <= set(_TOTALS) and not reading.predictors
     for file in files:
         with naming(file.name):
             messages, before = messages_of(file.path), len(records)
@@ -102,8 +113,8 @@ def _catalogue(
                 if is_known or (only_rain and not message.may_be_precipitation):
                     continue
                 with message.opened() as keys:
-                    name_of[message.parameter] = _name_and_unit(keys, message)[0]
-                    if name_of[message.parameter] in names:
+                    name = name_of[message.parameter] = _name_and_unit(keys, message)[0]
+                    if name in names or is_asked_for(name, _label(keys, name), reading.predictors):
                         records.append(_record(file.name, message, keys))
         reading.count(
             "GRIB messages of other parameters, not read", len(messages) - len(records) + before
@@ -216,9 +227,39 @@ def _grid(message: Message) -> tuple[dict[str, int], dict[str, xr.Variable]]:
     }
 
 
-def _array(messages: np.ndarray, sizes: dict[str, int], attrs: dict[str, str]) -> xr.Variable:
+def _array(
+    messages: np.ndarray, sizes: dict[str, int], attrs: dict[str, str], members: str = "member"
+) -> xr.Variable:
     lazy = indexing.LazilyIndexedArray(_Fields(messages, tuple(sizes.values())))
-    return xr.Variable(("record", "member", *sizes), lazy, attrs)
+    return xr.Variable(("record", members, *sizes), lazy, attrs)
+
+
+@dataclass(frozen=True)
+class _Mean:
+    """Several messages that are read as one."""
+
+    messages: list[Message]
+
+    def values(self) -> Floats:
+        return np.mean([own.values() for own in self.messages], axis=0)
+
+
+def _over_steps(records: list[Record], steps: list[Step]) -> np.ndarray:
+    """For each step of the rain and each member, a predictor's mean since the step before."""
+    records = [own for own in records if not own.is_summary] or records
+    series: dict[tuple, dict[float, Message]] = {}
+    for own in records:
+        series.setdefault((own.step.issue, own.number), {})[own.step.end] = own.message
+    numbers = sorted({own.number for own in records}, key=str)
+    found = np.full((len(steps), len(numbers)), None)
+    for i, step in enumerate(steps):
+        ends = [own.end for own in steps[:i] if own.issue == step.issue and own.end < step.end]
+        start = max([*ends[-1:], -1.0 if step.start is None else step.start])
+        for k, number in enumerate(numbers):
+            by_end = series.get((step.issue, number), {})
+            within = [own for end, own in by_end.items() if start < end <= step.end]
+            found[i, k] = _Mean(within) if within else None
+    return found
 
 
 def _dataset(
@@ -250,14 +291,9 @@ def _dataset(
             "step_bounds": (("record", "bound"), table[["start", "end"]].to_numpy(), hours),
         },
     )
-    for name in dict.fromkeys(own.name for own in others if own.grid == first.grid):
-        at = {
-            (own.step.issue, own.step.end): own.message
-            for own in sorted(others, key=lambda own: -(own.number or 0))  # the control's is kept
-            if (own.name, own.grid) == (name, first.grid)
-        }
-        there = np.array([[at.get((step.issue, step.end))] for step in steps], object)
-        dataset[name] = _array(there, sizes, {}).isel(member=0)
+    for label in dict.fromkeys(own.label for own in others if own.grid == first.grid):
+        there = _over_steps([o for o in others if (o.label, o.grid) == (label, first.grid)], steps)
+        dataset[label] = _array(there, sizes, {}, label + OWN_MEMBERS)
     return dataset
 
 
@@ -266,14 +302,19 @@ def grib_datasets(
 ) -> list[xr.Dataset]:
     """A dataset for each grid and unit, with the ``variable`` or else the total precipitation."""
     names = [variable] if variable else _TOTALS
-    records, seen = _catalogue(files, [*names, *reading.predictors], reading)
+    records, seen = _catalogue(files, names, reading)
     name = next((name for name in names if any(own.name == name for own in records)), None)
     if name is None:
         raise InputError(
             f"{files[0].name}: No {variable or 'total precipitation'} was found"
             f"{f' among {listed(seen)}' * bool(seen)}. Name the parameter with {option}."
         )
-    others = [own for own in records if own.name in reading.predictors]
+    others = [
+        own
+        for own in records
+        if own.name != name and is_asked_for(own.name, own.label, reading.predictors)
+    ]
+    reading.spare.update(dict.fromkeys(set(seen) - {own.name for own in records} - {"unknown"}))
     amounts = [own for own in records if own.name == name]
     reading.count(
         "GRIB messages of other parameters, not read", len(records) - len(amounts) - len(others)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from bayes_emos.arrays import codes_of, first_rows
 from bayes_emos.data.ensemble import DURATION, EnsembleData
 from bayes_emos.data.groups import matches
+from bayes_emos.data.predictors import SPREAD
 from bayes_emos.data.stations import tidy_name
 from bayes_emos.errors import InputError, listed
 from bayes_emos.readers.amounts import to_mm
@@ -19,6 +20,7 @@ from bayes_emos.readers.options import Reading
 from bayes_emos.readers.tables.cells import Cells, read_cells, rows_within_limits
 from bayes_emos.readers.tables.columns import SUMMARY, Columns, forecast_columns, gauge_columns
 from bayes_emos.readers.tables.members import CASES_TO_LOOK_AT, strays
+from bayes_emos.readers.tables.preamble import NUMBER
 from bayes_emos.readers.tables.table import Table
 from bayes_emos.readers.tables.times import times_of
 from bayes_emos.readers.units import parse_unit
@@ -43,6 +45,11 @@ def _widened(data: EnsembleData, members: pd.Categorical, reading: Reading) -> E
     wide, names = data[first_rows(cases)], members.categories.tolist()
     reading.limits.check(cases=len(wide), members=len(names))
     forecasts = np.full((len(wide), len(names)), np.nan)
+    for name in reading.predictors:  # they may differ by member too
+        by_case = pd.Series(data.extras[name]).groupby(cases)
+        if ((spread := by_case.std().to_numpy(copy=True)) > 0).any():
+            wide.extras[name] = by_case.mean().to_numpy(copy=True)
+            wide.extras[name + SPREAD] = spread
     known = ~np.isnan(data.obs)
     forecasts[cases, members.codes], wide.obs[cases[known]] = values, data.obs[known]
     clashes = {
@@ -98,6 +105,7 @@ def _without_strays(data: EnsembleData, reading: Reading) -> EnsembleData:
         return data
     reasons = listed([f"{name!r} {reason}" for name, reason in found.items()])
     reading.warn(f"Left out, as no forecast of rain: {reasons}. --members chooses otherwise.")
+    reading.spare.update(dict.fromkeys(found))
     kept = [i for i, name in enumerate(data.members) if name not in found]
     members = tuple(data.members[i] for i in kept)
     return replace(data, forecasts=data.forecasts[:, kept], members=members)
@@ -122,6 +130,9 @@ def _cases(
     said = reading.lists.get("Columns of other quantities, not used", ())
     unused = [name for name in table.names if name not in used and name not in said]
     reading.name(f"Columns{what} not used", unused)
+    if not what:
+        others = [name for name in table.names if name not in used and not role_of(name)]
+        reading.spare.update(dict.fromkeys(n for n in others if table.all_match(n, NUMBER)))
     data = EnsembleData(
         cells.amounts,
         obs,

@@ -9,6 +9,7 @@ from bayes_emos.report.figures.calibration import (
 from bayes_emos.report.figures.coefficients import coefficients_over_time, posterior
 from bayes_emos.report.figures.decisions import roc_curve, value_curve
 from bayes_emos.report.figures.forecasts import exceedance_chart, fan_chart
+from bayes_emos.report.figures.learnt import effects
 from bayes_emos.report.figures.maps import exceedance_map, skill_map
 from bayes_emos.report.figures.scores import (
     crps_by_lead,
@@ -22,6 +23,7 @@ from bayes_emos.report.figures.scores import (
 __all__ = [
     "coefficients_over_time",
     "crps_by_lead",
+    "effects",
     "exceedance_chart",
     "exceedance_map",
     "fan_chart",

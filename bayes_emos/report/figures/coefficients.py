@@ -73,7 +73,13 @@ def coefficients_over_time(
     return ax
 
 
-def posterior(fit: Fit, *, colour: str = PALETTE[0], ax: Axes | None = None) -> Axes:
+def posterior(
+    fit: Fit,
+    *,
+    colour: str = PALETTE[0],
+    most: int | None = _MOST_COEFFICIENTS,
+    ax: Axes | None = None,
+) -> Axes:
     """Draw the median and the 50% and 90% intervals of the coefficients that all stations share.
 
     Parameters
@@ -82,6 +88,9 @@ def posterior(fit: Fit, *, colour: str = PALETTE[0], ax: Axes | None = None) -> 
         One posterior. Of a fit with ``parts``, give one of those.
     colour
         Any that Matplotlib knows.
+    most
+        How many to draw; ``None`` for all. The title says if some are left out. For a large model,
+        :func:`effects` is easier to read.
     ax
         The axes to draw on. By default new ones.
 
@@ -96,11 +105,12 @@ def posterior(fit: Fit, *, colour: str = PALETTE[0], ax: Axes | None = None) -> 
     if (own := fit.single_posterior) is None:
         raise InputError("This figure needs one posterior. Fit with the method bayes or laplace.")
     coefficients = own.design.coefficients
-    shown = np.flatnonzero(~coefficients.is_penalised)[:_MOST_COEFFICIENTS]
-    count = shown.size
+    every = np.flatnonzero(~coefficients.is_penalised)
+    count = (shown := every[:most]).size
+    title = fit.model.name + f": the first {count} of {every.size}" * (count < every.size)
     levels, rows = [0.05, 0.25, 0.5, 0.75, 0.95], np.arange(count)
     low, lower, median, upper, high = np.quantile(own.draws[:, shown], levels, axis=0)
-    ax = prepared(ax, "Value", "", fit.model.name)
+    ax = prepared(ax, "Value", "", title)
     _true_scale(ax, "x")
     ax.hlines(rows, low, high, colour, linewidth=1.2)
     ax.hlines(rows, lower, upper, colour, linewidth=4)

@@ -21,7 +21,7 @@ from bayes_emos.style import GREY, prepared
 _MOST_OUTLINED = 500
 
 
-def _map(
+def draw_map(
     ax: Axes | None,
     title: str,
     label: str,
@@ -85,7 +85,7 @@ def skill_map(
     skills = table.skill.fillna(0).clip(-100, 100)
     reach = max(skills.abs().quantile(0.95), 1.0)
     title, label = short_names([name])[name], f"Skill against {reference} (%)"
-    return _map(
+    return draw_map(
         ax,
         title,
         label,
@@ -143,4 +143,4 @@ def exceedance_map(forecast: Any, threshold: float, *, ax: Axes | None = None) -
     hours = lead / HOUR if isinstance(lead, np.timedelta64) else lead
     parts = [f"More than {threshold:g} mm", when, "" if np.isnan(hours) else f"lead {hours:g} h"]
     title, style = ", ".join(filter(None, parts)), {"cmap": "YlGnBu", "vmin": 0, "vmax": 100}
-    return _map(ax, title, "Probability (%)", latitude, longitude, 100 * values, **style)
+    return draw_map(ax, title, "Probability (%)", latitude, longitude, 100 * values, **style)
