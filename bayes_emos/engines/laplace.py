@@ -32,7 +32,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_emos import console
-from bayes_emos.arrays import Floats
+from bayes_emos.arrays import Floats, Integers
 from bayes_emos.design.curvature import Curvature
 from bayes_emos.design.objective import Objective
 from bayes_emos.engines.anderson import Anderson
@@ -53,6 +53,7 @@ _MOST_NEWTON_STEPS = 5  # of step 1
 _RELAXATION = 2 / 3  # of step 3, which overshoots: a larger precision lowers E[∇²L]
 _SHARES = 0.5 ** np.arange(1, 9)  # of a step, which are tried in turn
 _LINEAR_WITHIN = 2.0  # standard deviations: how far the mean follows τ, and updates are mixed
+_CLEAR_STEP = 0.3  # standard deviations of a log τ
 _MOST_ERROR = 0.5  # of the approximation, without a warning
 _MOST_VALUES, _LEAST_DRAWS = 2e7, 50  # draws times coefficients; draws of a chain
 
@@ -148,7 +149,9 @@ def _first_below(
     return None
 
 
-def _tries(at: _Iterate, update: _Update, mixer: Anderson, relaxation: float) -> Iterator[_Iterate]:
+def _tries(
+    at: _Iterate, update: _Update, scales: Integers, mixer: Anderson, relaxation: float
+) -> Iterator[_Iterate]:
     """The mixture of step 4, and after it step 1 with ever less of the steps 2 and 3."""
 
     def stepped(of_scales: float, of_curvature: float) -> _Iterate:
@@ -157,7 +160,13 @@ def _tries(at: _Iterate, update: _Update, mixer: Anderson, relaxation: float) ->
 
     if np.abs(update.residual / update.sd).max() > _LINEAR_WITHIN:
         mixer.forget()
-    yield _Iterate(*mixer.mixed(stepped(1, 1), update.residual.ravel(), np.tile(update.sd, 2)))
+    mixed = _Iterate(*mixer.mixed(stepped(1, 1), update.residual.ravel(), np.tile(update.sd, 2)))
+    # Where a scale's steps grow as it rises, mixing would lead it back to where they vanish.
+    steps, moves = (own[scales] / update.sd[scales] for own in (update.shift, mixed.mean - at.mean))
+    if ((steps * moves < 0) & (np.abs(steps) > _CLEAR_STEP)).any():
+        mixer.forget()
+        mixed = stepped(1, 1)
+    yield mixed
     mixer.forget()
     yield from (stepped(share, 1) for share in _SHARES[:3] if update.shift.any())
     yield from (stepped(0, share) for share in (1, *_SHARES))
@@ -178,7 +187,8 @@ def _iterate(
     for iteration in range(1, MOST_ITERATIONS + 1):
         update = now.update(probes)
         # The first curvature was only a stand-in, so it is replaced whole.
-        tries = _tries(now.at, update, mixer, _RELAXATION if iteration > 1 else 1.0)
+        relaxation = _RELAXATION if iteration > 1 else 1.0
+        tries = _tries(now.at, update, posterior.coefficients.scales, mixer, relaxation)
         # The cubature gives F only roughly, so it may rise by about the spread of a log density.
         least = min(least, now.free_energy - update.fall)
         slack = np.sqrt(now.at.mean.size)

@@ -10,6 +10,7 @@ import numpy as np
 from bayes_emos.arrays import Floats, rows_by_label
 from bayes_emos.data.ensemble import EnsembleData, presence, with_members
 from bayes_emos.data.predictors import matching_predictors
+from bayes_emos.data.shared_weather import date_blocks
 from bayes_emos.data.systems import label_of, likely_sets, members_in, system_of, systems_of
 from bayes_emos.design.posterior import Posterior
 from bayes_emos.engines.engine import Settings
@@ -113,17 +114,23 @@ def _for_systems(
 
 
 def _by_skill(parts: dict[str, Fit], common: EnsembleData) -> dict[str, Fit]:
-    """By their CRPS in the training cases that have all systems.
+    """The whole blend first, unless a far better system clearly beats it in the training cases.
 
-    As a rule the whole blend comes first. A system that is far better than the rest may beat it.
+    The other parts follow by their CRPS in those cases, which have all the systems.
     """
     if len(common) < _FEWEST_CASES:
         return parts
     some = common[:: 1 + len(common) // _CASES_TO_RANK]
-    scores = {
-        n: part.distribution_of(some).outline().crps(some.obs).mean() for n, part in parts.items()
-    }
-    return {name: parts[name] for name in sorted(parts, key=scores.__getitem__)}
+    blocks, whole = date_blocks(some), next(iter(parts))
+    each = {n: part.distribution_of(some).outline().crps(some.obs) for n, part in parts.items()}
+    scores = {name: np.array([own[rows].sum() for rows in blocks]) for name, own in each.items()}
+
+    def rank(name: str) -> tuple[int, float]:
+        gain = scores[whole] - scores[name]
+        is_clear = gain.mean() > 2 * gain.std() / np.sqrt(gain.size)
+        return -1 if is_clear else int(name != whole), -gain.mean()
+
+    return {name: parts[name] for name in sorted(parts, key=rank)}
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
-"""Figures, and the page that gathers them."""
+"""Figures, and the pages that gather them."""
 
-from bayes_emos.report import figures
+import lazy_loader
 
-__all__ = ["figures"]
+# The figures need Matplotlib, which a fit or a forecast in the terminal should not wait for.
+__getattr__, __dir__, __all__ = lazy_loader.attach(__name__, submodules=["figures"])

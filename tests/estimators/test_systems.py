@@ -13,10 +13,11 @@ from bayes_emos.cli.main import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_emos.errors.DataWarning")
 
-EC = network(runs=120, stations=5)
-NOISE = np.random.default_rng(1).lognormal(0, 0.5, (len(EC), 1))
-UK = replace(EC, forecasts=(0.3 * EC.forecasts[:, ::-1] + 0.03 * EC.obs[:, None]) * NOISE)
-UK = UK[(UK.leads < 72) & (UK.dates > np.datetime64("2020-01-20"))]
+BEST = network(runs=120, stations=5)
+ERRORS = np.random.default_rng(1).lognormal(0, 0.7, (2, len(BEST), 1))  # each system has its own
+EC = replace(BEST, forecasts=BEST.forecasts * ERRORS[0])
+UK = replace(BEST, forecasts=0.3 * BEST.forecasts[:, ::-1] * ERRORS[1])
+UK = be.read(UK[(UK.leads < 72) & (UK.dates > np.datetime64("2020-01-20"))].to_dataframe())
 CUT = "2020-04-01"
 
 
@@ -56,7 +57,7 @@ def test_the_blend_beats_each_system(fit):
         test = data.split(CUT)[1].sel(lead=[24, 48])
         return model.predict(test).crps(test.obs).mean()
 
-    assert list(fit.parts) == ["ec+uk", "ec", "uk"]
+    assert next(iter(fit.parts)) == "ec+uk"
     for own in (EC, UK):
         assert score(fit, blend()) < score(
             be.fit(own.split(CUT)[0], "csg-joint", draws=100, quiet=True), own

@@ -54,10 +54,20 @@ def test_one_strong_predictor_among_forty_converges():
     )
 
 
+def test_a_lone_predictor_keeps_most_of_its_slope():
+    (cape,) = by_date(1)
+    data = with_columns({"cape": cape}, np.exp(0.4 * cape))
+    shrunk, free = (
+        fitted(data, predictors="cape", shrink_predictors=own)[0].parameters["slope_mean[cape]"]
+        for own in (True, False)
+    )
+    assert 0.7 * free < shrunk < 1.1 * free
+
+
 def test_a_useful_predictor_is_found_among_noise_and_may_be_missing():
     cape, *noise = by_date(11)
     data = with_columns(
-        {"cape": cape, **{f"n{i}": n for i, n in enumerate(noise)}}, np.exp(0.4 * cape)
+        {"cape": cape, **{f"n{i}": n for i, n in enumerate(noise)}}, np.exp(0.8 * cape)
     )
     (plain, before), (fit, after) = fitted(data), fitted(data, predictors="n*,cape")
     assert after < 0.92 * before

@@ -26,7 +26,7 @@ def forecast(data, cut, **options):
 @pytest.mark.parametrize("factor", [0.6, 1.5])
 def test_a_declared_upgrade_costs_little(factor):
     def score(data, **options):
-        made = forecast(data, "2020-09-15", **options)
+        made = forecast(data, "2020-07-15", **options)
         return made.crps(made.cases.obs).mean()
 
     best = score(DATA)
