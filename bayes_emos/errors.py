@@ -17,10 +17,16 @@ _OPTIONS = (
     "members groups obs-column date-column station-column variable units obs-units obs-shift obs "
     "period leads point stations date-order encoding history coupling test-from window lag lengths "
     "totals areas predictors system upgrade tune draws target-accept jobs scheduler max-cases "
-    "max-members max-gib"
+    "max-members max-gib source role where from-name"
 )
 _VALUE = r'"[^"]*"|\d{4}-\d\d-\d\d|[+-]?\d+(?:[.,]\d+)*[a-z]*|dmy|mdy|ymd|ecc|schaake|gaussian'
-_ARGUMENTS = {"upgrade": "upgrades", "system": "{name: source}"}  # where they are not the flag's
+# Those whose names are not the flag's.
+_ARGUMENTS = {
+    "upgrade": "upgrades",
+    "system": "{name: source}",
+    "source": "known_source",
+    "role": "roles",
+}
 _FLAG = re.compile(
     rf"(?<![\w'/-])--(no-)?({'|'.join([*_SWITCHES, *_OPTIONS.split()])})(?![\w-])"
     rf"(?: ({_VALUE})(?!\w))?"

@@ -201,13 +201,16 @@ class Archive:
         file = snapshot.folder / remembered.FILE_NAME
         for name, value in given.items():
             flag = remembered.as_flags({name: value})
+            is_first = not all(map(snapshot.parts, remembered.tables_for(name)))
             if name == "systems":
                 lasting[name] = _of_new_systems(value, known.get(name, {}), file, reading)
             elif name in ("upgrades", "predictors"):  # these may be added at any time
                 before = remembered.as_list(known.get(name, ()))
                 if set(own := remembered.as_list(value)) - set(before):
                     lasting[name] = list(dict.fromkeys([*before, *own]))
-            elif name not in known and not all(map(snapshot.parts, remembered.tables_for(name))):
+            elif is_first and name in remembered.LISTS_OF_LAYOUTS:
+                lasting[name] = remembered.with_remembered({name: value}, known)[name]
+            elif is_first and name not in known:
                 lasting[name] = value
             elif name in remembered.OF_CASES:
                 if name not in known or not _is_same(name, value, known[name]):
@@ -215,7 +218,7 @@ class Archive:
                         f"{self} was made without {flag}, which would apply to all its data. Leave "
                         f"it out; or if that is what you want, set {name} in {file}."
                     )
-            elif value != known.get(name):
+            elif remembered.with_remembered({name: value}, known)[name] != known.get(name):
                 reading.warn(f"{flag} applies to this add alone. To keep it, edit {file}.")
         return lasting
 

@@ -254,6 +254,24 @@ def _add_reading(
         metavar="NAME",
         help="the variable, column, sheet or R object (default the rain)",
     )
+    for flag, dest, metavar, text in (
+        (
+            "--source",
+            "known_source",
+            "NAME",
+            "the files' service, or a .toml file that describes it",
+        ),
+        ("--role", "roles", "ROLE=NAME", "what a column or dimension is, as in member=sample"),
+        ("--where", "where", "NAME=VALUE", "the rows or coordinates to keep, as in element=PRCP"),
+    ):
+        text += "; repeat it for more (default what the files show)"
+        add(flag, dest=dest, action="append", metavar=metavar, help=text)
+    add(
+        "--from-name",
+        metavar="PATTERN",
+        help="the {station}, {member}, {run} or {lead} in the files' names, as in '{station}.csv' "
+        "(default only where files would clash)",
+    )
     add("--units", help="such as m, 0.01inch or mm/h (default the file's, or mm)")
     add(
         "--accumulated",
@@ -261,7 +279,9 @@ def _add_reading(
         help="totals since the run began (default as the file says)",
     )
     add(
-        "--period", metavar="24h", help="make totals of this length (default the steps as they are)"
+        "--period",
+        metavar="24h",
+        help="make totals of this length, or over each month (default the steps as they are)",
     )
     add(
         "--leads",

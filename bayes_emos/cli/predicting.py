@@ -29,6 +29,7 @@ from bayes_emos.readers.history import History
 from bayes_emos.readers.options import lengths_of
 from bayes_emos.readers.reader import archive_among
 from bayes_emos.readers.recalling import with_recalled
+from bayes_emos.readers.remembered import OF_LAYOUTS
 from bayes_emos.storage.netcdf import is_fit_file
 from bayes_emos.storage.tables import csv_bytes
 
@@ -42,6 +43,7 @@ _FOR_GRIDS = (
     "leads",
     "predictors",
     "limits",
+    *OF_LAYOUTS,
 )
 _GRID_CASES, _GRID_HEAD = 40_000, 200  # for a page, and for a few rows to print
 

@@ -18,6 +18,7 @@ from bayes_emos.estimators.model import Model
 from bayes_emos.readers.formats.files import paths_of
 from bayes_emos.readers.history import History
 from bayes_emos.readers.reader import columns_of
+from bayes_emos.readers.remembered import OF_LAYOUTS
 from bayes_emos.storage.atomic import check_destination
 from bayes_emos.storage.netcdf import is_fit_file
 
@@ -25,6 +26,7 @@ _READING = (
     *("members", "groups", "obs_column", "date_column", "station_column", "variable", "units"),
     *("accumulated", "period", "leads", "obs", "obs_units", "obs_shift", "point", "stations"),
     *("date_order", "encoding", "trust_units", "upgrades"),
+    *OF_LAYOUTS,
 )
 
 
@@ -114,7 +116,8 @@ def check_page(args: Namespace) -> None:
 def history_of(args: Namespace) -> History | None:
     """That of ``--history``, with those of the options for reading that apply to it."""
     names = ("obs_column", "date_column", "station_column", "obs_units", "date_order", "encoding")
-    return None if args.history is None else History(args.history, given(args, *names))
+    options = given(args, *names, *OF_LAYOUTS)
+    return None if args.history is None else History(args.history, options)
 
 
 def without_columns_of_the_history(args: Namespace) -> None:

@@ -82,7 +82,7 @@ def slope_tests(data: EnsembleData, columns: Floats, *, of_spread: bool) -> Slop
     by_case = by_block = np.maximum((scores**2).sum(axis=1), 1e-300)
     power = 1.0
     if not np.isnat(data.dates).all():
-        by_block = sum(scores[:, rows].sum(axis=1) ** 2 for rows in date_blocks(data))
+        by_block = np.sum([scores[:, own].sum(axis=1) ** 2 for own in date_blocks(data)], axis=0)
         power = likelihood_power(data)
     effects = np.maximum(power * by_block / by_case, 1.0)
     return SlopeTests(effects, totals / np.sqrt(np.maximum(by_block, by_case)))

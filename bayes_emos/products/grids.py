@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from bayes_emos.readers.fields.field import Field
 
 _MOST_VALUES = 6_000_000  # of the input in a slab
+_CASES_TO_GUESS_FROM = 50_000
 
 
 def is_grid(source: Source, **options: Any) -> bool:
@@ -127,24 +128,29 @@ def _cases(slabs: "list[tuple[str, Field]]", first_row: int, reading: Reading) -
     return finished(replace(data, stations=names[data.extras[GRID_POINT].astype(int)]))
 
 
+def _thinned(
+    fields: "list[tuple[str, Field]]", most_cases: int, reading: Reading
+) -> tuple[EnsembleData, int]:
+    grid = fields[0][1]
+    sizes = [grid.array.sizes[dim] for dim in grid.grid_dims]
+    members = grid.axes["member"].size if "member" in grid.axes else 1
+    at_a_point = sum(field.array.size for _, field in fields) / members / math.prod(sizes)
+    step = 1
+    while step < max(sizes) and at_a_point * math.prod(-(-n // step) for n in sizes) > most_cases:
+        step += 1
+    rows = dict.fromkeys(grid.grid_dims, slice(None, None, step))
+    return _cases([(name, field.isel(rows)) for name, field in fields], 0, reading), step
+
+
 def thinned_grid(source: Source, most_cases: int, **options: Any) -> tuple[EnsembleData, int]:
     """The cases at every n-th row and column, so that there are about so many at most; and n."""
     reading = Reading.of(**options)
     with ExitStack() as cleanup:
         fields: list[tuple[str, Any]] = [own[:2] for own in opened(source, reading, cleanup)]
-        grid = fields[0][1]
-
-        def every(step: int) -> EnsembleData:
-            rows = dict.fromkeys(grid.grid_dims, slice(None, None, step))
-            return _cases([(name, field.isel(rows)) for name, field in fields], 0, reading)
-
-        sizes = [grid.array.sizes[dim] for dim in grid.grid_dims]
-        cases, step = len(every(max(sizes))), 1
-        while cases * math.prod(-(-size // step) for size in sizes) > most_cases and step < max(
-            sizes
-        ):
-            step += 1
-        return every(step), step
+        data, step = _thinned(fields, most_cases, reading)
+        if step > 1 and 4 * len(data) < most_cases:  # short steps were summed to fewer cases
+            return _thinned(fields, most_cases**2 // (2 * len(data)), reading)
+        return data, step
 
 
 def predict_grid(
@@ -232,6 +238,9 @@ def predict_grid(
         step = max(
             1, int(min(_MOST_VALUES, cases_at_once(fit) * len(fit.record.members)) / values_a_row)
         )
+        if step < rows:  # whatever has to be guessed is guessed once, from all over the field
+            reading = replace(reading, guesses={})
+            _thinned(fields, _CASES_TO_GUESS_FROM, replace(reading, counts={}))
         sent: deque[tuple[Field, EnsembleData]] = deque()
 
         def tasks() -> Iterator[Task]:

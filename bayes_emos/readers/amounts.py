@@ -55,8 +55,25 @@ def unpack_decimals(values: Floats, step: float) -> None:
                 return
 
 
+def _without_runs_of_nines(values: Floats, what: str, reading: Reading) -> float:
+    """Blank those that stand far above the rest, and give the largest value that is left."""
+    while re.fullmatch(_NINES, repr(high := extremes(values)[1])):
+        is_top = values == high
+        if not _FAR_ABOVE * (rest := extremes(values[~is_top])[1]) < high:
+            break
+        values[is_top] = np.nan
+        reading.warn(
+            f"{what} of {high:g} are taken as a code for missing, since no other is over {rest:g}. "
+            f"They number {is_top.sum():,}."
+        )
+    return high
+
+
 def blank_codes(values: Floats, what: str, reading: Reading) -> None:
     """Set what stands for a missing value to NaN, in place."""
+    for code in reading.known.missing:
+        reading.count("Codes such as -999, taken as missing", (is_code := values == code).sum())
+        values[is_code] = np.nan
     low, high = extremes(values)
     if low < -99 or high > _LEAST_FILL_VALUE:
         odd = values[where := (values < -99) | (values > _LEAST_FILL_VALUE)]
@@ -65,16 +82,13 @@ def blank_codes(values: Floats, what: str, reading: Reading) -> None:
         values[where] = np.where(coded, np.nan, odd)
         reading.count("Codes such as -999, taken as missing", coded.sum())
         high = extremes(values)[1]
-    while re.fullmatch(_NINES, repr(high)):
-        is_top = values == high
-        if not _FAR_ABOVE * (rest := extremes(values[~is_top])[1]) < high:
-            return
-        values[is_top] = np.nan
-        reading.warn(
-            f"{what} of {high:g} are taken as a code for missing, since no other is over {rest:g}. "
-            f"They number {is_top.sum():,}."
-        )
-        high = rest
+    if reading.guesses is None and not re.fullmatch(_NINES, repr(high)):
+        return
+    top = reading.guess(("largest", what), lambda: _without_runs_of_nines(values, what, reading))
+    for far in np.unique(values[values > _FAR_ABOVE * top]).tolist():  # in another part of a field
+        if re.fullmatch(_NINES, repr(far)):
+            values[values == far] = np.nan
+            reading.warn(f"{what} of {far:g} are taken as a code for missing.")
 
 
 def to_mm(values: Floats, stated: str | None, reading: Reading, *, is_obs: bool = False) -> bool:
@@ -86,11 +100,14 @@ def to_mm(values: Floats, stated: str | None, reading: Reading, *, is_obs: bool 
     given = reading.obs_units if is_obs else reading.units
     if reading.stated_units_go_first and not is_obs and stated and parse_unit(stated):
         given = None
-    unit = given or stated or (reading.units if is_obs else None)
+    unit = given or stated or reading.known.units or (reading.units if is_obs else None)
     factor, is_rate = used = require_unit(unit or "mm", option)
     if given and stated and not np.allclose(parse_unit(stated) or used, used):
         reading.warn(f"{what} are said to be in {stated}, and are read as {given}, by {option}.")
     blank_codes(values, what, reading)
+    if reading.known.negative_is_dry:
+        reading.count("Negative amounts, set to 0", (is_negative := values < 0).sum())
+        values[is_negative] = 0.0
     if factor != 1 or is_rate:
         values *= factor
         if not is_rate:

@@ -13,13 +13,15 @@ import numpy as np
 import pandas as pd
 
 from bayes_emos.arrays import Floats, Integers, codes_of
-from bayes_emos.data.ensemble import DURATION, EnsembleData
+from bayes_emos.data.ensemble import DURATION, EnsembleData, is_by_month
 from bayes_emos.data.groups import matches
 from bayes_emos.data.intervals import period_ends
+from bayes_emos.data.spacing import issued_at
 from bayes_emos.data.systems import system_of, without_system
 from bayes_emos.errors import InputError, listed
-from bayes_emos.readers.blocks import ROW, SOURCE, Block
+from bayes_emos.readers.blocks import ROW, SOURCE, UTC_OFFSET, Block
 from bayes_emos.readers.options import Reading
+from bayes_emos.readers.periods import in_calendar_months
 from bayes_emos.storage.parts import Snapshot, Span
 
 # What tells the rows of each table apart. Of those that agree in it, the last one holds.
@@ -61,7 +63,8 @@ def case_labels(data: EnsembleData) -> pd.DataFrame:
         raise InputError(
             "An archive needs a date for every row. Add the dates, or name them with --date-column."
         )
-    seconds = np.round(3600 * (period_ends(data) - data.leads))
+    is_monthly = is_by_month(data) and data.lead_times
+    seconds = np.round(3600 * (issued_at(data) if is_monthly else period_ends(data) - data.leads))
     runs = np.where(np.isnan(seconds), data.dates, np.nan_to_num(seconds).astype("datetime64[s]"))
     return pd.DataFrame(
         {
@@ -103,6 +106,11 @@ def reading_rows(block: Block, reading: Reading) -> pd.DataFrame:
     """The rows of ``readings``. A paired one stood beside a forecast, and shares its period."""
     data = block.data[~np.isnan(block.data.obs)]
     is_paired = bool(data.members)
+    if np.any(np.abs(data.extras.get(UTC_OFFSET, 0)) > 3):
+        reading.note(
+            "An archive keeps local days by their dates. To sum forecasts over those days, choose "
+            "--leads that end at local midnight."
+        )
     rows = case_labels(data).drop(columns=["run", "lead"])
     rows["hours"] = _paired_hours(data, reading) if is_paired else rows["hours"]
     return rows.assign(is_rate=block.obs_is_rate, is_paired=is_paired, obs=data.obs)
@@ -130,9 +138,10 @@ class Tables:
         period = reading.period or (reading.trained.hours if reading.trained else 0.0)
         if runs := snapshot.spans("forecasts", span):
             span = Span(min(span.first, *(own.first for own in runs)), span.last)
-        forecasts = snapshot.read("forecasts", span.widened(math.ceil(period / 24), 0))
+        # A calendar month counts as 30 days, and may have 31.
+        forecasts = snapshot.read("forecasts", span.widened(math.ceil(period / 23), 0))
         hours = np.nanmax([period, *forecasts.get("hours", pd.Series()).unique()])
-        days = math.ceil((hours + abs(reading.obs_shift)) / 24) + 1
+        days = math.ceil((hours + abs(reading.obs_shift)) / 23) + 1
         readings = snapshot.read("readings", span.widened(days, days))
         return cls(str(snapshot.folder), forecasts, readings, snapshot.read("places"))
 
@@ -217,9 +226,8 @@ class Tables:
             for (system, *_), own in rows.groupby(["system", "names_day", "is_rate"])
             if members_of_system(system)
         ]
-        return [
-            self._with_paired_readings(block, reading.of_system(block.system)) for block in blocks
-        ]
+        paired = (self._with_paired_readings(own, reading.of_system(own.system)) for own in blocks)
+        return [in_calendar_months(own, reading) for own in paired]
 
     def gauge_blocks(self, *, paired: bool = False) -> list[Block]:
         """The same for the readings that came on their own; with ``paired``, for all."""

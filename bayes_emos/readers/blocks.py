@@ -1,6 +1,6 @@
 """The cases of one source before they are checked, and how several are merged."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from bayes_emos.errors import InputError, listed
 from bayes_emos.readers.options import Reading
 
 ROW, SOURCE = "_row", "_source"  # extras that say where a case came from
+UTC_OFFSET = "_utc_offset"  # in hours, of readings whose dates name local days
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class Block:
         It comes from an archive folder.
     system
         The forecast system of its members, if the user has named one.
+    advisers
+        For each source that is a table, what gives advice on two of its rows that clash.
     """
 
     data: EnsembleData
@@ -42,6 +45,7 @@ class Block:
     obs_name: str = "obs"
     is_stored: bool = False
     system: str = ""
+    advisers: tuple[Callable[[int, int], str] | None, ...] = (None,)
 
     def with_extra(self, name: str, values: Floats) -> "Block":
         """With one more column of numbers."""
@@ -142,6 +146,25 @@ def _stacked(blocks: Sequence[Block], reading: Reading) -> Block:
         blocks[0],
         data=replace(data, names_days=all(part.names_days for part in parts)),
         sources=tuple(name for block in blocks for name in block.sources),
+        advisers=tuple(block.advisers[0] for block in blocks),
+    )
+
+
+def _clash(block: Block, first: int, second: int) -> InputError:
+    """The refusal of two rows that give other amounts for one case."""
+    data = block.data
+    one, other = data.extras.get(SOURCE, np.zeros(len(data)))[[first, second]].astype(int)
+    advice = "Remove one, or add the column of stations or lead times that tells them apart."
+    if one != other:
+        advice += ' If the files\' names tell, say how, as in --from-name "{station}.csv".'
+        advice += " If they are of two forecast systems, give each with --system." * bool(
+            data.members
+        )
+    elif (adviser := block.advisers[one]) and ROW in data.extras:
+        advice = adviser(*data.extras[ROW][[first, second]].astype(int)) or advice
+    return InputError(
+        f"{block.where(second)} has the date, station and lead time of {block.where(first)}, but "
+        f"other amounts. {advice}"
     )
 
 
@@ -165,14 +188,7 @@ def merged(blocks: Sequence[Block], reading: Reading) -> Block:
     values[target[rows], columns] = again[rows, columns]
     if (clash := differ(values[target], again) & ~(elsewhere & np.isnan(again))).any():
         repeat = int(clash.any(axis=1).argmax())
-        is_elsewhere = bool(elsewhere[repeat, 0] and data.members)
-        raise InputError(
-            f"{block.where(repeats[repeat])} has the date, station and lead time of "
-            f"{block.where(firsts[target[repeat]])}, but other amounts. Remove one, or add the "
-            "column of stations or lead times that tells them apart."
-            + " If the files are of two forecast systems, give each with --system."
-            * is_elsewhere
-        )
+        raise _clash(block, firsts[target[repeat]], repeats[repeat])
     reading.count("Repeated rows, merged", repeats.size - np.unique(rows).size)
     kept = replace(kept, forecasts=values[:, :-1].copy(), obs=values[:, -1].copy())
     for name in predictors_of(data):  # one file may have a predictor that another lacks

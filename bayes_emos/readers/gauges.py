@@ -1,17 +1,18 @@
 """The readings of gauges, each with the time that it covers."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from bayes_emos.arrays import Floats, codes_of
-from bayes_emos.data.dates import is_midnight
-from bayes_emos.data.ensemble import DURATION, EnsembleData
+from bayes_emos.data.dates import is_midnight, is_month_start
+from bayes_emos.data.ensemble import DURATION, EnsembleData, is_by_month
 from bayes_emos.data.intervals import SLACK, clock
-from bayes_emos.data.spacing import time_steps
-from bayes_emos.readers import steps
-from bayes_emos.readers.blocks import Block
+from bayes_emos.data.spacing import time_steps, with_known_periods
+from bayes_emos.readers import months, steps
+from bayes_emos.readers.blocks import UTC_OFFSET, Block
 from bayes_emos.readers.options import Reading
 from bayes_emos.readers.periods import as_amounts, check_amounts
 
@@ -41,6 +42,15 @@ def _inferred_durations(block: Block, period: float, reading: Reading) -> Floats
     )
     if block.obs_is_rate:
         return hours
+    minutes = pd.Series(np.round(60 * times) % 60)
+    is_between = (minutes != minutes.groupby(stations).transform(lambda m: m.mode().max())) & (
+        hours < 0.75
+    )
+    if np.median(hours) == 1 and (data.obs[is_between] > 0).any():
+        reading.warn(
+            "There are extra reports between the hourly ones, and they are added to those. If they "
+            "give the hour's total so far, describe the file for --source, with hourly_reports."
+        )
     along = data.obs[:, None], stations, times, times
     if steps.never_falls(*along) >= _RISES_OF_A_COUNTER:
         reading.warn("The observations never fall. If they are a running total, difference them.")
@@ -54,8 +64,49 @@ def _inferred_durations(block: Block, period: float, reading: Reading) -> Floats
     return hours
 
 
+def _local_days_in_utc(data: EnsembleData) -> EnsembleData:
+    """Named days whose zone is known, with the times at which they end."""
+    if not (data.names_days and UTC_OFFSET in data.extras):
+        return data
+    later = 3600 * (24 - np.nan_to_num(data.extras[UTC_OFFSET]))
+    hours = {DURATION: np.nan_to_num(data.durations, nan=24.0)}
+    ends = data.dates + later.round().astype("timedelta64[s]")
+    return replace(data, dates=ends, names_days=False, extras=data.extras | hours)
+
+
+def day_ends_of(blocks: Sequence[Block], shift: float) -> Callable[[EnsembleData], Floats] | None:
+    """A function for the hour at which the gauges' day ends for each case, if their files say."""
+    timed = [_local_days_in_utc(block.data) for block in blocks]
+    daily = [own[np.abs(own.durations - 24) <= 1] for own in timed if not own.names_days]
+    if not any((clock(own) % 24).any() for own in daily):
+        return None
+    ends = pd.concat(pd.DataFrame({"station": d.stations, "time": clock(d) + shift}) for d in daily)
+    ends = ends.dropna().assign(hour=lambda own: own.time % 24).sort_values("time")
+
+    def hours_for(cases: EnsembleData) -> Floats:
+        """By the reading nearest in time, since clocks change; at its own station if it can."""
+        rows = pd.DataFrame({"station": cases.stations, "time": np.nan_to_num(clock(cases))})
+        rows = rows.astype(ends.dtypes[:2].to_dict()).sort_values("time")
+        own, any_station = (
+            pd.merge_asof(rows, ends, "time", by=by, direction="nearest").hour
+            for by in ("station", None)
+        )
+        return own.fillna(any_station).set_axis(rows.index).sort_index().to_numpy()
+
+    return hours_for
+
+
+def are_months(cases: EnsembleData) -> bool:
+    """Whether forecasts are monthly by their stated periods or their lead times."""
+    return is_by_month(with_known_periods(cases) if cases.lead_times else cases)
+
+
 def timed_readings(block: Block, forecasts: EnsembleData, reading: Reading) -> EnsembleData:
     """The observations as amounts with their ``durations``, to be paired with these forecasts."""
+    data = block.data if forecasts.names_days else _local_days_in_utc(block.data)
+    if are_months(forecasts) and np.isnan(data.durations).all() and is_month_start(data.dates):
+        data = months.from_month_starts(data)
+    block = replace(block, data=data)
     hours = stated = block.data.durations
     if np.isnan(stated).any():
         period = np.nanmax(forecasts.durations, initial=0)

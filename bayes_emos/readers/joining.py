@@ -20,11 +20,12 @@ from bayes_emos.data.intervals import (
     time_text,
     totals,
 )
-from bayes_emos.data.spacing import with_known_periods
+from bayes_emos.data.spacing import period_hours, with_known_periods
 from bayes_emos.data.stations import listed_pairs, near_matches
 from bayes_emos.errors import InputError, listed
+from bayes_emos.readers import months
 from bayes_emos.readers.blocks import Block, differ, place_names
-from bayes_emos.readers.gauges import places_of, timed_readings
+from bayes_emos.readers.gauges import are_months, places_of, timed_readings
 from bayes_emos.readers.options import Reading
 from bayes_emos.readers.plausibility import better_shift
 
@@ -65,7 +66,7 @@ def as_record(gauges: EnsembleData, cases: EnsembleData, reading: Reading) -> En
     gauges = replace(gauges, stations=stations, dates=dates)
     if is_by_month(with_known_periods(cases)) and gauges.names_days and is_month_start(dates):
         return with_durations(gauges, np.maximum(gauges.durations, HOURS_A_MONTH))
-    return gauges
+    return with_durations(gauges := months.by_month(gauges), gauges.durations)
 
 
 def _gauge_of_each_station(
@@ -142,7 +143,14 @@ def _account(
     reading.count("Readings of more than one day or period, not used", (unused & is_long).sum())
     reading.count("Readings that no forecast's period takes", (unused & ~is_long).sum())
     served = np.isin(paired.series, paired.series[observed])
-    if (idle := np.isin(paired.series, readings.series) & ~served).any():
+    has_values = np.isin(paired.series, readings.series[~np.isnan(gauges.obs)])
+    if (blank := np.isin(paired.series, readings.series) & ~has_values).any():
+        where = listed(pd.unique(cases.stations[blank]).tolist())
+        reading.warn(
+            f"The observations have no values at {where}. If they are a grid, the nearest point "
+            "may lie in the sea; give the station coordinates further inland."
+        )
+    if (idle := has_values & ~served).any():
         stations = pd.unique(cases.stations[idle]).tolist()
         theirs = readings.end[np.isin(readings.series, paired.series[idle])]
         reading.warn(
@@ -173,7 +181,8 @@ def _tell_pairing(
             "The gauges' times end their readings",
         )
     day = cases[first : first + 1].period[0]
-    own = "dates name their days" if cases.names_days else "times end their periods"
+    unit = "months" if is_by_month(cases) else "days"
+    own = f"dates name their {unit}" if cases.names_days else "times end their periods"
     reading.note(
         f"{rule}, and the forecasts' {own}: the forecast for {day} gets the "
         f"observation of {span}. --obs-shift moves that."
@@ -219,15 +228,22 @@ def joined(cases: EnsembleData, block: Block, reading: Reading) -> EnsembleData:
     if pd.Series(codes_of(*readings))[readings.is_known].duplicated().any():
         raise InputError(
             f"{block.sources[0] or 'The observations'}: a time and place has several "
-            "observations. Name the stations' column with --station-column, or add the time of day."
+            "observations. Name the stations' column with --station-column, pick rows with "
+            "--where, or add the time of day."
         )
     step = round(float(pd.Series(gauges.durations).groupby(theirs).median().min()), 2)
-    period, ends = _forecast_durations(cases, step), period_ends(cases)
+    if are_months(cases) or (months.has_whole_months(gauges) and is_month_start(cases.dates)):
+        cases = with_known_periods(cases)
+    if is_by_month(cases):
+        (starts, ends), period = period_hours(cases), float(cases.durations.max())
+    else:
+        period, ends = _forecast_durations(cases, step), period_ends(cases)
+        starts = ends - period
     # A named day begins at some unknown hour, so it goes with the day that holds most of it.
     slack = 0.5 if cases.names_days or gauges.names_days else SLACK
 
     def at(offset: float) -> tuple[Floats, Intervals, Intervals]:
-        wanted = Intervals(own, ends - offset - period, ends - offset)
+        wanted = Intervals(own, starts - offset, ends - offset)
         paired = snapped(readings, wanted, slack)
         obs = totals(readings, gauges.obs[:, None], paired).values[:, 0]
         return np.where(obs < -PACKING_ERROR, np.nan, np.maximum(obs, 0)), wanted, paired

@@ -1,19 +1,42 @@
 """What the user can tell the reader, and what it tells the user."""
 
+import glob
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
+from msgspec import structs
 
+from bayes_emos.arrays import Floats
 from bayes_emos.data.dates import HOURS_A_MONTH
+from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.groups import GroupSpec
 from bayes_emos.data.spacing import TrainedTotals
 from bayes_emos.data.upgrades import upgrade_dates
-from bayes_emos.errors import WARNING, InputError, in_callers_terms, listed, require_whole
+from bayes_emos.errors import (
+    WARNING,
+    InputError,
+    in_callers_terms,
+    listed,
+    require_one_of,
+    require_whole,
+)
+from bayes_emos.readers.conditions import Condition, pairs_as_text
+from bayes_emos.readers.known import (
+    ROLES,
+    UNKNOWN,
+    KnownSource,
+    Signs,
+    named,
+    recognised,
+    sources_to_try,
+)
 
 type Lengths = str | float | Sequence[str | float] | None
+
+_TIME_UNITS = {"minutes": 1 / 60, "hours": 1.0, "days": 24.0, "months": HOURS_A_MONTH}
 
 
 @dataclass(frozen=True)
@@ -77,12 +100,32 @@ class Limits:
 
 def hours(duration: str | float, option: str) -> float:
     """A duration such as ``"24h"`` or ``"3d"``; a plain number is in hours."""
-    parts = re.fullmatch(
-        r"\s*([+-]?\d{1,6}(?:\.\d+)?)\s*(h|hours?|d|days?|months?|)\s*", str(duration).lower()
-    )
+    text = re.sub(r"^\s*month\s*$", "1month", str(duration).lower())
+    parts = re.fullmatch(r"\s*([+-]?\d{1,6}(?:\.\d+)?)\s*(h|hours?|d|days?|months?|)\s*", text)
     if not parts:
         raise InputError(f"{option} is {duration!r}. Give a duration such as 24h or 3d.")
     return float(parts[1]) * {"d": 24, "m": HOURS_A_MONTH}.get(parts[2][:1], 1)
+
+
+def is_in_months(duration: object) -> bool:
+    """Whether a duration is given in calendar months."""
+    return "month" in str(duration).lower()
+
+
+def source_names(given: Any) -> list[str]:
+    """The values of ``--source``, which may be one or several."""
+    return list(map(str, given if isinstance(given, list | tuple) else [given] * bool(given)))
+
+
+def _roles_of(given: Any) -> dict[str, str]:
+    roles = {}
+    for text in pairs_as_text(given):
+        role, _, name = map(str.strip, text.partition("="))
+        if not name:
+            raise InputError(f"--role is {text!r}. Give a role and a name, as in member=sample.")
+        require_one_of("role", role, ROLES)
+        roles[role] = name
+    return roles
 
 
 def lengths_of(totals: Lengths) -> tuple[float, ...]:
@@ -106,7 +149,15 @@ class Reading:
     obs_units: str | None = None
     accumulated: bool | None = None
     period: float | None = None
+    in_months: bool = False  # the period is in calendar months
     leads: Sequence[float] | None = None
+    roles: Mapping[str, str] = field(default_factory=dict)
+    where: Sequence[Condition] = ()
+    from_name: str | None = None
+    known_source: Sequence[KnownSource] = field(default_factory=lambda: sources_to_try(()))
+    known: KnownSource = UNKNOWN  # that of the file at hand; the next two are of that file too
+    time_units: Mapping[str, float] = field(default_factory=dict)  # in hours, by role
+    times_are_starts: bool = False
     date_order: str | None = None
     encoding: str | None = None
     groups: GroupSpec = None
@@ -115,11 +166,13 @@ class Reading:
     upgrades: Sequence[str] = ()
     systems: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # their own options
     stated_units_go_first: bool = False  # since ``units`` is only that of the training set
-    remembered: Collection[str] = ()  # the options that come from an archive or a fit
+    remembered: Collection[str] = ()  # options from an archive or a fit, and the columns they name
     limits: Limits = field(default_factory=Limits)
     quiet: bool = True
     trained: TrainedTotals | None = None  # those of the fit that the forecasts are read for
     has_gauges: bool = False  # the observations come from a source of their own
+    day_ends: Callable[[EnsembleData], Floats] | None = None  # the gauges' hour, for each case
+    guesses: dict[Any, Any] | None = None  # if given, each guess from the values is made once
     spare: dict[str, None] = field(default_factory=dict)  # unused, and could be predictors
     notes: list[str] = field(default_factory=list)
     counts: dict[str, int] = field(default_factory=dict)
@@ -134,6 +187,9 @@ class Reading:
         obs_shift: str | float = 0,
         predictors: str | Sequence[str] = (),
         upgrades: Any = (),
+        roles: Any = (),
+        where: Any = (),
+        known_source: Any = (),
         **others: Any,
     ) -> Self:
         """Check the user's options."""
@@ -143,6 +199,10 @@ class Reading:
             columns=columns,
             predictors=predictors.split(",") if isinstance(predictors, str) else predictors,
             upgrades=upgrade_dates(upgrades),
+            roles=_roles_of(roles),
+            where=list(map(Condition.of, pairs_as_text(where))),
+            known_source=sources_to_try(source_names(known_source)),
+            in_months=is_in_months(period),
             obs_shift=hours(obs_shift, "--obs-shift"),
             period=None if period is None else hours(period, "--period"),
             leads=None if leads is None else [hours(lead, "--leads") for lead in each],
@@ -162,6 +222,57 @@ class Reading:
         options = {key: getattr(checked, key) for key in own if not key.endswith("_column")}
         predictors = [p.removeprefix(f"{name}:") for p in self.predictors]
         return replace(self, columns=columns, predictors=predictors, **options)
+
+    def source_of(self, signs: Signs, *, is_obs: bool) -> KnownSource:
+        """The known source of a file, if any."""
+        known = recognised(self.known_source, signs, is_obs=is_obs)
+        if known.name:
+            self.note(f"The source is {known.name}" + f": {known.title}" * bool(known.title) + ".")
+        chosen = self.columns.get("obs") if is_obs else self.variable
+        known = known.for_variable(chosen if chosen in signs.names else None)
+        if is_obs and self.obs_shift and "start" in known.roles:
+            self.note("--obs-shift takes the place of what is known of the source's times.")
+            roles = {role: own for role, own in known.roles.items() if role != "start"}
+            return structs.replace(known, roles=roles, period="")
+        return known
+
+    def for_file(self, known: KnownSource, names: Sequence[str], *, is_obs: bool) -> Self:
+        """With the roles that the user gives, and where they give none, those of the source."""
+        given = {r: name for r, name in (self.columns | dict(self.roles)).items() if name in names}
+        free = [name for name in names if name not in given.values()]
+        of_source = known.roles | ({"obs": known.variable} if is_obs else {})
+        if given.keys() & {"date", "valid"}:
+            of_source = {r: own for r, own in of_source.items() if r not in ("date", "valid")}
+        found = {role: own[0] for role, p in of_source.items() if (own := named(p, free))}
+        columns = dict(self.columns)
+        units: dict[str, float] = {}
+        for role, name in (found | given).items():
+            role, _, unit = role.partition("_")
+            columns[role] = name
+            units |= {role: _TIME_UNITS[unit]} if unit else {}
+        if are_starts := "start" in columns and "end" not in columns:
+            columns["date"] = columns.pop("start")
+        variable = self.variable or (
+            None if is_obs else next(iter(named(known.variable, free)), None)
+        )
+        members = next(filter(None, (named(pattern, free) for pattern in known.members)), [])
+        return replace(
+            self,
+            known=known,
+            columns=columns,
+            time_units=units,
+            times_are_starts=are_starts,
+            variable=variable,
+            members=self.members or ",".join(map(glob.escape, members)) or None,
+        )
+
+    def guess[T](self, what: object, make: Callable[[], T]) -> T:
+        """A guess from the values. For the parts of one field, the first holds for all."""
+        if self.guesses is None:
+            return make()
+        if what not in self.guesses:
+            self.guesses[what] = make()
+        return self.guesses[what]
 
     def anew(self) -> Self:
         """The same options, with no notes yet."""

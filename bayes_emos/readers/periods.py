@@ -1,11 +1,21 @@
 """From rates, running totals, buckets and short steps to amounts over the wanted periods."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from bayes_emos.arrays import Floats, Integers, Mask, codes_of, first_rows
-from bayes_emos.data.ensemble import DURATION, MOST_MM, EnsembleData, predictors_of, with_durations
+from bayes_emos.data.dates import is_month_start
+from bayes_emos.data.ensemble import (
+    DURATION,
+    MOST_MM,
+    EnsembleData,
+    is_by_month,
+    predictors_of,
+    with_durations,
+)
 from bayes_emos.data.intervals import (
     DECIMALS,
     PACKING_ERROR,
@@ -13,28 +23,52 @@ from bayes_emos.data.intervals import (
     Intervals,
     clock,
     least_step,
+    period_ends,
     totals,
 )
 from bayes_emos.data.runs import run_codes
 from bayes_emos.data.spacing import TrainedTotals, lead_steps, source_steps, successive, time_steps
 from bayes_emos.errors import InputError, listed
-from bayes_emos.readers import steps
+from bayes_emos.readers import months, steps
 from bayes_emos.readers.amounts import extremes
 from bayes_emos.readers.blocks import Block
 from bayes_emos.readers.options import Reading
 
 MOST_OF_A_RUNNING_TOTAL = 1e9  # mm; the amounts are checked again once they are differenced
 
+_REMEDY = (
+    "Correct it or the --units, or leave it empty if it is missing. If the file cannot be changed, "
+    "describe it for --source, with the key missing or negative_is_dry."
+)
 _RISES_OF_A_SERIES = 8  # with no fall, to take amounts for running totals
 _RISES_OF_RUNS = 4
 _RISES_OF_OBSERVATIONS = 6  # beside forecasts that are running totals
 _FEW_FALLS = 0.05  # of the totals that are not 0
+_SLIGHTLY_NEGATIVE, _FEW_NEGATIVE = -2.0, 0.02  # mm; a share of the forecasts
 _VALUES_OF_A_LARGE_FIELD = 10_000
+
+
+def _clip_few_negatives(values: Floats, reading: Reading) -> None:
+    """A learnt model is not bound to stay above 0. A whole number would rather be a code."""
+
+    def are_few() -> bool:
+        return bool(np.mean(values < -PACKING_ERROR) <= _FEW_NEGATIVE)
+
+    if reading.guesses is None and not extremes(values)[0] < -PACKING_ERROR:
+        return
+    if reading.guess("few negatives", are_few):
+        is_slight = (values < -PACKING_ERROR) & (values > _SLIGHTLY_NEGATIVE) & (values != -1)
+        if is_slight.any():
+            values[is_slight] = 0.0
+            reading.warn("A few forecasts are slightly negative, as a learnt model's can be.")
+            reading.count("Slightly negative forecasts, set to 0", is_slight.sum())
 
 
 def check_amounts(block: Block, reading: Reading, most: float = MOST_MM, remedy: str = "") -> None:
     """Refuse what cannot have fallen, and set what packing left below 0 to 0."""
     data = block.data
+    if not remedy:
+        _clip_few_negatives(data.forecasts, reading)
     for values, names in ((data.obs[:, None], [block.obs_name]), (data.forecasts, data.members)):
         low, high = extremes(values)
         if low < -PACKING_ERROR or high > most:
@@ -43,8 +77,7 @@ def check_amounts(block: Block, reading: Reading, most: float = MOST_MM, remedy:
             cause = "is negative" if values[case, column] < 0 else f"is over {MOST_MM:g} mm"
             raise InputError(
                 f"{block.where(int(case), names[column])}: the amount {values[case, column]:g} mm "
-                f"{cause}. "
-                + (remedy or "Correct it or the --units, or leave it empty if it is missing.")
+                f"{cause}. " + (remedy or _REMEDY)
             )
         if low < 0:
             reading.count("Amounts just below 0, set to 0", (below := values < 0).sum())
@@ -68,7 +101,8 @@ def refuse_running_totals(block: Block, reading: Reading) -> None:
     else:
         usual = _RISES_OF_RUNS if len(data.lead_times) > 1 else _RISES_OF_A_SERIES
         least = 1 if block.said_accumulated else usual
-    if steps.rises_of_running_totals(data.forecasts, data) >= least:
+    rises = partial(steps.rises_of_running_totals, data.forecasts, data)
+    if reading.guess(("rises", block.sources), rises) >= least:
         raise InputError(
             "The forecasts never fall from one time to the next, like totals since the start of "
             "the run. Give --accumulated to difference them, or --no-accumulated if they are none."
@@ -136,8 +170,9 @@ def _inferred(block: Block, reading: Reading) -> Floats:
             data.leads,
             np.where(np.isnat(data.dates), data.leads, clock(data)),
         )
-        suspect = steps.bucket_of(data.forecasts, *along, range(1), steps.RISES_TO_SUSPECT)
-        if suspect and (bucket := steps.bucket_of(data.forecasts, *along, range(1))):
+        find = partial(steps.bucket_of, data.forecasts, *along, range(1))
+        suspect = reading.guess("suspected bucket", partial(find, steps.RISES_TO_SUSPECT))
+        if suspect and (bucket := reading.guess("bucket", find)):
             reading.warn(
                 f"The forecasts grow within every {bucket[0]} h, so they are taken as running "
                 "totals that start anew then. If they are none, give --no-accumulated."
@@ -160,8 +195,8 @@ def _durations(block: Block, reading: Reading) -> Floats:
     """The hours that each forecast covers: by its file, or else by the user or the spacing."""
     data, stated = block.data, block.data.durations
     if reading.accumulated and (stated < data.leads).any():
-        is_mislabelled = steps.rises_of_running_totals(data.forecasts, data) >= _RISES_OF_A_SERIES
-        if is_mislabelled and np.unique(stated).size == 1:
+        rises = partial(steps.rises_of_running_totals, data.forecasts, data)
+        if reading.guess("rises", rises) >= _RISES_OF_A_SERIES and np.unique(stated).size == 1:
             reading.warn("The file's periods are overridden by --accumulated: no total ever falls.")
             return data.leads
         reading.note("The file gives the period of each amount, so --accumulated is not needed.")
@@ -196,17 +231,40 @@ def _overlap(given: Intervals) -> bool:
     )
 
 
+def _ends_of_totals(data: EnsembleData, given: Intervals, period: float, reading: Reading) -> Mask:
+    """The rows at which totals end, if the user has chosen no lead times."""
+    if reading.day_ends and period == 24 and data.period:
+        early = (reading.day_ends(data) - clock(data) + 12) % 24 - 12
+        is_nearest = np.abs(early + 1e-3) < _spacing(data, reading) / 2
+        if is_nearest.any():
+            reading.note("The totals end when the gauges' days do, or as near to that as can be.")
+            return is_nearest
+    remainders = np.round(given.end, 3) % period
+    is_late_enough = given.end >= period
+    if (remainders[is_late_enough] == 0).any() or not is_late_enough.any():
+        return remainders == 0
+    usual = pd.Series(remainders[is_late_enough]).mode()[0]
+    reading.note(
+        f"No step ends at a multiple of {period:g} h, so the totals end {usual:g} h after those."
+    )
+    return remainders == usual
+
+
 def _wanted(
     data: EnsembleData, given: Intervals, reading: Reading
 ) -> tuple[Integers, Intervals] | None:
     """The periods to make, and the row that labels each. None if the rows serve as they are."""
     period, hours = reading.period, np.round(given.end - given.start, 3)
     chosen = _chosen_leads(data, reading) & (hours > 0)
-    if period is not None:
+    if period is not None and reading.in_months and not is_by_month(data):
+        ends = (3600 * period_ends(data)).round().astype("datetime64[s]")
+        chosen &= ends == ends.astype("datetime64[M]")
+        start = given.end - months.hours_before(ends, period)
+    elif period is not None:
         if (hours[hours > 0] == period).all():
             return None
         if reading.leads is None and not (len(data.lead_times) == 1 and _along_runs(data, reading)):
-            chosen &= np.round(given.end, 3) % period == 0
+            chosen &= _ends_of_totals(data, given, period, reading)
         start = given.end - period
     elif _overlap(given) and reading.accumulated is not False:
         ends = np.unique(given.end[given.is_known])
@@ -232,7 +290,8 @@ def _blank_falls(block: Block, reading: Reading) -> None:
     """A few running totals that fall give missing amounts. Many are left to be refused."""
     for values in (block.data.forecasts, block.data.obs):
         falls = values < -PACKING_ERROR
-        if falls.sum() <= max(_FEW_FALLS * (np.abs(values) > 0).sum(), values.size > 10):
+        are_few = falls.sum() <= max(_FEW_FALLS * (np.abs(values) > 0).sum(), values.size > 10)
+        if reading.guess(("few falls", values.ndim), partial(bool, are_few)):
             values[falls] = np.nan
             reading.count("Running totals that fall, taken as missing", falls.sum())
 
@@ -320,7 +379,7 @@ def _rebuilt(
         remedy = "Many running totals fall. " + (
             "If these are none, leave out --accumulated."
             if reading.accumulated
-            else "Check the periods that the files state."
+            else "Check the periods that the files state, or give --no-accumulated."
         )
     check_amounts(block, reading, remedy=remedy)
     return block
@@ -335,7 +394,8 @@ def as_amounts(block: Block, hours: Floats, reading: Reading) -> None:
     ):
         if is_rate:
             np.round(values * hours[:, None], DECIMALS + 2, out=values)
-            reading.note(f"A rate is taken to hold for the {np.nanmin(hours):g} h up to its time.")
+            lengths = " to ".join(dict.fromkeys(f"{own:g}" for own in extremes(hours)))
+            reading.note(f"A rate is taken to hold for the {lengths} h up to its time.")
 
 
 def _has_shorter_steps(data: EnsembleData, reading: Reading, trained: TrainedTotals) -> bool:
@@ -358,8 +418,39 @@ def _with_trained_totals(data: EnsembleData, reading: Reading) -> Reading:
     return replace(reading, period=trained.hours, leads=leads or None)
 
 
+def _with_months_stated(block: Block, reading: Reading) -> Block:
+    """Under ``--period month``, dates that are all the first of a month are of those months."""
+    data = block.data
+    if not (reading.in_months and np.isnan(data.durations).all() and is_month_start(data.dates)):
+        return block
+    if data.names_days or not data.lead_times:
+        reading.note("Each date is taken to name its month.")
+        return replace(block, data=months.from_month_starts(data))
+    hours = data.leads if reading.accumulated else months.hours_before(data.dates)
+    return block.with_extra(DURATION, hours)
+
+
+def in_calendar_months(block: Block, reading: Reading) -> Block:
+    """The block dated and measured by calendar months, if its amounts are totals over those."""
+    data = block.data
+    if not months.has_whole_months(data):
+        return block
+    as_amounts(block, data.durations, reading)
+    reading.note("The periods are calendar months, each dated by its first day.")
+    return replace(block, data=months.by_month(data), is_rate=False, obs_is_rate=False)
+
+
 def over_periods(block: Block, reading: Reading) -> Block:
     """The forecasts of the wanted periods and leads, with their ``duration`` if that is known."""
+    block = in_calendar_months(_with_months_stated(block, reading), reading)
+    if reading.in_months and not is_by_month(block.data):  # true lead times are not yet months
+        block = in_calendar_months(_over_hours(block, replace(reading, leads=None)), reading)
+        data = block.data[_chosen_leads(block.data, reading)]
+        return replace(block, data=with_durations(data, data.durations))
+    return _over_hours(block, reading)
+
+
+def _over_hours(block: Block, reading: Reading) -> Block:
     if (is_past := block.data.leads < 0).any() and not is_past.all():
         reading.count("Times before the run's issue, left out", is_past.sum())
         block = replace(block, data=block.data[~is_past])
@@ -371,7 +462,8 @@ def over_periods(block: Block, reading: Reading) -> Block:
     is_running = bool(reading.accumulated) or _states_running_totals(data)
     check_amounts(block, reading, MOST_OF_A_RUNNING_TOTAL if is_running else MOST_MM)
     block = block.with_extra(DURATION, hours)
-    if reading.accumulated:  # a running total is that up to a moment, however its date is written
+    # A running total is that up to a moment, however its date is written.
+    if reading.accumulated and not is_by_month(block.data):
         block = replace(block, data=replace(block.data, names_days=False))
 
     plan = None
@@ -379,7 +471,7 @@ def over_periods(block: Block, reading: Reading) -> Block:
         along_runs = _along_runs(data, reading)
         series = run_codes(data) if along_runs else codes_of(data.stations)
         ends = data.leads if along_runs else clock(data)
-        plan = _wanted(data, given := Intervals(series, ends - hours, ends), reading)
+        plan = _wanted(block.data, given := Intervals(series, ends - hours, ends), reading)
     if plan is not None:
         block = _rebuilt(block, given, *plan, reading)
     elif not (kept := _chosen_leads(data, reading) & (hours != 0)).all():
@@ -391,7 +483,7 @@ def over_periods(block: Block, reading: Reading) -> Block:
     if plan is None and is_running:
         check_amounts(block, reading)
     data = with_durations(block.data, block.data.durations)
-    if DURATION in data.extras:
+    if DURATION in data.extras and not reading.in_months:
         low, high = extremes(data.durations)
         reading.note(f"The steps are from {low:g} to {high:g} h long; --period evens them.")
     return replace(block, data=data)

@@ -1,6 +1,6 @@
 """The one reader."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import cache, partial
@@ -16,8 +16,9 @@ from bayes_emos.data.groups import GroupSpec, group_labels, resolve_groups
 from bayes_emos.errors import WARNING, DataWarning, InputError, listed, warn
 from bayes_emos.readers.archived import Tables
 from bayes_emos.readers.blocks import ROW, SOURCE, Block, block_of, merged, place_names
+from bayes_emos.readers.file_names import labels_in, told_apart
 from bayes_emos.readers.formats.files import naming
-from bayes_emos.readers.gauges import places_of, timed_readings
+from bayes_emos.readers.gauges import day_ends_of, places_of, timed_readings
 from bayes_emos.readers.joining import as_record, joined
 from bayes_emos.readers.options import Limits, Reading
 from bayes_emos.readers.plausibility import inspect
@@ -53,6 +54,10 @@ def read(
     stations: Source = None,
     date_order: str | None = None,
     encoding: str | None = None,
+    known_source: Sequence[str | Path] | str | Path = (),
+    roles: Mapping[str, str] | Sequence[str] = (),
+    where: Mapping[str, Any] | Sequence[str] = (),
+    from_name: str | None = None,
     trust_units: bool = False,
     limits: Limits = _DEFAULT_LIMITS,
     quiet: bool = False,
@@ -93,7 +98,8 @@ def read(
         Whether the forecasts are totals since the start of the run, where their files do not state
         their periods. By default they are taken not to be, and refused if they look it.
     period
-        The length of the totals wanted, such as ``"24h"``. They are made from the steps at hand.
+        The length of the totals wanted, such as ``"24h"`` or ``"month"``. They are made from the
+        steps at hand.
     leads
         The lead times to keep, at the end of their periods: hours, or text such as ``"1d,2d"``.
     point, stations
@@ -101,6 +107,16 @@ def read(
         default at the observations' stations, or else everywhere.
     date_order, encoding
         ``"dmy"``, ``"mdy"`` or ``"ymd"``, and a codec's name, where the file does not tell.
+    known_source
+        The service that the files are from, where it is not recognised: a name such as ``"gsod"``,
+        or a TOML file that describes one. ``"none"`` takes no file as that of a known source.
+    roles
+        What some columns or dimensions are, as in ``{"member": "sample", "lead_days": "day"}``.
+    where
+        The rows or coordinates to keep, as in ``{"element": "PRCP"}`` or ``["quality!=bad"]``.
+    from_name
+        What the files' names tell, as in ``"{station}.csv"``. A pattern may also have ``{member}``,
+        ``{run}``, ``{lead}`` and ``*``.
     trust_units
         Accept forecasts and observations whose means differ more than tenfold.
     limits
@@ -205,7 +221,8 @@ def cases_from(
     forecasts: list[Block], gauges: Sequence[list[Block]], reading: Reading
 ) -> EnsembleData:
     """Make the totals, and join each set of gauges in turn, so that a later one goes first."""
-    reading = replace(reading, has_gauges=any(gauges))
+    day_ends = day_ends_of([block for own in gauges for block in own], reading.obs_shift)
+    reading = replace(reading, has_gauges=any(gauges), day_ends=day_ends)
     block = blended(forecasts, reading)
     readings, data = [_observed(own, reading) for own in gauges if own], block.data
     with naming(block.sources[0] if len(block.sources) == 1 else ""):
@@ -231,7 +248,7 @@ def _for_gauges(reading: Reading) -> Reading:
     """Without the options that are for forecasts."""
     names = ("members", "variable", "units", "period", "leads", "trained")
     blank: dict[str, Any] = dict.fromkeys(names)
-    return replace(reading, predictors=(), accumulated=False, **blank)
+    return replace(reading, predictors=(), accumulated=False, in_months=False, **blank)
 
 
 def _require_columns(sources: list[Opened], reading: Reading) -> None:
@@ -244,6 +261,19 @@ def _require_columns(sources: list[Opened], reading: Reading) -> None:
                 with naming(sources[0].name if len(sources) == 1 else ""):
                     raise InputError(text)
             reading.warn(text)
+    asked = {"role": reading.roles.values(), "where": [own.name for own in reading.where]}
+    for flag, wanted in asked.items():
+        if absent := [name for name in wanted if name not in (*names, *reading.remembered)]:
+            raise InputError(
+                f"No file has a column or dimension {absent[0]!r}. Give --{flag} one of: "
+                f"{listed(names, 40)}."
+            )
+    pattern = None if "from_name" in reading.remembered else reading.from_name
+    if pattern and not any(own.is_grib or labels_in(own.name, pattern) for own in sources):
+        raise InputError(
+            f"No file's name is like {pattern!r}. Give --from-name a pattern for names such as "
+            f"{Path(sources[0].name).name!r}."
+        )
 
 
 def _observed(gauges: list[Block], reading: Reading) -> Block:
@@ -263,7 +293,11 @@ def _forecasts(
         block = forecast_block(own, reading.of_system(own.system), places, insist=insist)
         blocks.append(in_its_system(block, own.system))
         reading.limits.check(cases=(cases := cases + len(blocks[-1].data)))
-    return blocks
+    return told_apart(blocks, reading)
+
+
+def _gauges(sources: list[Opened], reading: Reading, places: pd.DataFrame | None) -> list[Block]:
+    return told_apart([gauge_block(own, reading, places) for own in sources], reading)
 
 
 def _places_of(blocks: list[Block], others: pd.DataFrame | None = None) -> pd.DataFrame | None:
@@ -325,7 +359,7 @@ def blocks_of(
         listing = (
             []
             if stations is None
-            else opened(stations, replace(plain, columns={}), cleanup, is_obs=True)
+            else opened(stations, replace(plain, columns={}, where=()), cleanup, is_obs=True)
         )
         if own or theirs:
             _require_columns(own + theirs + listing, reading)
@@ -335,7 +369,7 @@ def blocks_of(
             # A lone forecast may have the same name as the observations.
             reading = replace(reading, columns=reading.columns | {"obs": None})
         if asked is None and any(each.is_grid for each in own):
-            gauges += [gauge_block(each, plain, known_places) for each in theirs]
+            gauges += _gauges(theirs, plain, known_places)
             if gauges or known_places is not None or not any(each.system for each in own):
                 places = _places_of(gauges, known_places)
             else:  # a system on a grid is read at the stations of the others
@@ -346,7 +380,7 @@ def blocks_of(
         forecasts = ready + _forecasts(own, reading, asked, asked is not None)
         if theirs:
             places = _places_of([*stored, *forecasts], known_places if asked is None else asked)
-            gauges += [gauge_block(each, plain, places) for each in theirs]
+            gauges += _gauges(theirs, plain, places)
         return forecasts, gauges
 
 
@@ -363,7 +397,7 @@ def read_history(source: Source, forecasts: EnsembleData, **options: Any) -> Ens
     reading = _for_gauges(Reading.of(**options))
     with ExitStack() as cleanup:
         stored, files = _opened_gauges(source, reading, cleanup)
-        blocks = [gauge_block(own, reading, places_of(forecasts)) for own in files]
+        blocks = _gauges(files, reading, places_of(forecasts))
     block = _observed(stored + blocks, reading)
     with naming(block.sources[0]):
         data = timed_readings(block, forecasts, reading)

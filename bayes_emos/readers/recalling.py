@@ -9,8 +9,9 @@ import pandas as pd
 
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.errors import InputError, in_callers_terms
+from bayes_emos.readers.options import is_in_months
 from bayes_emos.readers.reader import archive_among, read_cases
-from bayes_emos.readers.remembered import OF_SYSTEMS, as_flags, chosen, with_remembered
+from bayes_emos.readers.remembered import OF_LAYOUTS, OF_SYSTEMS, as_flags, chosen, with_remembered
 from bayes_emos.readers.sources import Source
 from bayes_emos.readers.systems import split_systems
 
@@ -30,9 +31,9 @@ def is_files(source: Source) -> bool:
 def recalled(training: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
     """The options of training that apply to new forecasts, and that the user has not given."""
     given = chosen(options).keys() - {"systems"}
-    return {
-        name: training[name] for name in _OF_FORECASTS if name in training and name not in given
-    }
+    # The fit's totals are made by their length, which does not tell a month from 30 days.
+    names = [*_OF_FORECASTS, *["period"] * is_in_months(training.get("period"))]
+    return {name: training[name] for name in names if name in training and name not in given}
 
 
 def with_recalled(options: Mapping[str, Any], like: Mapping[str, Any]) -> dict[str, Any]:
@@ -67,7 +68,7 @@ def read_like(
     # The fit's totals are made with more care than a period asks for, so only rates need that.
     period = {} if options.get("period") else {"period": training.get("period")}
     # Other units are no remedy: an amount that is impossible in the right ones is a fault.
-    units = {name: own for name, own in like.items() if name == "units"}
+    units = {name: own for name, own in like.items() if name in ("units", *OF_LAYOUTS)}
     attempts = [like, like | chosen(period), units]
     errors = []
     for attempt in (own for i, own in enumerate(attempts) if own not in attempts[:i]):

@@ -12,6 +12,9 @@ import msgspec
 
 from bayes_emos.data.upgrades import upgrade_dates
 from bayes_emos.errors import InputError, require_one_of
+from bayes_emos.readers.conditions import pairs_as_text
+from bayes_emos.readers.known import is_users_file
+from bayes_emos.readers.options import source_names
 from bayes_emos.storage.atomic import write_atomically
 from bayes_emos.storage.plain import as_plain
 
@@ -22,6 +25,8 @@ _TYPES: dict[str, Any] = {
     **dict.fromkeys(("obs_column", "date_column", "station_column"), str),
     **dict.fromkeys(("period", "obs_shift"), str | float),
     **dict.fromkeys(("accumulated", "trust_units"), bool),
+    **dict.fromkeys(("known_source", "roles", "where"), str | list[str]),
+    "from_name": str,
     "predictors": str | list[str],
     "upgrades": list[Any],
     "systems": dict[str, dict[str, Any]],
@@ -30,13 +35,18 @@ _TYPES: dict[str, Any] = {
 }
 # These make cases of the stored amounts, each time an archive is read. The others decode a file.
 OF_CASES = ("accumulated", "period", "leads", "groups", "obs_shift", "trust_units")
+# These say how files are laid out, and each applies to whichever files it fits.
+LISTS_OF_LAYOUTS = ("known_source", "roles", "where")
+OF_LAYOUTS = (*LISTS_OF_LAYOUTS, "from_name")
 # A system of a blend may have its own value of these.
 OF_SYSTEMS = (
     *("members", "variable", "units", "accumulated", "leads"),
     *("obs_column", "date_column", "station_column", "date_order", "encoding"),
+    *OF_LAYOUTS,
 )
 _OF_GAUGES = ("obs_column", "obs_units", "obs_shift")
-_OF_ANY_FILE = ("date_column", "station_column", "date_order", "encoding")
+_OF_ANY_FILE = ("date_column", "station_column", "date_order", "encoding", *OF_LAYOUTS)
+_FLAGS = {"upgrades": "upgrade", "known_source": "source", "roles": "role"}
 
 _HEAD = f"""\
 # How this archive is read. Each line is an option of `bayes-emos add`, and may be edited.
@@ -56,6 +66,11 @@ def chosen(options: Mapping[str, Any]) -> dict[str, Any]:
     """Those of the options that can be remembered and are not at their default, as plain data."""
     plain = {name: as_plain(options.get(name)) for name in _TYPES.keys() - {"upgrades"}}
     plain["upgrades"] = list(upgrade_dates(options.get("upgrades") or ()))
+    plain |= {name: pairs_as_text(options.get(name)) for name in ("roles", "where")}
+    plain["known_source"] = [
+        str(Path(own).resolve()) if is_users_file(own) else own
+        for own in source_names(options.get("known_source"))
+    ]
     plain = {name: plain[name] for name in _TYPES}
     return {
         name: value
@@ -67,11 +82,16 @@ def chosen(options: Mapping[str, Any]) -> dict[str, Any]:
 def with_remembered(given: Mapping[str, Any], remembered: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of a ``Reading``. A given option goes before a remembered one.
 
-    Upgrades and predictors are added to those that are remembered, and so are a system's options.
+    Upgrades and predictors are added to those that are remembered, and so are a system's options,
+    further sources, further roles, and conditions on further columns.
     """
     options = {**remembered, **given, "remembered": remembered.keys() - given.keys()}
     for name in {"upgrades", "predictors"} & remembered.keys() & given.keys():
         options[name] = list(dict.fromkeys([*as_list(remembered[name]), *as_list(given[name])]))
+    for name in remembered.keys() & set(LISTS_OF_LAYOUTS):
+        entries = [*pairs_as_text(remembered[name]), *pairs_as_text(given.get(name))]
+        options[name] = list({re.split("!?=", own)[0]: own for own in entries}.values())
+        options["remembered"] |= set(re.split("!?=", "=".join(pairs_as_text(remembered[name]))))
     if "systems" in remembered and "systems" in given:
         each = (remembered["systems"], given["systems"])
         options["systems"] = {
@@ -89,9 +109,11 @@ def as_flags(options: Mapping[str, Any]) -> str:
     """The options as they would be typed."""
     words = []
     for name, value in options.items():
-        flag = "upgrade" if name == "upgrades" else name.replace("_", "-")
+        flag = _FLAGS.get(name, name.replace("_", "-"))
         if name == "systems":
             words += [f"{system}: {as_flags(own)}" for system, own in value.items() if own]
+        elif name in OF_LAYOUTS:
+            words += [f"--{flag} {shlex.quote(own)}" for own in pairs_as_text(value)]
         elif isinstance(value, bool):
             words.append(f"--{flag}" if value else f"--no-{flag}")
         else:

@@ -15,12 +15,19 @@ from bayes_emos.data.intervals import clock
 from bayes_emos.data.predictors import is_wanted, may_be_wanted
 from bayes_emos.errors import InputError, listed
 from bayes_emos.readers.blocks import Block
+from bayes_emos.readers.file_names import with_labels_of_its_name
 from bayes_emos.readers.formats.files import naming, paths_of, without_side_files
 from bayes_emos.readers.formats.opening import Content, GribFile, open_file
 from bayes_emos.readers.names import is_precipitation, role_of
 from bayes_emos.readers.options import Reading
-from bayes_emos.readers.periods import issue_of_running_totals, refuse_running_totals
+from bayes_emos.readers.periods import (
+    in_calendar_months,
+    issue_of_running_totals,
+    refuse_running_totals,
+)
+from bayes_emos.readers.stamps import with_known_stamps
 from bayes_emos.readers.tables import cases as tables
+from bayes_emos.readers.tables.shaping import shaped
 from bayes_emos.readers.tables.table import Table, frame_table
 from bayes_emos.storage.parts import is_archive
 
@@ -43,6 +50,12 @@ class Opened(NamedTuple):
     def is_grid(self) -> bool:
         """Whether it is a field on a grid."""
         return not isinstance(self.content, Table) and self.content.is_grid
+
+    @property
+    def is_grib(self) -> bool:
+        """Whether it was gathered from GRIB messages."""
+        content = self.content
+        return not isinstance(content, Table) and content.dataset.attrs.get("format") == "GRIB"
 
     @property
     def is_mapped_grid(self) -> bool:
@@ -94,11 +107,15 @@ def _predictors_in(dataset: "xr.Dataset", reading: Reading) -> list[str]:
 def _precipitation(
     dataset: "xr.Dataset", wanted: str | None, reading: Reading, is_obs: bool
 ) -> "Table | Field | None":
+    from bayes_emos.readers.fields import shaping
     from bayes_emos.readers.fields.cases import with_issue_time
-    from bayes_emos.readers.fields.decoding import decoded, without_ragged_arrays
+    from bayes_emos.readers.fields.decoding import decoded
     from bayes_emos.readers.fields.field import Field, variable_of
 
-    dataset = without_ragged_arrays(dataset)
+    signs = shaping.signs_of(dataset)
+    reading = reading.for_file(reading.source_of(signs, is_obs=is_obs), signs.names, is_obs=is_obs)
+    wanted = wanted or (reading.columns.get("obs") if is_obs else reading.variable)
+    dataset = shaping.shaped(dataset, reading)
     is_free = wanted or not reading.predictors
     candidates = dataset if is_free else dataset.drop_vars(_predictors_in(dataset, reading))
     array = variable_of(candidates, wanted, "--obs-column" if is_obs else "--variable")
@@ -113,6 +130,11 @@ def _precipitation(
         return frame_table(dataset.assign(plain).to_dataframe())
     field = Field.of(dataset, array, reading)
     return field if is_obs else with_issue_time(field, reading)
+
+
+def _plain_table(table: Table, reading: Reading, is_obs: bool) -> Table:
+    known = reading.source_of(table.signs, is_obs=is_obs)
+    return shaped(table, reading.for_file(known, table.names, is_obs=is_obs), is_obs=is_obs)
 
 
 def _refuse_calibrated_forecasts(content: "Table | xr.Dataset") -> None:
@@ -146,7 +168,9 @@ def opened(
     source: Source, reading: Reading, cleanup: ExitStack, *, is_obs: bool = False
 ) -> list[Opened]:
     """Each table or field in the source."""
-    wanted = reading.columns.get("obs") if is_obs else reading.variable
+    wanted = (
+        (reading.columns.get("obs") or reading.roles.get("obs")) if is_obs else reading.variable
+    )
     option = "--obs-column" if is_obs else "--variable"
     contents: list[tuple[str, Any]] = list(_contents(source, reading, cleanup))
     asked: dict[int, str | None] = dict.fromkeys(range(len(contents)), wanted)
@@ -166,7 +190,7 @@ def opened(
             if not (is_obs or wanted or reading.members):
                 _refuse_calibrated_forecasts(content)
             own = (
-                content
+                _plain_table(content, reading, is_obs)
                 if isinstance(content, Table)
                 else _precipitation(content, asked[i], reading, is_obs)
             )
@@ -208,10 +232,18 @@ def _with_columns(reading: Reading, table: Table) -> Reading:
     return replace(reading, predictors=names)
 
 
+def _as_known(block: Block, source: Opened, reading: Reading) -> Block:
+    """With what its file's name and its source say. GRIB files were named as they were gathered."""
+    if not source.is_grib:
+        block = with_labels_of_its_name(block, source.name, reading)
+    return with_known_stamps(block, reading)
+
+
 def forecast_block(
     source: Opened, reading: Reading, places: pd.DataFrame | None = None, *, insist: bool = False
 ) -> Block:
     """The cases. A grid is read at the ``places``; with ``insist``, nothing else will do."""
+    reading = reading.for_file(source.content.known, source.content.names, is_obs=False)
     with naming(source.name):
         content = _at(source, places, reading, insist)
         if isinstance(content, Table):
@@ -222,16 +254,19 @@ def forecast_block(
             block = replace(
                 fields.forecast_block(content, reading), is_summary=content.is_summary(source.name)
             )
+        block = _as_known(replace(block, sources=(source.name,)), source, reading)
         refuse_running_totals(block, reading)
+        block = in_calendar_months(block, reading)
         if reading.accumulated and not block.data.lead_times:
             times, values = clock(block.data), block.data.forecasts
             issue = issue_of_running_totals(times, values[times == times.min()], reading)
             block = block.with_extra("lead", times - issue)
-    return replace(block, sources=(source.name,))
+    return block
 
 
 def gauge_block(source: Opened, reading: Reading, places: pd.DataFrame | None = None) -> Block:
     """The observations, those of a grid at the ``places``; or just a table's stations."""
+    reading = reading.for_file(source.content.known, source.content.names, is_obs=True)
     with naming(source.name):
         content = _at(source, places, reading, insist=False)
         if isinstance(content, Table):
@@ -240,4 +275,4 @@ def gauge_block(source: Opened, reading: Reading, places: pd.DataFrame | None = 
             from bayes_emos.readers.fields import cases as fields
 
             block = fields.gauge_block(content, reading)
-    return replace(block, sources=(source.name,))
+        return _as_known(replace(block, sources=(source.name,)), source, reading)

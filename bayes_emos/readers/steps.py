@@ -8,34 +8,49 @@ from bayes_emos.data.intervals import PACKING_ERROR, clock
 from bayes_emos.data.runs import run_codes
 from bayes_emos.data.spacing import successive
 
-_CASES_FOR_A_GLANCE = 50_000  # one fall among the first settles it
+_CASES_FOR_A_GLANCE = 50_000
 _RISES_IN_BUCKETS = 20  # with no fall among them; chance would give that once in a million
+_EXCEPTIONS = 0.01  # falls for each rise, as where a field was repaired or packed coarsely
 RISES_TO_SUSPECT = 7
 
 
+def _glance(series: Integers) -> Integers:
+    """The rows of some whole series from all over the data, or the start of a very long one."""
+    every = 1 + series.size // _CASES_FOR_A_GLANCE
+    return np.flatnonzero(series % every == 0)[: 2 * _CASES_FOR_A_GLANCE]
+
+
 def never_falls(values: Floats, series: Integers, positions: Floats, times: Floats) -> int:
-    """At how many distinct times the values rise along their series; 0 if any ever falls."""
-    earlier, later = successive(series, positions)
-    rose = []
-    for some in np.array_split(np.arange(later.size), 1 + later.size // 5000):
+    """At how many distinct times the values rise along their series; 0 unless they hardly fall."""
+    rows = _glance(series)
+    earlier, later = (rows[own] for own in successive(series[rows], positions[rows]))
+    rose, rises, falls = [], 0, 0
+    for some in np.array_split(np.arange(later.size), 1 + later.size // 2000):
         change = values[later[some]] - values[earlier[some]]
-        if (change < -PACKING_ERROR).any():
+        rises += int((is_rise := change > PACKING_ERROR).sum())
+        falls += int((change < -PACKING_ERROR).sum())
+        if falls > 100 + rises / 10:  # as in any ordinary file, which should not wait for the rest
             return 0
-        rose.append(later[some][(change > PACKING_ERROR).any(axis=1)])
-    return np.unique(times[np.concatenate(rose)]).size
+        rose.append(later[some][is_rise.any(axis=1)])
+    return 0 if falls > _EXCEPTIONS * rises else np.unique(times[np.concatenate(rose)]).size
 
 
 def rises_of_running_totals(values: Floats, data: EnsembleData) -> int:
     """The same along each run, or along time if there are no lead times to tell the runs by."""
-    glance = slice(_CASES_FOR_A_GLANCE)
-    for rows in [glance, slice(None)] if len(data) > _CASES_FOR_A_GLANCE else [slice(None)]:
-        part, by_lead = data[rows], len(data.lead_times) > 1
-        series = run_codes(part) if by_lead else codes_of(part.stations)
-        positions = part.leads if by_lead else clock(part)
-        earlier, later = (own[:5000] for own in successive(series, positions))
-        if (values[later] - values[earlier] < -PACKING_ERROR).any():
+    first = data[:_CASES_FOR_A_GLANCE]
+    if len(first) < len(data):  # finding the runs of a large table takes long
+        earlier, later = (own[:5000] for own in successive(*_along(first)))
+        change = values[later] - values[earlier]
+        if (change < -PACKING_ERROR).sum() > 100 + (change > PACKING_ERROR).sum() / 10:
             return 0
+    series, positions = _along(data)
     return never_falls(values, series, positions, clock(data) if data.period else positions)
+
+
+def _along(data: EnsembleData) -> tuple[Integers, Floats]:
+    if len(data.lead_times) > 1:
+        return run_codes(data), data.leads
+    return codes_of(data.stations), clock(data)
 
 
 def bucket_of(
@@ -48,9 +63,9 @@ def bucket_of(
 ) -> tuple[int, int] | None:
     """The hours after which totals that grow step by step start anew, and the offset of that.
 
-    ERA5-Land's grow through each day, and those of GEFS through six hours.
+    Some models' totals grow through each day, and others' through six hours.
     """
-    rows = slice(_CASES_FOR_A_GLANCE)
+    rows = _glance(series)
     values, series, positions, times = values[rows], series[rows], positions[rows], times[rows]
     if never_falls(values, series, positions, times):
         return None

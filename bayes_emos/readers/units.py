@@ -24,9 +24,11 @@ def _registry() -> Any:
 @cache
 def parse_unit(text: str) -> Unit | None:
     """The unit, if it is one of precipitation. Water weighs 1 kg per mm and m²."""
-    plain = re.sub(
-        r"of water( equivalent)?|(?<=[a-z])(\*\*|\^)", "", text.lower().replace("²", "2")
-    ).strip()
+    # Letter case tells a megagram from a milligram. But nobody means megametres by MM or Mm.
+    spelt = re.sub(r"\bM(g|L|l)\b", lambda m: "megagram" if m[1] == "g" else "megaliter", text)
+    # A month has no fixed length, so its total is an amount and no rate.
+    needless = r"of water( equivalent)?|(?<=[a-z])(\*\*|\^)|(/| per )mon(th)?$| month-1$"
+    plain = re.sub(needless, "", spelt.lower().replace("²", "2")).strip()
     plain = re.sub(r"^(tenths?|1/10) ?(of (an? )?)?(?=[a-z])", "0.1", plain)
     plain = re.sub(r"^(hundredths?|1/100) ?(of (an? )?)?(?=[a-z])", "0.01", plain)
     if plain == "mm":

@@ -13,7 +13,7 @@ from bayes_emos.cli.main import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_emos.errors.DataWarning")
 
-BEST = network(runs=120, stations=5)
+BEST = network(runs=240, stations=5)
 ERRORS = np.random.default_rng(1).lognormal(0, 0.7, (2, len(BEST), 1))  # each system has its own
 EC = replace(BEST, forecasts=BEST.forecasts * ERRORS[0])
 UK = replace(BEST, forecasts=0.3 * BEST.forecasts[:, ::-1] * ERRORS[1])

@@ -98,7 +98,8 @@ def test_rates_and_edition_1(read):
     assert_allclose(read(rate).forecasts, 36)
     totals = b"".join(message(end / 24, (end,), edition=1) for end in (24, 48))
     with pytest.raises(be.InputError, match="accumulated=True"):
-        read(totals)
+        read(totals, known_source="none")
+    assert_allclose(read().forecasts, [[6], [6]], atol=1e-5)  # ECMWF's are known to be such
     assert_allclose(read(accumulated=True).forecasts, [[6], [6]], atol=1e-5)
 
 

@@ -7,8 +7,10 @@ import numpy as np
 import xarray as xr
 
 from bayes_emos.arrays import Floats
+from bayes_emos.data.dates import HOURS_A_MONTH, months_later
 from bayes_emos.data.intervals import HOUR
 from bayes_emos.errors import InputError
+from bayes_emos.readers import months
 from bayes_emos.readers.names import hours_named, hours_per_unit, role_of
 from bayes_emos.readers.options import Reading
 
@@ -23,7 +25,9 @@ _STANDARD_NAMES = {
     "platform_id": "station",
 }
 _ROLES = {*_STANDARD_NAMES.values(), "valid", "obs", "latitude", "longitude", "elevation", "code"}
-_TIME_SPAN = r"(?i)(s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|d|days?|weeks?)( since \D.*)?"
+_TIME_SPAN = (
+    r"(?i)(s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|d|days?|weeks?|months?)( since \D.*)?"
+)
 _HOURS = {"s": 1 / 3600, "m": 1 / 60, "h": 1.0, "d": 24.0, "w": 168.0}
 _MEMBER_DIMS = r"m|ens|ensembles?|(ens(emble)?_?)?mem(ber)?s?\d?|perturbation|ne"
 QUANTILE_DIMS = r"(percentile|quantile)s?"
@@ -33,29 +37,46 @@ def _is_time_span(own: xr.DataArray) -> bool:
     return own.dtype.kind == "m" or bool(re.fullmatch(_TIME_SPAN, str(own.attrs.get("units"))))
 
 
-def in_hours(span: xr.DataArray, like: xr.DataArray | None = None) -> Floats:
+def _hours_per_unit(axis: xr.DataArray, reading: Reading) -> float:
+    """By the user or the source, else by the axis's units, else by its name."""
+    if given := reading.time_units.get("lead"):
+        return given
+    name = str(axis.name)
+    advice = f'give --role "lead_hours={name}" or --role "lead_days={name}"'
+    if "units" not in axis.attrs:
+        if not (named := hours_per_unit(name)) and axis.max() < 24 and axis.min() < 3:
+            raise InputError(
+                f"{name!r} could be in hours or days. Give it the attribute units, or {advice}."
+            )
+        return named or 1.0
+    if not re.fullmatch(_TIME_SPAN, unit := str(axis.attrs["units"]).strip().lower()):
+        raise InputError(
+            f"The lead times are in {unit!r}. Give them the units hours or days, or {advice}."
+        )
+    return HOURS_A_MONTH if unit.startswith("mon") else _HOURS[unit[0]]
+
+
+def in_hours(span: xr.DataArray, reading: Reading, like: xr.DataArray | None = None) -> Floats:
     """Lead times in any unit. Bounds have the unit of the axis that they are ``like``."""
     if span.dtype.kind == "m":
         return span.to_numpy() / HOUR
     like = span if like is None or "units" in span.attrs else like
-    if "units" not in like.attrs:
-        if not (named := hours_per_unit(str(like.name))) and like.max() < 24 and like.min() < 3:
-            raise InputError(
-                f"{like.name!r} could be in hours or days. Give it the attribute units."
-            )
-        return span.to_numpy() * (named or 1.0)
-    if not re.fullmatch(_TIME_SPAN, unit := str(like.attrs["units"]).strip().lower()):
-        raise InputError(f"The lead times are in {unit!r}. Give them the units hours or days.")
-    return span.to_numpy().astype(float) * _HOURS[unit[0]]
+    return span.to_numpy().astype(float) * _hours_per_unit(like, reading)
+
+
+def is_of_members(dim: object) -> bool:
+    """Whether a dimension has one of the usual names for the members."""
+    name = str(dim).lower()
+    return bool(re.fullmatch(f"{_MEMBER_DIMS}|{QUANTILE_DIMS}", name)) or role_of(name) == "member"
 
 
 def _usual_role(name: str, dataset: xr.Dataset, array: xr.DataArray) -> str | None:
-    if name in array.dims and re.fullmatch(f"{_MEMBER_DIMS}|{QUANTILE_DIMS}", name.lower()):
+    if name in array.dims and is_of_members(name):
         return "member"
     role = "obs" if re.fullmatch(r"(?i)gauges?|obs_\w+|\w+_obs", name) else role_of(name)
     if role == "obs" and (name in dataset.dims or dataset[name].dtype.kind not in "fiu"):
         return None  # CF's own examples call the dimension of the samples obs
-    if role is None and name in dataset.coords and _is_time_span(dataset[name]):
+    if role in (None, "date") and name in dataset.coords and _is_time_span(dataset[name]):
         return "lead"
     return role if role in _ROLES else None
 
@@ -69,7 +90,11 @@ def _by_role(dataset: xr.Dataset, array: xr.DataArray, reading: Reading) -> Axes
         for role in ("latitude", "longitude")
         for name in dataset.cf.coordinates.get(role, [])
     }
-    given = {name: role for role, name in reading.columns.items() if name in dataset.variables}
+    given = {
+        name: role
+        for role, name in reading.columns.items()
+        if name in (*dataset.variables, *array.dims)
+    }
     ranked: list[tuple[int, str, Any]] = []
     for name in dict.fromkeys(map(str, [*dataset.variables, *array.dims])):
         own, usual = dataset[name], _usual_role(name, dataset, array)
@@ -116,8 +141,9 @@ def _date_is_of_the_runs(axes: Axes, reading: Reading) -> bool:
     # Selecting one step leaves a scalar, and changes no meaning. A forecast_period is CF's own.
     is_typed = lead.dtype.kind == "m" or "timedelta" in str(lead.attrs.get("dtype"))
     is_step = (
-        is_typed or lead.name in ("step", "prediction_timedelta")
-    ) and lead.name != "forecast_period"
+        bool(is_typed or re.search("^step$|timedelta", str(lead.name)))
+        and lead.name != "forecast_period"
+    )
     if is_step := is_step and date.name != reading.columns.get("date"):
         reading.note(
             f"Beside the step {lead.name!r}, {date.name!r} is taken as the issue time. If it is "
@@ -145,26 +171,39 @@ def _like(axis: xr.DataArray, values: np.ndarray) -> xr.DataArray:
     return xr.DataArray(values, dims=axis.dims, name=axis.name)
 
 
-def _with_periods(axes: Axes, dataset: xr.Dataset, array: xr.DataArray) -> Axes:
+def _with_lead_months(axes: Axes, reading: Reading) -> Axes:
+    """With the end and the true length of each month, where the lead times count months."""
+    lead = _like(axes["lead"], months.leads_to_month_ends(in_hours(axes["lead"], reading), reading))
+    issued, leads = xr.broadcast(axes["issue"], lead)
+    ends = months_later(issued.to_numpy(), leads.to_numpy())
+    date, hours = (_like(issued, own) for own in (ends, months.hours_before(ends)))
+    return axes | {"lead": lead, "date": date, "duration": hours}
+
+
+def _with_periods(axes: Axes, dataset: xr.Dataset, array: xr.DataArray, reading: Reading) -> Axes:
     """With the lead in hours, and any ``duration``. Whichever end a time marked, it is the last."""
     date, lead = axes.get("date"), axes.get("lead")
     if lead is not None:
-        axes["lead"] = _like(lead, in_hours(lead))
+        is_in_months = lead.dtype.kind != "m" and _hours_per_unit(lead, reading) == HOURS_A_MONTH
+        if is_in_months and "issue" in axes and axes["issue"].dtype.kind == "M":
+            return _with_lead_months(axes, reading)
+        axes["lead"] = _like(lead, in_hours(lead, reading))
     if named := hours_named(str(array.name)):
         axes["duration"] = xr.DataArray(named)
     if lead is not None and (bounds := _bounds(lead, dataset)) is not None:
-        hours = in_hours(bounds, lead)
+        hours = in_hours(bounds, reading, lead)
         axes["lead"] = _like(lead, np.nanmax(hours, axis=-1))
         axes["duration"] = _like(lead, np.ptp(hours, axis=-1))
         if date is not None and date.dtype.kind == "M" and _bounds(date, dataset) is None:
-            later = (axes["lead"].variable - _like(lead, in_hours(lead)).variable) * HOUR
+            later = (axes["lead"].variable - _like(lead, in_hours(lead, reading)).variable) * HOUR
             axes["date"] = xr.DataArray(date.variable + later, name=date.name)
     if (
         date is not None
         and (bounds := _bounds(date, dataset)) is not None
         and bounds.dtype.kind == "M"
     ):
-        times = bounds.to_numpy()
+        # Some services end a period a second before the next begins.
+        times = (bounds.to_numpy() + np.timedelta64(30, "s")).astype("M8[m]").astype("M8[s]")
         axes["date"], hours = _like(date, times.max(axis=-1)), np.ptp(times, axis=-1) / HOUR
         if lead is not None and _bounds(lead, dataset) is None:
             axes["lead"] = axes["lead"] + _like(date, (times.max(axis=-1) - date.to_numpy()) / HOUR)
@@ -181,4 +220,7 @@ def axes_of(dataset: xr.Dataset, array: xr.DataArray, reading: Reading) -> Axes:
         axes.setdefault("issue", axes.pop("date"))
     if "valid" in axes:
         axes["date"] = axes.pop("valid")
-    return _with_periods(axes, dataset, array)
+    for role in axes.keys() & {"latitude", "longitude"}:
+        if str(axes[role].attrs.get("units")).startswith("rad"):
+            axes[role] = _like(axes[role], np.degrees(axes[role].to_numpy()))
+    return _with_periods(axes, dataset, array, reading)

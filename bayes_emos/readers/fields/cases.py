@@ -42,8 +42,8 @@ def _names(labels: np.ndarray) -> np.ndarray:
 def _stamps(times: xr.DataArray) -> np.ndarray:
     if times.dtype.kind != "M":
         raise InputError(
-            f"{times.name!r} holds no dates of the standard calendar. Give it units such as "
-            "'hours since 2000-01-01', or convert the calendar."
+            f"{times.name!r} holds no dates. Give it units such as 'hours since 2000-01-01', or "
+            f'if it counts from the run\'s start, give --role "lead_hours={times.name}".'
         )
     # Times that were stored as fractions of a day can fall just short of their second.
     return (times.to_numpy() + np.timedelta64(500, "ms")).astype("datetime64[s]")
@@ -91,8 +91,9 @@ class _Layout:
         if others and (labelled or could_be_members or len(others) > 2):
             raise InputError(
                 f"{array.name!r} has the dimensions {listed(array.dims)}, which are not all of "
-                "time, place and members. Name that of the members 'member', and select one of "
-                "any other."
+                "time, place and members. Name that of the members 'member' or give "
+                f'--role "member={others[0]}", and select one of any other, as in '
+                f'--where "{others[-1]}={array[others[-1]].to_numpy()[0]}".'
             )
 
     def flat(self, role: str, values: Any = None) -> Any:
@@ -201,8 +202,8 @@ def forecast_block(field: Field, reading: Reading) -> Block:
             f"The precipitation in {listed(others)} is not used. If it was observed, name it with "
             "--obs-column."
         )
-    accumulated = array.attrs.get("GRIB_stepType") == "accum" or array.name == "tp"
-    return Block(layout.labelled(values, obs, members, reading), is_rate, obs_is_rate, accumulated)
+    data = layout.labelled(values, obs, members, reading)
+    return Block(data, is_rate, obs_is_rate, reading.known.may_accumulate)
 
 
 def gauge_block(field: Field, reading: Reading) -> Block:

@@ -23,7 +23,8 @@ def decoded(array: xr.DataArray, stored: np.ndarray, reading: Reading) -> Floats
     fills = [
         encoding[key] for key in ("_FillValue", "missing_value") if encoding.get(key) is not None
     ]
-    if fills and not (offset or np.any(fills[0]) or (values == 0).any()):
+    is_zero = bool(fills) and not (offset or np.any(fills[0]))
+    if is_zero and reading.guess(("no zeros", array.name), lambda: not (values == 0).any()):
         reading.warn(f"The fill value of {array.name!r} is 0, so what is missing is taken as dry.")
         values[np.isnan(values)] = 0.0
 

@@ -1,14 +1,15 @@
 """The precipitation in a dataset, with the variables that label it."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import xarray as xr
 
 from bayes_emos.errors import InputError, listed
-from bayes_emos.readers.fields.axes import Axes, axes_of
+from bayes_emos.readers.fields.axes import Axes, axes_of, is_of_members
 from bayes_emos.readers.fields.predictors import predictors_in
+from bayes_emos.readers.known import UNKNOWN, KnownSource
 from bayes_emos.readers.names import is_gauge_reading, is_other_quantity, role_of
 from bayes_emos.readers.options import Reading
 from bayes_emos.readers.units import parse_unit
@@ -27,10 +28,21 @@ def _is_precipitation(array: xr.DataArray) -> bool:
     return is_named and not is_other_quantity(str(array.name))
 
 
-def _may_be_precipitation(array: xr.DataArray) -> bool:
-    """Whether nothing says that it is something else."""
+def _may_be_rain(array: xr.DataArray) -> bool:
+    """Whether neither its name nor its unit says that it is something else."""
     is_named = "standard_name" in array.attrs or "GRIB_name" in array.attrs
-    return not is_named and not is_other_quantity(str(array.name))
+    has_unit_of_rain = parse_unit(str(array.attrs.get("units", "mm"))) is not None
+    return has_unit_of_rain and not is_named and not is_other_quantity(str(array.name))
+
+
+def _has_members(array: xr.DataArray) -> bool:
+    return any(map(is_of_members, array.dims))
+
+
+def _fullest(arrays: dict[str, xr.DataArray]) -> list[str]:
+    """Without those that have only some of another's dimensions, as a climatology has."""
+    dims = {name: set(own.dims) for name, own in arrays.items()}
+    return [name for name, own in dims.items() if not any(own < other for other in dims.values())]
 
 
 def variable_of(dataset: xr.Dataset, wanted: str | None, option: str) -> xr.DataArray | None:
@@ -45,10 +57,19 @@ def variable_of(dataset: xr.Dataset, wanted: str | None, option: str) -> xr.Data
         return arrays.get(wanted)
     unnamed = {name: own for name, own in arrays.items() if role_of(name) in (None, "obs")}
     likely = {name: own for name, own in unnamed.items() if _is_precipitation(own) or role_of(name)}
-    widest = max((own.ndim for own in unnamed.values()), default=0)
-    found = [name for name, own in likely.items() if own.ndim == widest]
-    if not found and len(only := [n for n, own in unnamed.items() if own.ndim == widest]) == 1:
-        found = [name for name in only if _may_be_precipitation(arrays[name])]
+    possible = {n: own for n, own in unnamed.items() if n not in likely and _may_be_rain(own)}
+    # Beside the observed rain, the forecasts may have any name, but only they have members.
+    if not any(map(_has_members, likely.values())):
+        with_members = {name: own for name, own in possible.items() if _has_members(own)}
+        is_observed = all(role_of(name) == "obs" for name in likely)
+        wider = {n: v for n, v in possible.items() if all(v.ndim > w.ndim for w in likely.values())}
+        others = with_members or (wider if is_observed else {})
+        others = {n: own for n, own in others.items() if "units" in own.attrs} or others
+        if len(only := _fullest(others)) == 1:
+            return arrays[only[0]]
+        if others:
+            return None
+    found = _fullest(likely)
     if len(found) > 1:  # a flag or a probability may share the name
         found = [n for n in found if parse_unit(str(arrays[n].attrs.get("units", "mm")))] or found
     if len(found) > 1:  # and a part may stand beside the total
@@ -69,31 +90,29 @@ class Field:
     axes: Axes
     dataset: xr.Dataset
     predictors: tuple[str, ...] = ()  # those of the axes that are such
+    known: KnownSource = UNKNOWN
 
     @classmethod
     def of(cls, dataset: xr.Dataset, array: xr.DataArray, reading: Reading) -> "Field":
         """Find the labels, and any predictors."""
-        # Delft-FEWS keeps its one issue time on an axis of its own.
+        # A single issue time may stand on an axis of its own.
         apart = [d for d, size in dataset.sizes.items() if size == 1 and d not in array.dims]
         dataset = dataset.squeeze(apart)
         axes = axes_of(dataset, array, reading)
         predictors = predictors_in(dataset, array, axes, reading.predictors)
         mapping = array.attrs.get("grid_mapping", array.encoding.get("grid_mapping"))
         projection = {"projection": dataset[mapping]} if mapping in dataset.variables else {}
-        return cls(array, axes | predictors | projection, dataset, tuple(predictors))
+        return cls(array, axes | predictors | projection, dataset, tuple(predictors), reading.known)
 
     @property
     def names(self) -> list[str]:
-        """Those of all the dataset's variables."""
-        return list(map(str, self.dataset.variables))
+        """Those of all the dataset's variables and dimensions."""
+        return list(map(str, dict.fromkeys([*self.dataset.variables, *self.dataset.dims])))
 
     @property
     def unit(self) -> str | None:
-        """As the variable or its dataset states it. WeatherBench 2 states none, and uses metres."""
-        if unit := self.array.attrs.get("units", self.dataset.attrs.get("units")):
-            return str(unit)
-        is_weatherbench = "prediction_timedelta" in self.dataset.coords
-        return "m" if is_weatherbench and str(self.array.name).startswith("total_prec") else None
+        """As the variable or its dataset states it."""
+        return str(self.array.attrs.get("units", self.dataset.attrs.get("units")) or "") or None
 
     @property
     def unused(self) -> dict[str, bool]:
@@ -136,4 +155,5 @@ class Field:
     def isel(self, indexers: dict[str, Any]) -> "Field":
         """A part of the field."""
         axes = {role: own.isel(indexers, missing_dims="ignore") for role, own in self.axes.items()}
-        return Field(self.array.isel(indexers), axes, self.dataset.isel(indexers), self.predictors)
+        array, dataset = self.array.isel(indexers), self.dataset.isel(indexers)
+        return replace(self, array=array, axes=axes, dataset=dataset)

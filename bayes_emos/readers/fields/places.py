@@ -1,6 +1,7 @@
 """A field at chosen places."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -39,8 +40,9 @@ def at_places(field: Field, places: pd.DataFrame, reading: Reading) -> Field:
 
     if not {"latitude", "longitude"} <= field.axes.keys():
         raise InputError(
-            "The file gives no latitude and longitude of its points. Add them, as by remapping "
-            "it, or leave out --point and --stations."
+            "The file gives no latitude and longitude of its points. For a mesh in GRIB, give the "
+            "files of its cells' latitudes and longitudes (CLAT and CLON) with it. If they are "
+            'variables of the file, name them, as in --role "latitude=NAME".'
         )
     latitude, longitude = xr.broadcast(field.axes["latitude"], field.axes["longitude"])
     grid = points_on_sphere(
@@ -77,4 +79,4 @@ def at_places(field: Field, places: pd.DataFrame, reading: Reading) -> Field:
         role: xr.DataArray(np.asarray(values), dims="_place") for role, values in labels.items()
     }
     axes = {role: _picked(own, points) for role, own in field.axes.items() if role not in named}
-    return Field(array, axes | named, field.dataset, field.predictors)
+    return replace(field, array=array, axes=axes | named)

@@ -16,6 +16,7 @@ from pyarrow import csv as arrow_csv
 
 from bayes_emos.errors import InputError
 from bayes_emos.readers.formats.files import Opener
+from bayes_emos.readers.known import header_of
 from bayes_emos.readers.options import Reading
 from bayes_emos.readers.tables.preamble import Preamble, find_header, is_comment, uncommented
 from bayes_emos.readers.tables.table import Chunk, Table, header_names
@@ -154,7 +155,8 @@ class _Body:
                 source = pa.transcoding_input_stream(
                     pa.PythonFile(stream, "r"), self.scan.encoding, "utf8"
                 )
-            rest = re.split(rb"\r\n|\r|\n", source.read(_BLOCK), maxsplit=self.skip)[-1]
+            rest = source.read(_BLOCK)
+            rest = re.split(rb"\r\n|\r|\n", rest, maxsplit=self.skip)[-1] if self.skip else rest
             while block := source.read(_BLOCK):
                 if end := block.rfind(b"\n") + 1 or block.rfind(b"\r") + 1:
                     yield rest + memoryview(block)[:end]
@@ -249,8 +251,9 @@ def text_table(opener: Opener, reading: Reading) -> Table:
     if not lines:
         raise InputError("The first line is over 256 kB long, so this is no table. Check the file.")
     rows = _split(lines, separator := _separator(lines))
-    header = find_header(rows)
-    cells = uncommented(rows[header])
+    cells = list(header_of(reading.known_source, lines[0], len(rows[0])))
+    header = -1 if cells else find_header(rows)
+    cells, above = cells or uncommented(rows[header]), rows[: max(header, 0)]
     body = [row for row in rows[header + 1 :] if not is_comment(row)]
     if not body:
         raise InputError("The table has a header but no rows. Add a row for each case.")
@@ -271,7 +274,7 @@ def text_table(opener: Opener, reading: Reading) -> Table:
             "Cells are separated by "
             f"{_SEPARATORS[separator]}{', with decimal commas' * (decimals == ',')}."
         )
-    if title := sum(not is_comment(row) for row in rows[:header]):
+    if title := sum(not is_comment(row) for row in above):
         reading.count("Lines above the header", title)
     return Table(
         names,
@@ -282,5 +285,5 @@ def text_table(opener: Opener, reading: Reading) -> Table:
             for cells in zip(*(row for row in body if len(row) == len(names)), strict=True)
         ],
         decimals,
-        Preamble(rows[:header], separator),
+        Preamble(above, separator),
     )

@@ -11,9 +11,10 @@ import xarray as xr
 from xarray.core import indexing
 
 from bayes_emos.arrays import Floats
-from bayes_emos.data.intervals import PACKING_ERROR
+from bayes_emos.data.intervals import HOUR, PACKING_ERROR
 from bayes_emos.errors import InputError, listed
 from bayes_emos.readers.fields.predictors import OWN_MEMBERS, is_asked_for
+from bayes_emos.readers.file_names import is_a_series, labels_in, varying_parts
 from bayes_emos.readers.formats.files import naming
 from bayes_emos.readers.formats.grib_messages import Keys, Message, messages_of
 from bayes_emos.readers.formats.opening import GribFile
@@ -49,6 +50,7 @@ class Record:
     perturbation: int | None
     is_summary: bool
     label: str  # the name, with any pressure level
+    file_label: str = ""  # the member that its file's name stands for
 
     @property
     def slot(self) -> tuple:
@@ -75,11 +77,21 @@ def _label(keys: Keys, name: str) -> str:
     return f"{name}{keys.get('level')}" if is_aloft else name
 
 
-def _record(file: str, message: Message, keys: Keys) -> Record:
-    day, time = str(keys.get("dataDate")), f"{keys.get('dataTime'):04}"
+def _step(keys: Keys) -> Step:
+    """A monthly mean names its month, and the runs of a lagged ensemble their common start."""
+    month = keys.get("verifyingMonth")
+    day = str((month and keys.get("indexingDate")) or keys.get("dataDate"))
+    time = f"{keys.get('dataTime'):04}"
     issue = np.datetime64(f"{day[:4]}-{day[4:6]}-{day[6:]}T{time[:2]}:{time[2:]}", "s")
+    if month:
+        first = np.datetime64(f"{month // 100}-{month % 100:02}")
+        return Step(issue, *((first + np.arange(2) - issue) / HOUR).tolist())
     keys.set("stepUnits", "m")
     start, end = (keys.get(key) / 60 for key in ("startStep", "endStep"))
+    return Step(issue, start if start < end or not end else None, end)
+
+
+def _record(file: str, message: Message, keys: Keys) -> Record:
     is_summary = any(keys.get(key) is not None for key in _SUMMARY_KEYS)
     name, unit = _name_and_unit(keys, message)
     return Record(
@@ -88,7 +100,7 @@ def _record(file: str, message: Message, keys: Keys) -> Record:
         name,
         unit,
         keys.get("md5GridSection", str),
-        Step(issue, start if start < end or not end else None, end),
+        _step(keys),
         keys.get("centre", str),
         keys.get("number"),
         keys.get("typeOfEnsembleForecast"),
@@ -97,29 +109,59 @@ def _record(file: str, message: Message, keys: Keys) -> Record:
     )
 
 
-def _catalogue(
-    files: Sequence[GribFile], names: Sequence[str], reading: Reading
-) -> tuple[list[Record], list[str]]:
-    """The messages of the named parameters, and the names of the others that were looked at."""
+class _Catalogue(NamedTuple):
+    """The wanted messages, the names of all that were looked at, and any that locate a mesh."""
+
+    records: list[Record]
+    seen: list[str]
+    coordinates: list[Message]
+
+
+def _catalogue(files: Sequence[GribFile], names: Sequence[str], reading: Reading) -> _Catalogue:
+    """A parameter's number does not tell its name: a probability of rain has that of the rain."""
     records: list[Record] = []
-    name_of: dict[tuple[int, ...], str] = {}
+    seen, coordinates = set(), []
     only_rain = set(names) <= set(_TOTALS) and not reading.predictors
     for file in files:
         with naming(file.name):
             messages, before = messages_of(file.path), len(records)
-            for message in messages:
-                # The name of another parameter may depend on its level, as that of t2m does.
-                is_known = only_rain and name_of.get(message.parameter, names[0]) not in names
-                if is_known or (only_rain and not message.may_be_precipitation):
-                    continue
+            coordinates += [own for own in messages if own.coordinate]
+            for message in (own for own in messages if own.may_be_precipitation or not only_rain):
                 with message.opened() as keys:
-                    name = name_of[message.parameter] = _name_and_unit(keys, message)[0]
+                    seen.add(name := _name_and_unit(keys, message)[0])
                     if name in names or is_asked_for(name, _label(keys, name), reading.predictors):
                         records.append(_record(file.name, message, keys))
         reading.count(
             "GRIB messages of other parameters, not read", len(messages) - len(records) + before
         )
-    return records, sorted(set(name_of.values()))
+    return _Catalogue(records, sorted(seen), coordinates)
+
+
+def _named_by_their_files(records: list[Record], reading: Reading) -> list[Record]:
+    """Files with the same steps and no numbers of their own are the members."""
+    files = list(dict.fromkeys(own.file for own in records))
+    if reading.from_name:
+        labels = [(labels_in(file, reading.from_name) or {}).get("member", "") for file in files]
+    else:
+        firsts = [own for own in records if own.slot[1:] == records[0].slot[1:]]
+        parts = varying_parts([own.file for own in firsts])
+        if not (parts and is_a_series(parts)) or any(own.number for own in records):
+            return records
+        if _are_copies([replace(own, file="") for own in firsts]):
+            return records
+        by_step: dict[tuple, list[str]] = {}
+        for own in records:
+            by_step.setdefault(own.slot[1:], []).append(own.file)
+        each = [(own, varying_parts(own) or [""] * len(own)) for own in by_step.values()]
+        found = {file: part for own, parts in each for file, part in zip(own, parts, strict=True)}
+        if set(labels := [found[file] for file in files]) != set(parts):
+            return records
+        reading.warn(
+            "The files have the same steps and no numbers, so their names are taken to give the "
+            "member. To say so, give --from-name, with {member} for that part of a name."
+        )
+    label_of = dict(zip(files, labels, strict=True))
+    return [replace(own, file_label=label_of[own.file]) for own in records]
 
 
 def _are_copies(records: list[Record]) -> bool:
@@ -159,15 +201,12 @@ def _member_names(records: list[Record]) -> list[str]:
     several_centres = len({own.centre for own in records}) > 1
     kinds = {(own.centre, own.number, own.perturbation) for own in records}
     signs = {2: "n", 3: "p"} if any((c, n, 3) in kinds for c, n, p in kinds if p == 2) else {}
-    return [
-        f"{own.centre}_" * several_centres
-        + (
-            own.name
-            if own.number is None
-            else f"{signs.get(own.perturbation or 0, '')}{own.number}"
-        )
-        for own in records
-    ]
+
+    def name_of(own: Record) -> str:
+        sign = signs.get(own.perturbation or 0, "")
+        return own.name if own.number is None else f"{sign}{own.number}"
+
+    return [own.file_label or f"{own.centre}_" * several_centres + name_of(own) for own in records]
 
 
 def _require_alike(first: Record, second: Record, reading: Reading) -> None:
@@ -177,7 +216,8 @@ def _require_alike(first: Record, second: Record, reading: Reading) -> None:
     if not np.allclose(first.message.values(), second.message.values(), 0, slack, equal_nan=True):
         raise InputError(
             f"Two records give other amounts for one member and period: {first} and {second}. "
-            "Leave one out, or give the members their numbers."
+            "Leave one out, or give the members their numbers. If the files' names tell the "
+            'member, say how, as in --from-name "*-{member}.grib".'
         )
     reading.count("Repeated GRIB messages, merged", 1)
 
@@ -202,13 +242,17 @@ class _Fields(xr.backends.BackendArray):
         return values.reshape([own.size for own in chosen if np.ndim(own)])
 
 
-def _grid(message: Message) -> tuple[dict[str, int], dict[str, xr.Variable]]:
+def _grid(
+    message: Message, located: list[Message]
+) -> tuple[dict[str, int], dict[str, xr.Variable]]:
     """The dimensions and any coordinates of a message's grid."""
     with message.opened() as keys:
         shape, kind = keys.shape, keys.get("gridType", str)
         dims = ("y", "x") if len(shape) == 2 else ("values",)
         if kind == "unstructured_grid":  # its coordinates are in a file of their own
-            return dict(zip(dims, shape, strict=True)), {}
+            given = ((str(own.coordinate), own.values()) for own in located)
+            cells: dict[str, Any] = {n: xr.Variable(dims, v) for n, v in given if v.shape == shape}
+            return dict(zip(dims, shape, strict=True)), cells
         for key in ("jPointsAreConsecutive", "alternativeRowScanning"):  # as Keys.in_rows leaves it
             if len(shape) == 2 and keys.get(key):
                 keys.set(key, 0)
@@ -263,7 +307,10 @@ def _over_steps(records: list[Record], steps: list[Step]) -> np.ndarray:
 
 
 def _dataset(
-    members: list[tuple[str, Record]], others: list[Record], reading: Reading
+    members: list[tuple[str, Record]],
+    others: list[Record],
+    located: list[Message],
+    reading: Reading,
 ) -> xr.Dataset:
     """The messages of one grid and unit, and any predictors for the same times."""
     first = members[0][1]
@@ -278,7 +325,7 @@ def _dataset(
         if chosen.setdefault(where := (row[own.step], column[name]), own) is not own:
             _require_alike(chosen[where], own, reading)
         messages[where] = chosen[where].message
-    sizes, coords = _grid(first.message)
+    sizes, coords = _grid(first.message, located)
     table = pd.DataFrame(steps).astype({"start": float})
     hours = {"units": "hours"}
     dataset = xr.Dataset(
@@ -290,6 +337,7 @@ def _dataset(
             "step": ("record", table.end, hours | {"bounds": "step_bounds"}),
             "step_bounds": (("record", "bound"), table[["start", "end"]].to_numpy(), hours),
         },
+        {"format": "GRIB", "GRIB_centre": first.centre},
     )
     for label in dict.fromkeys(own.label for own in others if own.grid == first.grid):
         there = _over_steps([o for o in others if (o.label, o.grid) == (label, first.grid)], steps)
@@ -302,7 +350,7 @@ def grib_datasets(
 ) -> list[xr.Dataset]:
     """A dataset for each grid and unit, with the ``variable`` or else the total precipitation."""
     names = [variable] if variable else _TOTALS
-    records, seen = _catalogue(files, names, reading)
+    records, seen, located = _catalogue(files, names, reading)
     name = next((name for name in names if any(own.name == name for own in records)), None)
     if name is None:
         raise InputError(
@@ -325,8 +373,8 @@ def grib_datasets(
         len(amounts) - len(members),
     )
     reading.count("GRIB messages read", len(members))
-    members = _numbered_in_order(members, reading)
+    members = _named_by_their_files(_numbered_in_order(members, reading), reading)
     alike: dict[tuple[str, str], list[tuple[str, Record]]] = {}
     for label, own in zip(_member_names(members), members, strict=True):
         alike.setdefault((own.grid, own.unit), []).append((label, own))
-    return [_dataset(own, others, reading) for own in alike.values()]
+    return [_dataset(own, others, located, reading) for own in alike.values()]

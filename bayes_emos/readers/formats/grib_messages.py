@@ -88,6 +88,12 @@ class Message:
             return number in (59, 61, 228)
         return (discipline, category) == (0, 1) or (discipline >= 192 and number == 228)
 
+    @property
+    def coordinate(self) -> str | None:
+        """That which it gives for the cells of a mesh, by the WMO's code table 4.2."""
+        kinds: dict[tuple, str] = {(0, 191, 1): "latitude", (0, 191, 2): "longitude"}
+        return kinds.get(self.parameter[2:]) if self.parameter[0] == 2 else None
+
     @contextmanager
     def opened(self) -> Iterator[Keys]:
         """Decode the message."""

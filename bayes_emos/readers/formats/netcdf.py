@@ -17,15 +17,14 @@ _FILLS = ("_FillValue", "missing_value")
 
 def _decoded(stored: xr.Dataset) -> xr.Dataset:
     """By the CF conventions, except for a fill value of 0 and for times that are no dates."""
-    if {"time", "leadtime", "location"} <= stored.coords.keys():  # verif may leave them unsaid
-        stored["time"].attrs.setdefault("units", "seconds since 1970-01-01")
-        stored["leadtime"].attrs.setdefault("units", "hours")
     dates: dict[Any, bool] = {}
     for name, variable in stored.variables.items():
         attrs = variable.attrs
         if not np.any(attrs.get("add_offset", 0)):  # Zarr 2 fills with 0 unless told otherwise
             for key in [key for key in _FILLS if key in attrs and np.all(attrs[key] == 0)]:
                 del attrs[key]
+        if re.match(r"months? since\s+\d", str(attrs.get("units"))):
+            attrs["calendar"] = "360_day"  # the one calendar in which months can be counted
         dates[name] = not re.search(r"since\s+\D", str(attrs.get("units", "")))
     return xr.decode_cf(stored, decode_times=dates, decode_timedelta=False)
 

@@ -18,6 +18,7 @@ from bayes_emos.readers.formats.files import ZARR_FILES, Opener, is_beside_the_d
 from bayes_emos.readers.formats.json_series import json_table
 from bayes_emos.readers.formats.parquet import parquet_table
 from bayes_emos.readers.formats.r_data import r_table
+from bayes_emos.readers.formats.sqlite import sqlite_table
 from bayes_emos.readers.formats.workbook import workbook_table
 from bayes_emos.readers.options import Reading
 from bayes_emos.readers.tables.table import Table
@@ -44,6 +45,7 @@ _COMPRESSIONS: dict[bytes, Any] = {
 }
 _TABLES = {
     rb"PAR1": parquet_table,
+    rb"SQLite format 3\0": sqlite_table,
     rb"\xd0\xcf\x11\xe0|PK\x03\x04": workbook_table,
     rb"RD[XA][23]\n|X\n\0\0\0[\2\3]": r_table,
     rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"': json_table,
@@ -103,6 +105,10 @@ def _open(
         ]
     if head[257:262] == b"ustar":
         raise InputError("This is a tar archive. Unpack it, and give its folder.")
+    if re.match(rb"II[*+]\0|MM\0[*+]|.{0,60}BUFR...[\2-\4]|\x0e\x03\x13\x01", head, re.DOTALL):
+        raise InputError(
+            "This is GeoTIFF, BUFR or HDF4, which cannot be read. Convert it to NetCDF or CSV."
+        )
     if head.startswith(b"ARROW1"):
         raise InputError("This is a Feather file. Save it as Parquet.")
     for mark, decompress in _COMPRESSIONS.items():

@@ -1,8 +1,10 @@
 """R's data files. Only their data frames are converted, and nothing in them is run."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -16,6 +18,20 @@ _TIME_UNITS = {"secs": "s", "mins": "m", "hours": "h", "days": "D", "weeks": "W"
 
 def _filled(values: Any) -> np.ndarray:
     return np.ma.filled(values.astype(float), np.nan)
+
+
+def _posix_times(seconds: Any, attributes: Any) -> pd.DatetimeIndex:
+    times = pd.to_datetime(_filled(seconds), unit="s")
+    with suppress(KeyError, ValueError):  # no zone, or one that only R knows
+        return times.tz_localize("UTC").tz_convert(ZoneInfo(str(attributes["tzone"][0])))
+    return times
+
+
+def _chron_times(days: Any, attributes: Any) -> pd.DatetimeIndex:
+    """The package chron counts days from an origin, which it gives as month, day and year."""
+    month, day, year = np.asarray(attributes.get("origin", (1, 1, 1970)), int)
+    seconds = np.round(86400 * _filled(days))
+    return pd.to_datetime(seconds, unit="s", origin=pd.Timestamp(year, month, day))
 
 
 def _classes(rdata: Any) -> dict[str, Any]:
@@ -34,7 +50,8 @@ def _classes(rdata: Any) -> dict[str, Any]:
 
     return plain | {
         "Date": lambda days, _: pd.to_datetime(_filled(days), unit="D"),
-        "POSIXct": lambda seconds, _: pd.to_datetime(_filled(seconds), unit="s"),
+        "POSIXct": _posix_times,
+        "dates": _chron_times,
         "difftime": lambda span, attributes: pd.to_timedelta(
             _filled(span), unit=_TIME_UNITS[attributes["units"][0]]
         ),

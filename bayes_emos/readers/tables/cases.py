@@ -1,7 +1,9 @@
 """Wide and long tables into cases."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,13 +16,14 @@ from bayes_emos.data.predictors import SPREAD
 from bayes_emos.data.stations import tidy_name
 from bayes_emos.errors import InputError, listed
 from bayes_emos.readers.amounts import to_mm
-from bayes_emos.readers.blocks import ROW, Block, differ, place_names
+from bayes_emos.readers.blocks import ROW, UTC_OFFSET, Block, differ, place_names
 from bayes_emos.readers.names import hours_named, plain, role_of, unit_in
 from bayes_emos.readers.options import Reading
 from bayes_emos.readers.tables.cells import Cells, read_cells, rows_within_limits
 from bayes_emos.readers.tables.columns import SUMMARY, Columns, forecast_columns, gauge_columns
 from bayes_emos.readers.tables.members import CASES_TO_LOOK_AT, strays
 from bayes_emos.readers.tables.preamble import NUMBER
+from bayes_emos.readers.tables.shaping import telling_apart
 from bayes_emos.readers.tables.table import Table
 from bayes_emos.readers.tables.times import times_of
 from bayes_emos.readers.units import parse_unit
@@ -37,7 +40,19 @@ def _stations(cells: Cells, reading: Reading) -> NDArray[np.object_]:
     return np.full(cells.rows.size, "", dtype=object)
 
 
-def _widened(data: EnsembleData, members: pd.Categorical, reading: Reading) -> EnsembleData:
+def _adviser(table: Table, columns: Columns) -> Callable[[int, int], str]:
+    """What tells two rows apart may be any column that has no part in a case."""
+    used = {*(name for role, name in columns.roles.items() if role != "index"), *columns.amounts}
+    labels = [name for name in table.names if name not in used]
+    return partial(telling_apart, table, labels)
+
+
+def _widened(
+    data: EnsembleData,
+    members: pd.Categorical,
+    adviser: Callable[[int, int], str],
+    reading: Reading,
+) -> EnsembleData:
     """A long table's rows as a row per case."""
     cases = codes_of(data.dates, data.stations, data.leads, data.durations)
     rows = data.extras[ROW]
@@ -58,10 +73,15 @@ def _widened(data: EnsembleData, members: pd.Categorical, reading: Reading) -> E
     }
     for what, clash in clashes.items():
         if clash.any():
+            first = clash.argmax()
+            is_same = (cases == cases[first]) & (members.codes == members.codes[first])
             raise InputError(
-                f"Row {rows[clash.argmax()]:.0f} and a later one give different values for one "
-                f"{what}. Remove one, or add the column of stations or lead times that tells them "
-                "apart."
+                f"Row {rows[first]:.0f} and a later one give different values for one {what}. "
+                + (
+                    adviser(int(rows[first]), int(rows[is_same][-1]))
+                    or "Remove one, or add the column of stations or lead times that tells them "
+                    "apart."
+                )
             )
     reading.count("Repeated rows, merged", len(data) - codes_of(cases, members.codes).max() - 1)
     observed = [i for i, name in enumerate(names) if role_of(name) == "obs"]
@@ -116,12 +136,15 @@ def _cases(
 ) -> tuple[EnsembleData, Cells]:
     """The rows with their numbers as stored."""
     cells = read_cells(table, columns, rows_within_limits(table, columns, reading.limits), reading)
-    times, roles = times_of(cells, reading, columns.lead_unit), columns.roles
+    times, roles = times_of(cells, reading), columns.roles
     extras = cells.numbers | {ROW: cells.rows.astype(float)}
     extras |= {
         k: v for k, v in (("lead", times.leads), (DURATION, times.durations)) if v is not None
     }
     extras.pop("utc_offset", None)
+    if what and times.utc_offsets is not None:
+        reading.note("The gauges' dates name local days, in the zone that the file gives.")
+        extras[UTC_OFFSET] = times.utc_offsets
     obs = np.array(extras.pop("obs", np.full(cells.rows.size, np.nan)))
     named = {"observation": roles.get("obs"), "date": times.column, "station": roles.get("station")}
     told = ", ".join(f"{role} {name!r}" for role, name in named.items() if name)
@@ -159,9 +182,10 @@ def forecast_block(table: Table, reading: Reading) -> Block:
         unit = _stated_unit(table, cells, columns.observed, reading.obs_units)
         obs_is_rate = to_mm(data.obs, unit, reading, is_obs=True)
     if "member" in columns.roles:
-        data = _widened(data, cells.labels["member"], reading)
+        data = _widened(data, cells.labels["member"], _adviser(table, columns), reading)
     is_summary = not obs_name and all(re.fullmatch(SUMMARY, plain(name)) for name in data.members)
-    return Block(data, is_rate, obs_is_rate, is_summary=is_summary, obs_name=obs_name or "obs")
+    block = Block(data, is_rate, obs_is_rate, reading.known.may_accumulate, is_summary)
+    return replace(block, obs_name=obs_name or "obs", advisers=(_adviser(table, columns),))
 
 
 def gauge_block(table: Table, reading: Reading) -> Block:
@@ -179,16 +203,16 @@ def gauge_block(table: Table, reading: Reading) -> Block:
             obs=data.forecasts.ravel(),
             stations=stations,
         )
+        if table.places is not None:
+            places = table.places.reindex(columns.amounts).items()
+            located = {role: np.resize(own.to_numpy(), len(data)) for role, own in places}
+            data = replace(data, extras=data.extras | located)
     if not columns.observed:
         return Block(data, obs_name="")
     name = columns.observed[0]
     unit = _stated_unit(table, cells, columns.observed, reading.obs_units)
     block = Block(data, obs_is_rate=to_mm(data.obs, unit, reading, is_obs=True), obs_name=name)
+    block = replace(block, advisers=(_adviser(table, columns),))
     if not (data.names_days or DURATION in data.extras) and (hours := hours_named(name)):
         return block.with_extra(DURATION, np.full(len(data), hours))
-    if data.names_days and (hour := table.preamble.reading_hour(name)) is not None:
-        reading.note(f"The file says that a reading ends at {hour:02.0f}:00 on its date.")
-        ends = data.dates + np.timedelta64(int(hour), "h")
-        block = replace(block, data=replace(data, dates=ends, names_days=False))
-        return block.with_extra(DURATION, np.full(len(data), 24.0))
     return block

@@ -32,7 +32,6 @@ class Columns:
     roles: dict[str, str]
     amounts: list[str]
     observed: list[str]
-    lead_unit: float | None = None  # in hours, where the layout fixes it
 
 
 def _move(found: Candidates, names: Sequence[str], role: str) -> None:
@@ -74,7 +73,7 @@ def _settle_times(found: Candidates, table: Table) -> None:
 def _candidates(table: Table, reading: Reading) -> Candidates:
     names = table.names
     given = {role: name for role, name in reading.columns.items() if name in names}
-    taken = (*given.values(), *reading.predictors)
+    taken = (*given.values(), *reading.predictors, *table.unused)
     found: Candidates = {"": []}
     for name in names:
         if name not in taken:
@@ -88,12 +87,13 @@ def _candidates(table: Table, reading: Reading) -> Candidates:
         found["station"] = identifiers
     elif stations:
         found["station"] = stations[:1]
+    found |= {role: [str(name)] for role, name in given.items() if role != "date"}
     if "valid" in found:  # beside a valid time, a plain time is that of the run
         if "lead" in found and "date" in found:
             found.setdefault("issue", found["date"])
         found["date"] = found.pop("valid")
     _settle_times(found, table)
-    return found | {role: [str(name)] for role, name in given.items()}
+    return found | {role: [str(name)] for role, name in given.items() if role != "valid"}
 
 
 def _one_each(found: Candidates) -> dict[str, str]:
@@ -106,38 +106,6 @@ def _one_each(found: Candidates) -> dict[str, str]:
     return {
         role: own[0] for role, own in found.items() if own and role not in ("", "code", "unused")
     }
-
-
-def _verif_columns(table: Table, reading: Reading) -> Columns | None:
-    """The text format of the package verif, in which a date is that of the run."""
-    names = table.names
-
-    def first(*choices: str | None) -> str | None:
-        return next((name for name in choices if name in names), None)
-
-    roles = {
-        "issue": first("date", "unixtime"),
-        "lead": first("leadtime", "offset"),
-        "obs": first(reading.columns.get("obs"), "obs"),
-    }
-    is_marked = first("location", "id") or "variable" in table.preamble.definitions
-    if not (all(roles.values()) and "fcst" in names and is_marked) or first(
-        reading.columns.get("date")
-    ):
-        return None
-    roles |= {
-        "hour": first("hour", "time"),
-        "station": first(reading.columns.get("station"), "location", "id"),
-        "latitude": first("lat"),
-        "longitude": first("lon"),
-        "elevation": first("altitude", "elev"),
-    }
-    reading.note("The layout is that of the package verif, whose dates are those of the runs.")
-    members = [name for name in names if re.fullmatch(r"e\d+", name)] or ["fcst"]
-    if reading.members:
-        members = [name for name in names if matches(name, reading.members)] or members
-    found = {role: name for role, name in roles.items() if name}
-    return Columns(found, members, [found["obs"]], lead_unit=1.0)
 
 
 def _suffixed_obs(found: Candidates, reading: Reading) -> None:
@@ -167,7 +135,9 @@ def _members_by_variable(found: Candidates, names: Sequence[str], reading: Readi
     )
     for name in [*found[""], *found.get("obs", [])]:
         if variable_of[name] in variables and name != reading.columns.get("obs"):
-            is_wanted = variable_of[name].startswith(plain(wanted)) or bool(reading.members)
+            own = variable_of[name]
+            is_rain = own.startswith(plain(wanted)) and not usual.is_other_quantity(own)
+            is_wanted = is_rain or own == plain(wanted) or bool(reading.members)
             _move(found, [name], "" if is_wanted else "unused")
     found[""].sort(key=names.index)
 
@@ -237,8 +207,6 @@ def _drop_other_columns(found: Candidates, table: Table, reading: Reading) -> No
 
 def forecast_columns(table: Table, reading: Reading) -> Columns:
     """The roles in a table of forecasts."""
-    if verif := _verif_columns(table, reading):
-        return verif
     names, found = table.names, _candidates(table, reading)
     _suffixed_obs(found, reading)
     _members_by_variable(found, names, reading)
@@ -248,7 +216,7 @@ def forecast_columns(table: Table, reading: Reading) -> Columns:
     if "member" not in found:
         _forecasts_named_like_obs(found, names, reading)
     taken = {found[role][0] for role in ("obs", "date", "station", "lead") if found.get(role)}
-    free = [name for name in names if name not in (*taken, *reading.predictors)]
+    free = [name for name in names if name not in (*taken, *reading.predictors, *table.unused)]
     amounts = [n for n in free if matches(n, reading.members)] if reading.members else found[""][:]
     if "member" in found and not (reading.members and amounts):
         amounts = [_long_values(found, reading)]
@@ -267,8 +235,6 @@ def forecast_columns(table: Table, reading: Reading) -> Columns:
 
 def gauge_columns(table: Table, reading: Reading) -> Columns:
     """A table of observations: one column of them or, failing that, one for each station."""
-    if verif := _verif_columns(table, reading):
-        return Columns(verif.roles, [], verif.observed, verif.lead_unit)
     found = _candidates(table, reading)
     defined = list(filter(table.preamble.is_precipitation, found[""]))
     _unless_all(found, list(filter(table.is_prose, found[""])))

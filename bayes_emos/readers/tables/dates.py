@@ -12,6 +12,7 @@ from bayes_emos.data.intervals import HOUR
 from bayes_emos.readers.options import Reading
 
 ORDERS = {"ymd": "year first", "dmy": "day first", "mdy": "month first"}
+MONTH = r"(1[89]|20)\d\d[-/.]?(0[1-9]|1[0-2])"
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {
@@ -128,6 +129,13 @@ def parse_dates(values: NDArray[np.object_], reading: Reading) -> Dates:
     if fields[8].fillna("0").astype(int).any():
         reading.note("Times with a zone are converted to UTC.")
     return readings[order].astype("datetime64[s]") + seconds.astype("timedelta64[s]")
+
+
+def parse_zones(values: NDArray[np.object_]) -> Floats:
+    """The hours by which the zone that each text ends in is ahead of UTC; 0 without one."""
+    zone = pd.Series(values, dtype=object).str.extract(r"(?i):\d\d.*?([+-])(\d\d?):?(\d\d)?$")
+    hours = zone[1].astype(float).fillna(0) + zone[2].astype(float).fillna(0) / 60
+    return np.where(zone[0] == "-", -hours, hours)
 
 
 def parse_leads(values: NDArray[np.object_], unit: float) -> Floats:

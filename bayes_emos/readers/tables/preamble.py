@@ -9,7 +9,7 @@ from itertools import groupby
 import numpy as np
 
 from bayes_emos.errors import InputError
-from bayes_emos.readers.names import plain, role_of
+from bayes_emos.readers.names import is_unit_label, role_of
 from bayes_emos.readers.units import parse_unit
 
 NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?"
@@ -17,7 +17,6 @@ NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?"
 type Row = Sequence[str]
 
 _DEFINITION = re.compile(r"[#\s]*(?:\d+-\d+\s+)?([^\W\d][\w ]{0,30}?)\s*[=:]\s+(.*)")
-_NAMES_OF_UNITS = ("unit", "units", "enhet", "einheit")
 
 
 def is_comment(row: Row) -> bool:
@@ -55,6 +54,16 @@ def _main_table(rows: Sequence[Row]) -> int:
     return max(zip(sizes, starts, strict=True))[1]
 
 
+def coordinate_in(cell: str) -> str | None:
+    """The coordinate that a row's first cell names, as ``LON`` or ``DAILY/ELEV`` do."""
+    role = role_of(cell.strip('" ').rpartition("/")[2])
+    return role if role in ("latitude", "longitude", "elevation") else None
+
+
+def _is_of_coordinates(row: Row) -> bool:
+    return bool(row and coordinate_in(row[0]) and _has_values(row[1:2]))
+
+
 def _roles_named(row: Row) -> int:
     words = (cell.strip('#" ') for cell in row if re.search("[A-Za-z]", cell))
     return sum(role_of(word) is not None for word in words)
@@ -70,6 +79,10 @@ def find_header(rows: Sequence[Row]) -> int:
     least = max(max(filled) // 2 + (max(filled) > 1), 1)
     full = [top + i for i, count in enumerate(filled[:60]) if count >= least]
     header = max(full or [top + int(np.argmax(filled))], key=lambda i: (_roles_named(rows[i]), -i))
+    if any(map(_is_of_coordinates, rows[header : header + 2])):  # they stand under the header
+        while header - 1 in full and len(rows[header - 1]) == len(rows[header]):
+            header -= 1
+        return header
     cells = [cell.strip() for cell in rows[header] if cell.strip()]
     numeric = [cell for cell in cells if re.fullmatch(NUMBER, cell.replace(",", "."))]
     counting = numeric in ([str(n) for n in range(first, first + len(numeric))] for first in (0, 1))
@@ -120,16 +133,10 @@ class Preamble:
     def unit_of(self, column: str) -> str | None:
         """The unit of precipitation in the column's definition, or the one given for all."""
         said = re.findall(r"\bin ((?:0\.0*1 ?)?[a-z]+)", self.definitions.get(column, "").lower())
-        said += [values[0] for name, values in self.facts.items() if plain(name) in _NAMES_OF_UNITS]
+        said += [values[0] for name, values in self.facts.items() if is_unit_label(name)]
         return next((unit for unit in (s.strip("$") for s in said) if parse_unit(unit)), None)
 
     def is_precipitation(self, column: str) -> bool:
         """Whether the column is defined as an amount of precipitation."""
         text = self.definitions.get(column, "").lower()
         return "precipitation amount" in text and "maximum" not in text
-
-    def reading_hour(self, column: str) -> float | None:
-        """The hour of its date at which a daily reading ends, if it began on the day before."""
-        text = self.definitions.get(column, "").lower()
-        found = re.search(r"(\d\d?)[.:]?00\s*(?:utc?\s*)?(?:preceding|previous) day", text)
-        return float(found[1]) if found else None

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ import pyarrow.compute as pc
 from bayes_emos.arrays import Floats, Integers
 from bayes_emos.errors import InputError
 from bayes_emos.readers.amounts import as_decimals
+from bayes_emos.readers.known import UNKNOWN, KnownSource, Signs
 from bayes_emos.readers.names import is_other_quantity, role_of
 from bayes_emos.readers.options import Reading
 from bayes_emos.readers.tables.dates import BadValue
@@ -31,6 +33,8 @@ class Table:
 
     ``count`` gives an upper bound on the rows, and may stop once it is past its argument.
     ``chunks`` is told which columns are expected to hold numbers. ``head`` has the first rows.
+    ``unused`` columns have served their purpose, such as flags. ``places`` has the coordinates of
+    the stations, where each has a column.
     """
 
     names: list[str]
@@ -39,6 +43,36 @@ class Table:
     head: Sequence[pa.Array]
     decimals: str = "."
     preamble: Preamble = field(default_factory=Preamble)
+    known: KnownSource = UNKNOWN
+    unused: frozenset[str] = frozenset()
+    places: pd.DataFrame | None = None
+
+    @property
+    def signs(self) -> Signs:
+        """Its names, and its first lines."""
+        cells = zip(*(texts(own.slice(0, 4)).to_pylist() for own in self.head[:12]), strict=True)
+        above = (self.preamble.separator.join(row) for row in self.preamble.rows)
+        lines = [*above, ",".join(self.names), *map(",".join, cells)]
+        return Signs(self.names, [("format", "table")], "\n".join(lines))
+
+    def changed(
+        self,
+        change: Callable[[Chunk, Reading], Chunk],
+        reading: Reading,
+        as_text: Collection[str] = (),
+    ) -> "Table":
+        """With a change to each chunk, which needs the columns ``as_text`` as they are written."""
+        unheard = reading.anew()
+
+        def chunks(numeric: Collection[str]) -> Iterator[Chunk]:
+            # Only the pass that reads the amounts counts what it changes.
+            wanted, notes = set(numeric) - set(as_text), reading if numeric else unheard
+            return (change(own, notes) for own in self.chunks(wanted))
+
+        firsts = [(np.arange(len(self.head[0])), self.head)] if self.head else []
+        changed = chain((change(own, unheard) for own in firsts), chunks(()))
+        head = next((cells for rows, cells in changed if rows.size), ())
+        return replace(self, chunks=chunks, head=[own.slice(0, 1000) for own in head])
 
     def is_a(self, name: str, kind: Callable[[pa.DataType], bool]) -> bool:
         """Whether the column is stored with a type of that kind."""
@@ -138,11 +172,17 @@ def frame_table(frame: pd.DataFrame, first_row: int = 0) -> Table:
 
 def texts(column: pa.Array) -> pa.Array:
     """The cells as trimmed text, with the empty text for none."""
+    if isinstance(column, pa.ChunkedArray):  # as the text of DataFrames that were concatenated is
+        column = column.combine_chunks()
     if pa.types.is_nested(column.type):
         column = pa.array([str(cell) for cell in column.to_pylist()])
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
-    if pa.types.is_timestamp(column.type):
+    if pa.types.is_timestamp(column.type) and column.type.tz:
+        coded = column.dictionary_encode()
+        written = coded.dictionary.to_pandas().dt.strftime("%Y-%m-%d %H:%M:%S%z")
+        column = pa.array(written, pa.string()).take(coded.indices)
+    elif pa.types.is_timestamp(column.type):
         column = pa.array(column.to_numpy(zero_copy_only=False).astype("datetime64[s]"))
     elif pa.types.is_duration(column.type):
         seconds = column.cast(pa.duration("s"), safe=False).cast(pa.int64()).cast(pa.string())

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_emos.arrays import Floats
-from bayes_emos.data.dates import Dates, is_midnight
+from bayes_emos.arrays import Floats, codes_of
+from bayes_emos.data.dates import HOURS_A_MONTH, Dates, is_midnight, months_later
 from bayes_emos.data.intervals import HOUR, least_step
 from bayes_emos.errors import InputError
+from bayes_emos.readers import months
 from bayes_emos.readers.names import hours_per_unit, role_of
 from bayes_emos.readers.options import Reading
 from bayes_emos.readers.tables import dates
@@ -29,6 +30,7 @@ class Times(NamedTuple):
     durations: Floats | None
     names_days: bool
     column: str | None
+    utc_offsets: Floats | None = None  # in hours, where the dates name local days
 
 
 def _plus(times: Dates, hours: Floats) -> Dates:
@@ -82,6 +84,41 @@ def _valid_dates(cells: Cells, reading: Reading) -> tuple[Dates, str | None]:
     return np.full(cells.rows.size, _NO_DATE), None
 
 
+def _named_months(cells: Cells) -> tuple[Dates, str] | None:
+    """The start of each row's month, and what gave it, if the table names months and no days."""
+    labels = cells.labels
+
+    def parse(values: np.ndarray) -> Dates:
+        text = pd.Series(values, dtype=object).str.replace(r"^(\d{4})\D?", r"\1-", regex=True)
+        return dates.parse_dates((text + "-1").to_numpy(object), Reading())
+
+    for role in ("date", "month"):
+        if role in labels and labels[role].categories.str.fullmatch(f"{dates.MONTH}|").all():
+            return cells.parsed(role, parse, _NO_DATE), cells.roles[role]
+    if not {"year", "month"} <= labels.keys() or labels.keys() & {"day", "date", "issue", "end"}:
+        return None
+    keys = [own.codes for role, own in labels.items() if role != "index"]
+    keys += [cells.numbers[role] for role in ("latitude", "longitude") if role in cells.numbers]
+    if codes_of(*keys).max() + 1 < cells.rows.size:  # as with daily rows that lack their day
+        return None
+    year, month = (np.asarray(labels[role], dtype=object) for role in ("year", "month"))
+    text = pd.Categorical.from_codes(*pd.factorize(year + "-" + month))
+    joined = replace(cells, labels=labels | {"month": text})
+    return joined.parsed("month", parse, _NO_DATE), "year, month"
+
+
+def _local_days(cells: Cells, valid: Dates) -> tuple[Dates, Floats | None]:
+    """Midnights in a zone name the local day. So do plain dates, where the file gives an offset."""
+    offsets = cells.numbers.get("utc_offset", np.zeros(1)) / 3600
+    if offsets.any() and is_midnight(valid):
+        return valid, offsets
+    if "date" in cells.labels and not is_midnight(valid):
+        zones = cells.parsed("date", dates.parse_zones, 0.0)
+        if zones.any() and is_midnight(local := _plus(valid, zones)):
+            return local, zones
+    return valid, None
+
+
 def _step_range(cells: Cells) -> Floats:
     """The two ends of lead times such as ``6-12``."""
     labels = cells.labels["lead"]
@@ -91,7 +128,6 @@ def _step_range(cells: Cells) -> Floats:
 def _stated_leads(cells: Cells, valid: Dates, unit: float | None, reading: Reading) -> Floats:
     """The lead column in hours. Small bare numbers beside daily dates might be days."""
     name, dated = cells.roles["lead"], not np.isnat(valid).all()
-    unit = unit or hours_per_unit(name)
     if cells.labels["lead"].categories.str.fullmatch(_RANGE).all():
         return _step_range(cells)[1] * (unit or 1.0)
     leads = cells.parsed("lead", partial(dates.parse_leads, unit=unit or 1.0), np.nan)
@@ -99,7 +135,8 @@ def _stated_leads(cells: Cells, valid: Dates, unit: float | None, reading: Readi
     small = np.nanmax(leads, initial=0) < 24 and np.nanmin(leads, initial=24) < 3
     daily = not dated or (valid == valid.astype("datetime64[D]")).all()
     if bare and small and daily and not (dated and "issue" in cells.roles):
-        text = f"The column {name!r} could be in hours or days. Rename it lead_hours or lead_days."
+        text = f"The column {name!r} could be in hours or days. Rename it lead_hours or lead_days, "
+        text += f'or give --role "lead_hours={name}" or --role "lead_days={name}".'
         if np.unique(leads).size > 1 or "issue" in cells.roles:
             raise InputError(text)
         reading.warn(f"{text} It is taken as hours.")
@@ -160,12 +197,13 @@ def _periods(cells: Cells, reading: Reading) -> tuple[Dates, Floats]:
     return end, (end - start) / HOUR
 
 
-def _stated_durations(cells: Cells, valid: Dates) -> Floats | None:
+def _stated_durations(cells: Cells, valid: Dates, reading: Reading) -> Floats | None:
     """The hours in a column of durations, or between the two ends of a step."""
     roles = cells.roles
 
     def hours_in(role: str, unit: float | None = None) -> Floats:
-        parse = partial(dates.parse_leads, unit=hours_per_unit(roles[role]) or unit or 1.0)
+        unit = reading.time_units.get(role) or hours_per_unit(roles[role]) or unit or 1.0
+        parse = partial(dates.parse_leads, unit=unit)
         return cells.parsed(role, parse, np.nan)
 
     if "duration" in roles:
@@ -181,9 +219,30 @@ def _stated_durations(cells: Cells, valid: Dates) -> Floats | None:
     return None
 
 
-def times_of(cells: Cells, reading: Reading, lead_unit: float | None = None) -> Times:
+def _times_by_month(cells: Cells, lead_unit: float | None, reading: Reading) -> Times | None:
+    """Those of a table that names its months, or counts its lead times in them."""
+    named, leads = _named_months(cells), None
+    if lead_unit == HOURS_A_MONTH:
+        stated = cells.parsed("lead", partial(dates.parse_leads, unit=lead_unit), np.nan)
+        leads = months.leads_to_month_ends(stated, reading)
+    if named is None and leads is None:
+        return None
+    starts, name = named or _valid_dates(cells, reading)
+    if name is None and leads is not None and "issue" in cells.roles:
+        ends = months_later(_dates_in("issue", cells, reading), leads)
+    else:
+        ends = months_later(starts, HOURS_A_MONTH)
+    if leads is None:
+        ends, leads = _valid_and_lead(cells, ends, name, lead_unit, reading)
+    return Times(ends, leads, months.hours_before(ends), False, name)
+
+
+def times_of(cells: Cells, reading: Reading) -> Times:
     """What the columns say of each row's time."""
     roles = cells.roles
+    lead_unit = reading.time_units.get("lead") or hours_per_unit(roles.get("lead", ""))
+    if "end" not in roles and (by_month := _times_by_month(cells, lead_unit, reading)):
+        return by_month
     durations: Floats | None
     valid, name = _valid_dates(cells, reading)
     if is_by_period := "end" in roles and roles.get("date", "") != reading.columns.get("date"):
@@ -191,14 +250,14 @@ def times_of(cells: Cells, reading: Reading, lead_unit: float | None = None) -> 
     elif "end" in roles:
         durations = _periods(cells, reading)[1]
     else:
-        durations = _stated_durations(cells, valid)
-    if role_of(name or "") == "start":
+        durations = _stated_durations(cells, valid, reading)
+    if role_of(name or "") == "start" and not reading.times_are_starts:
         if durations is not None:
             valid, is_by_period = _plus(valid, durations), True
         elif not is_midnight(valid):
             reading.warn(
                 f"The times in {name!r} are taken to end their periods. If they begin them, add a "
-                "column 'end' or 'duration_hours'."
+                f"column 'end' or 'duration_hours', or give --role \"start={name}\"."
             )
     valid, leads = _valid_and_lead(cells, valid, name, lead_unit, reading)
     if (
@@ -206,11 +265,15 @@ def times_of(cells: Cells, reading: Reading, lead_unit: float | None = None) -> 
         and name == roles.get("date")
         and name
         and not role_of(name)
-        and name != reading.columns.get("date")
+        and name not in reading.columns.values()
     ):
         reading.warn(
-            f"{name!r} is taken as the valid time. If it is the run's, rename it issue_time."
+            f"{name!r} is taken as the valid time. If it is the run's, rename it issue_time or "
+            f'give --role "issue={name}".'
         )
     are_ends = is_by_period or "issue" in roles or role_of(name or "") == "valid"
-    is_short = durations is not None and (durations < 24).any()
-    return Times(valid, leads, durations, is_midnight(valid) and not (are_ends or is_short), name)
+    are_ends = are_ends or (name is not None and name == reading.columns.get("valid"))
+    if are_ends or (durations is not None and (durations < 24).any()):
+        return Times(valid, leads, durations, False, name)
+    valid, offsets = _local_days(cells, valid)
+    return Times(valid, leads, durations, is_midnight(valid), name, offsets)

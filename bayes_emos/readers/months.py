@@ -1,0 +1,64 @@
+"""Calendar months, as the periods of amounts and as lead times.
+
+A total over months is dated by the first day of its last month. Its length and its lead time count
+``HOURS_A_MONTH`` for each month, so that February is the same kind of case as March.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_emos.arrays import Floats, codes_of
+from bayes_emos.data.dates import HOURS_A_MONTH, Dates, is_month_start, months_later
+from bayes_emos.data.ensemble import DURATION, EnsembleData, is_by_month
+from bayes_emos.data.intervals import HOUR
+from bayes_emos.readers.options import Reading
+
+
+def hours_before(ends: Dates, length: float | Floats = HOURS_A_MONTH) -> Floats:
+    """The true hours of the months that end at these times."""
+    return (ends - months_later(ends, np.negative(length))) / HOUR
+
+
+def _months_between(starts: Dates, ends: Dates) -> Floats:
+    months = ends.astype("datetime64[M]") - starts.astype("datetime64[M]")
+    return months / np.timedelta64(1, "M")
+
+
+def leads_to_month_ends(hours: Floats, reading: Reading) -> Floats:
+    """Lead times in months, which may mark the start or the middle of their month, to its end."""
+    if (hours == 0).any():
+        reading.note("The lead months count from 0, which is taken as the month of issue.")
+        return hours + HOURS_A_MONTH
+    reading.note("The first lead month is taken as the month of issue.")
+    return np.ceil(hours / HOURS_A_MONTH) * HOURS_A_MONTH
+
+
+def has_whole_months(data: EnsembleData) -> bool:
+    """Whether every period runs from the start of a calendar month to that of another."""
+    if not len(data) or not (data.durations >= 28 * 24).all() or is_by_month(data):
+        return False
+    return is_month_start(data.time_bounds.ravel())
+
+
+def by_month(data: EnsembleData) -> EnsembleData:
+    """Totals that are known to be over whole months, dated and measured by months."""
+    if not has_whole_months(data):
+        return data
+    start, end = data.time_bounds.T
+    extras = data.extras | {DURATION: HOURS_A_MONTH * _months_between(start, end)}
+    if any(lead % HOURS_A_MONTH for lead in data.lead_times):
+        issued = end - (3600 * data.leads).round().astype("timedelta64[s]")
+        leads = HOURS_A_MONTH * _months_between(issued, end)
+        runs = (codes_of(end, data.stations, own).max() for own in (leads, data.leads))
+        if next(runs) == next(runs):  # several runs in one month stay apart by their true leads
+            extras["lead"] = leads
+    dates = months_later(end, -HOURS_A_MONTH)
+    return replace(data, dates=dates, names_days=True, extras=extras, duration=None)
+
+
+def from_month_starts(data: EnsembleData) -> EnsembleData:
+    """Amounts whose dates name their months, with the end and the true hours of each."""
+    ends = months_later(data.dates, HOURS_A_MONTH)
+    extras = data.extras | {DURATION: hours_before(ends)}
+    return replace(data, dates=ends, names_days=False, extras=extras)
