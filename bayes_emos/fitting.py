@@ -8,12 +8,14 @@ from bayes_emos.data.ensemble import usable_cases
 from bayes_emos.data.suspects import find_suspects, is_suspect, suspect_warnings
 from bayes_emos.data.upgrades import declared_upgrades
 from bayes_emos.engines.engine import Settings
-from bayes_emos.errors import WARNING
+from bayes_emos.errors import WARNING, InputError
 from bayes_emos.estimators.by_lead import ByLead
 from bayes_emos.estimators.by_system import BySystem
 from bayes_emos.estimators.fit import Fit, announce
 from bayes_emos.estimators.plan import run_plans
+from bayes_emos.estimators.starting import started_at
 from bayes_emos.execution.runner import Runner
+from bayes_emos.loading import as_fit
 from bayes_emos.presets.catalogue import ModelSpec, resolve_model
 from bayes_emos.readers.arguments import Data, as_data
 
@@ -26,6 +28,7 @@ def fit(
     pool_leads: bool = False,
     dependence: str | None = None,
     skip_suspects: bool = False,
+    start: Fit | str | PathLike[str] | None = None,
     seed: int = 0,
     draws: int = Settings.draws,
     tune: int = Settings.tune,
@@ -55,6 +58,10 @@ def fit(
     skip_suspects
         Leave out the cases that look like faults, such as those of a gauge that is stuck. By
         default they are only warned of.
+    start
+        An earlier fit by the method ``laplace``, or its file, to begin the search at. That saves
+        time, and gives the same answer. If it is missing or does not suit, the fit starts from
+        nothing, and its ``record.notes`` say so.
     seed
         The same seed gives the same draws. Point estimates use it only to form clusters.
     draws, tune, chains
@@ -117,7 +124,14 @@ def fit(
         notes.append(
             WARNING + "The fit includes the suspect cases. --skip-suspects leaves them out."
         )
-    (fitted,) = run_plans([estimator.plan(usable, settings)], runner)
+    plan = estimator.plan(usable, settings)
+    if start is not None:
+        try:
+            plan, note = started_at(plan, as_fit(start))
+        except InputError:  # as on a service's first morning
+            note = f"There is no fit to start from in {start}, so this one starts from nothing."
+        notes.append(note)
+    (fitted,) = run_plans([plan], runner)
     if unfitted := len(usable) - fitted.record.training_cases:
         notes.append(f"Left out, as no part of the model could be fitted to them: {unfitted:,}.")
     fitted = replace(fitted, record=fitted.record.of_whole(usable, notes))

@@ -3,6 +3,7 @@
 import shlex
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -69,8 +70,10 @@ _TABLES = ("cases", "scores", "coefficients", "fits", "windows")
 
 def _can_compare(data: be.EnsembleData) -> bool:
     """Whether every lead time has dates enough to train on and to test, also after its lag."""
+    # One member shows as well as all which cases have a forecast, and is quicker to sort.
+    one = np.where(data.has_forecast, 0.0, np.nan)[:, None]
     try:
-        series = series_of(data, (), None, pool_leads=False)
+        series = series_of(replace(data, forecasts=one), (), None, pool_leads=False)
     except InputError:
         return False
     return all(
@@ -168,7 +171,8 @@ def fit(args: Namespace) -> None:
         )
     tell(args, *data.notes)
     resume = Path(args.out).with_name(f".{Path(args.out).name}.resume")
-    fitted = be.fit(train, model, resume=resume, **given(args, "skip_suspects", *_FITTING))
+    options = given(args, "skip_suspects", *_FITTING)
+    fitted = be.fit(train, model, resume=resume, start=args.earlier_fit, **options)
     fitted.save(args.out)
     checkpoints.discard(resume)
     if args.json:

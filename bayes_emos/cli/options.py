@@ -408,6 +408,12 @@ def _parser() -> argparse.ArgumentParser:
     add("--before", metavar="DATE", help="train on the dates before this one (default all)")
     add("--last", metavar="90d", help="train on this long, up to the last reading (default all)")
     add("--skip-suspects", action="store_true", help=_SKIP_SUSPECTS)
+    add(
+        "--start",
+        dest="earlier_fit",
+        metavar="FIT",
+        help="begin the search at this earlier fit, which saves time (default from nothing)",
+    )
     add("--out", default="fit.nc", metavar="FILE", help="the fit file (default fit.nc)")
     add("--page", metavar="FILE", help="also draw what was learnt, as an HTML page (default none)")
     add("--json", action="store_true", help="print JSON")

@@ -444,7 +444,9 @@ class EnsembleData(Displayed):
     @property
     def has_forecast(self) -> Mask:
         """The cases with at least one member."""
-        return np.asarray(~np.isnan(self.forecasts).all(axis=1))
+        found = ~np.isnan(self.forecasts[:, :1]).all(axis=1)
+        found[~found] = ~np.isnan(self.forecasts[~found]).all(axis=1)
+        return np.asarray(found)
 
     @property
     def period(self) -> tuple[str, ...]:

@@ -19,7 +19,8 @@ _MOST_DATES = 31
 
 def root_mean(forecasts: Floats) -> Floats:
     """The square of the members' mean square root, which one wet member cannot carry off."""
-    return ensemble_mean(np.sqrt(forecasts)) ** 2
+    parts = np.array_split(forecasts, 1 + len(forecasts) // 4096)  # which stay in the CPU's cache
+    return np.concatenate([ensemble_mean(np.sqrt(own)) for own in parts]) ** 2
 
 
 def issue_times(data: EnsembleData) -> Floats:

@@ -1,6 +1,10 @@
 """Statistics of each case's ensemble. They use the members that are present; none gives NaN."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
+from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -11,6 +15,31 @@ from bayes_emos.data.groups import Groups, stem
 from bayes_emos.data.systems import members_in, system_of
 from bayes_emos.distributions.raw import RawEnsemble, count_present, mean_difference
 from bayes_emos.errors import InputError
+
+_SHARED: ContextVar[dict[Any, Any] | None] = ContextVar("shared_statistics", default=None)
+
+
+@contextmanager
+def sharing_statistics() -> Iterator[None]:
+    """Meanwhile a statistic that several terms ask of the same members is worked out once."""
+    outside = _SHARED.set({})
+    try:
+        yield
+    finally:
+        _SHARED.reset(outside)
+
+
+def _shared[**P](statistic: Callable[P, Floats]) -> Callable[P, Floats]:
+    @wraps(statistic)
+    def once(*args: P.args, **kwargs: P.kwargs) -> Floats:
+        if (known := _SHARED.get()) is None:
+            return statistic(*args, **kwargs)
+        key = statistic, id(args[0]), *args[1:], *kwargs.values()
+        if key not in known:  # the members are kept too, so that their id is not used again
+            known[key] = statistic(*args, **kwargs), args[0]
+        return known[key][0]
+
+    return once
 
 
 def ensemble_mean(forecasts: Floats) -> Floats:
@@ -37,11 +66,13 @@ def wet_share(forecasts: Floats) -> Floats:
     return 1 - dry_share(forecasts)
 
 
+@_shared
 def share_above(forecasts: Floats, threshold: float) -> Floats:
     """The share of members above ``threshold``."""
     return (forecasts > threshold).sum(axis=1) / count_present(forecasts)
 
 
+@_shared
 def fair_mean_difference(forecasts: Floats) -> Floats:
     """``MD`` with the divisor ``M (M - 1)``, so that a small ensemble agrees with a large one."""
     count = count_present(forecasts)
@@ -51,7 +82,14 @@ def fair_mean_difference(forecasts: Floats) -> Floats:
 def group_means(data: EnsembleData) -> Floats:
     """A row per group. Where a whole group is missing, the mean of the other members stands in."""
     column = {name: i for i, name in enumerate(data.members)}
-    blocks = (data.forecasts[:, [column[name] for name in group]] for group in data.groups)
+
+    def columns_of(group: tuple[str, ...]) -> Floats:
+        """As a rule they stand together, and need not be copied."""
+        own = [column[name] for name in group]
+        stretch = range(own[0], own[0] + len(own))
+        return data.forecasts[:, slice(stretch.start, stretch.stop) if own == [*stretch] else own]
+
+    blocks = map(columns_of, data.groups)
     means = np.array([ensemble_mean(block) for block in blocks])
     gaps = np.isnan(means)
     return np.where(gaps, ensemble_mean(data.forecasts), means) if gaps.any() else means
@@ -120,8 +158,9 @@ def describe(data: EnsembleData) -> dict[str, Any]:
     days = np.unique(data.dates[~np.isnat(data.dates)])
     means = ensemble_mean(data.forecasts)
     gaps = np.diff(days)
-    chunks = (data[rows] for rows in np.array_split(paired, 1 + paired.size // 50_000))
-    raw_crps = np.concatenate([RawEnsemble.of(part.forecasts).crps(part.obs) for part in chunks])
+    chunks = np.array_split(paired, 1 + paired.size // 4096)
+    scores = [RawEnsemble(data.forecasts[rows]).crps(data.obs[rows]) for rows in chunks]
+    raw_crps = np.concatenate(scores)
     return {
         "cases": len(data),
         "dates": days.size,

@@ -1,15 +1,16 @@
 """The design of any EMOS: terms make predictors, and the family's link makes those parameters."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from itertools import accumulate, batched, count, pairwise
+from itertools import count
 from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
-from bayes_emos.arrays import Floats, Integers
+from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.statistics import sharing_statistics
 from bayes_emos.design.coefficients import Coefficients
 from bayes_emos.design.curvature import Curvature
 from bayes_emos.design.design import Design, Inputs, Point
@@ -26,8 +27,6 @@ from bayes_emos.kernels.curvature import summed_curvature
 from bayes_emos.kernels.program import ADD, CENTRE, CONSTANT, DENSE, INDEXED, INTERCEPT, ModelArrays
 from bayes_emos.terms.priors import AnyPrior
 from bayes_emos.terms.term import Block, Gap, Term, TrainingSummary
-
-_CASES_AT_ONCE = 100_000
 
 
 def _parameters(arrays: ModelArrays, values: Floats) -> Floats:
@@ -98,11 +97,18 @@ class AdditiveDesign(Design):
         columns: list[np.ndarray] = []
         constants: list[float] = []
         instructions = list(self._constraints)
-        registers = count(len(self.link))
+        registers, sample = count(len(self.link)), 1 + len(train) // 64
 
         def column(values: np.ndarray) -> int:
-            columns.append(values)
-            return len(columns) - 1
+            """Several terms may have the same, such as the index of the station."""
+            alike = (
+                i for i, own in enumerate(columns) if (own[::sample] == values[::sample]).all()
+            )
+            if (
+                found := next((i for i in alike if np.array_equal(columns[i], values)), None)
+            ) is None:
+                columns.append(values)
+            return len(columns) - 1 if found is None else found
 
         def add_block(target: int, block: Block) -> None:
             first = self.coefficients.slices[block.variable.name].start
@@ -129,7 +135,8 @@ class AdditiveDesign(Design):
                 instructions.append((operation, target, operands[0], operands[-1], 0))
             return target
 
-        results = evaluate(self.link, step)
+        with sharing_statistics():
+            results = evaluate(self.link, step)
         instructions += [(ADD, target, result, 0, 0) for target, result in enumerate(results)]
         return ModelArrays(
             np.array(columns, dtype=float).reshape(len(columns), len(train)),
@@ -138,12 +145,6 @@ class AdditiveDesign(Design):
             np.array(train.obs),
             len(results),
         )
-
-    def arrays_by(self, train: EnsembleData, groups: Sequence[Integers]) -> Iterator[ModelArrays]:
-        """Building has a fixed cost, so small groups are built together."""
-        for batch in batched(groups, max(1, _CASES_AT_ONCE * len(groups) // len(train))):
-            arrays, ends = self.arrays(train[np.concatenate(batch)]), accumulate(map(len, batch))
-            yield from (arrays.take(slice(*rows)) for rows in pairwise([0, *ends]))
 
     def loss(self, score: str) -> Kernel:
         return program.summed_loss(self.family.loss(score))

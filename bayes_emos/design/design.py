@@ -1,13 +1,13 @@
 """A model set up for one training set. Every engine works from this alone."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
-from bayes_emos.arrays import Floats, Integers
+from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.statistics import regrouped
 from bayes_emos.design.coefficients import Coefficients
@@ -43,10 +43,6 @@ class Design(ABC):
     @abstractmethod
     def arrays(self, train: EnsembleData) -> ModelArrays:
         """The training set as the loss takes it."""
-
-    def arrays_by(self, train: EnsembleData, groups: Sequence[Integers]) -> Iterator[ModelArrays]:
-        """The same for each of some groups of its cases."""
-        return (self.arrays(train[rows]) for rows in groups)
 
     @abstractmethod
     def loss(self, score: str) -> Kernel:

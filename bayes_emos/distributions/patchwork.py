@@ -59,6 +59,9 @@ class Patchwork(Distribution):
     def probabilities(self, y: Floats) -> Floats:
         return self._each(lambda part, y: part.probabilities(y), y)
 
+    def p_dry(self) -> Floats:
+        return self._each(lambda part, _: part.p_dry(), np.zeros(len(self)))
+
     def quantile(self, level: Floats) -> Floats:
         return self._each(lambda part, level: part.quantile(level), level)
 

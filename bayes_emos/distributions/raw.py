@@ -10,18 +10,30 @@ from bayes_emos.arrays import Floats, Integers
 from bayes_emos.distributions.distribution import Distribution
 from bayes_emos.errors import InputError
 
+_ROWS_AT_ONCE = 2048  # small parts stay in the CPU's cache
+
 
 def count_present(members: Floats) -> Floats:
     """The number of members in each row that are not missing; NaN for none."""
-    count = (~np.isnan(members)).sum(axis=1)
+    count = np.full(len(members), float(members.shape[1]))
+    if (gaps := np.isnan(members.sum(axis=1))).any():  # the slower way, for the rows that need it
+        count[gaps] -= np.isnan(members[gaps]).sum(axis=1)
     return np.where(count > 0, count, np.nan)
 
 
 def mean_difference(members: Floats) -> Floats:
     """``MD = Σ |f_i - f_j| / M²``, from the gaps between the sorted members."""
-    count, below = count_present(members), np.arange(1, members.shape[1])
-    gaps = np.diff(np.sort(members, axis=1), axis=1)
-    return 2 * np.nansum(gaps * below * (count[:, None] - below), axis=1) / count**2
+    size, found = members.shape[1], np.empty(len(members))
+    below = np.arange(1, size)
+    for start in range(0, len(members), _ROWS_AT_ONCE):
+        gaps = np.diff(np.sort(own := members[start : start + _ROWS_AT_ONCE], axis=1), axis=1)
+        sums = np.einsum("ck,k->c", gaps, below * (size - below) / size**2)
+        if (lacking := np.isnan(sums) | (size == 1)).any():
+            count = count_present(own[lacking])
+            pairs = below * (count[:, None] - below)
+            sums[lacking] = np.nansum(gaps[lacking] * pairs, axis=1) / count**2
+        found[start : start + _ROWS_AT_ONCE] = 2 * sums
+    return found
 
 
 @dataclass(frozen=True, repr=False, eq=False)

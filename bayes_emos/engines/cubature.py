@@ -8,21 +8,23 @@ hands, and each hand is evaluated at its own few points. Every station still mee
 the error of the sum is near that of the whole rule.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from copy import copy
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import block_diag, hadamard
 
-from bayes_emos.arrays import Floats, Integers
+from bayes_emos.arrays import Floats, Integers, rows_by_label
 from bayes_emos.design.coefficients import Coefficients
 from bayes_emos.design.curvature import Curvature
 from bayes_emos.design.design import Point
 from bayes_emos.design.objective import Objective
 from bayes_emos.engines.sums import part_count
 from bayes_emos.kernels.program import ModelArrays
+
+DATE_BLOCK = "_date_block"  # the extra with the number of each case's block of dates
 
 _LEAST_POINTS, _MOST_POINTS = 16, 128
 _MOST_POINTS_A_CASE = 16
@@ -107,17 +109,37 @@ def probes_for(coefficients: Coefficients) -> Floats:
 
 @dataclass(frozen=True)
 class Hands:
-    """Some training cases, dealt into ``count`` hands. The point ``k`` goes to ``k % count``."""
+    """Some training cases, dealt into ``count`` hands. The point ``k`` goes to ``k % count``.
+
+    Each hand has its ``arrays`` as the loss takes them, and the ``blocks`` of its cases' dates.
+    """
 
     objective: Objective
-    count: int
+    arrays: list[ModelArrays]
+    blocks: list[np.ndarray]
 
-    @cached_property
-    def arrays(self) -> list[ModelArrays]:
-        """Each hand as the loss takes it. Dealing in turn could match a cycle of the lead times."""
-        whole = self.objective.design.arrays(self.objective.data)
-        hands = (np.arange(whole.obs.size) * _GOLDEN_RATIO % 1 * self.count).astype(int)
-        return [whole.take(np.flatnonzero(hands == hand)) for hand in range(self.count)]
+    @classmethod
+    def dealt(cls, objective: Objective, count: int) -> Self:
+        """Dealing in turn could match a cycle of the lead times. The members are not kept."""
+        data = objective.data
+        whole = objective.design.arrays(data)
+        hands = (np.arange(len(data)) * _GOLDEN_RATIO % 1 * count).astype(int)
+        rows = [np.flatnonzero(hands == hand) for hand in range(count)]
+        blocks = data.extras.get(DATE_BLOCK, np.zeros(len(data))).astype(np.int16)
+        return cls(
+            replace(objective, data=copy(data[np.empty(0, int)])),
+            [whole.take(own) for own in rows],
+            [blocks[own] for own in rows],
+        )
+
+    @property
+    def count(self) -> int:
+        """The number of hands."""
+        return len(self.arrays)
+
+    def first(self, count: int) -> Self:
+        """Some of the hands, which are a sample of the cases."""
+        return replace(self, arrays=self.arrays[:count], blocks=self.blocks[:count])
 
     def pairs(self, points: int) -> list[tuple[int, ModelArrays]]:
         """Each point with its hand. A single point meets all the hands."""
@@ -158,3 +180,13 @@ def summed_curvature(values: Floats, slopes: Floats, hands: Hands, *, exact: boo
         for point, arrays in hands.pairs(len(values))
     )
     return objective.design.curvature(objective.score, points, exact=exact)
+
+
+def scores_by_block(values: Floats, directions: Floats, count: int, hands: Hands) -> Floats:
+    """The loss's gradient along some directions, with a row for each block of dates."""
+    first, blocks = hands.arrays[0], np.concatenate(hands.blocks)
+    columns, obs = (np.hstack([getattr(a, n) for a in hands.arrays]) for n in ("columns", "obs"))
+    whole, gradients = first._replace(columns=columns, obs=obs), np.zeros((count, values.size))
+    for block, rows in rows_by_label(blocks).items():
+        hands.objective.loss(whole.take(rows), values, gradients[block])
+    return gradients @ directions

@@ -7,12 +7,14 @@ stretch them instead would also stretch the long tails of a skewed posterior.
 """
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from bayes_emos.arrays import Floats
-from bayes_emos.data.shared_weather import date_blocks, likelihood_power
+from bayes_emos.data.shared_weather import likelihood_power
 from bayes_emos.design.objective import Objective
+from bayes_emos.engines.cubature import DATE_BLOCK, scores_by_block
 from bayes_emos.engines.descent import near_mode
 from bayes_emos.engines.gaussian import Gaussian
 from bayes_emos.engines.unconstrained import UnconstrainedPosterior, unconstrained_posterior
@@ -49,7 +51,7 @@ def sandwich_widening(posterior: UnconstrainedPosterior, x: Floats, gaussian: Ga
     It is found for the shared coefficients, and sparse ones follow by their regression on those.
     """
     objective = posterior.objective
-    if not _is_dated(objective) or len(blocks := date_blocks(objective.data)) < 2:
+    if not _is_dated(objective) or (blocks := int(objective.data.extras[DATE_BLOCK].max()) + 1) < 2:
         return np.empty((x.size, 0))
     shared, covariance = gaussian.shared, gaussian.shared_covariance()
     covariance[objective.coefficients.scales] = 0.0  # the loss does not depend on them
@@ -59,17 +61,14 @@ def sandwich_widening(posterior: UnconstrainedPosterior, x: Floats, gaussian: Ga
     directions = covariance @ whitening  # along these the posterior's precision is the identity
 
     values, slopes = posterior.values(x), posterior.learning_rate * posterior.slopes(x)
-    gradient, scores = np.empty(x.size), np.empty((len(blocks), kept.sum()))
-    for score, arrays in zip(
-        scores, objective.design.arrays_by(objective.data, blocks), strict=True
-    ):
-        objective.loss(arrays, values, gradient)
-        score[:] = (gradient * slopes) @ directions
+    scores = posterior.summed(
+        partial(scores_by_block, values, slopes[:, None] * directions, blocks)
+    )
     observed = _covariance_of_sum(scores)
     assumed = np.eye(kept.sum()) - directions.T @ posterior.prior_curvature_times(x, directions)
     # With few blocks for the coefficients, J is drawn towards the multiple of H of the same size.
     freedom = max(np.trace(assumed), 1e-3)
-    weight = freedom / (freedom + len(blocks))
+    weight = freedom / (freedom + blocks)
     shrunk = (1 - weight) * observed + weight * assumed * np.trace(observed) / freedom
     added, axes = np.linalg.eigh((shrunk - assumed + (shrunk - assumed).T) / 2)
     # Shared weather never adds information, so no direction is made narrower.

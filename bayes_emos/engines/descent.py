@@ -46,8 +46,10 @@ def descend(
     return best
 
 
-def near_mode(posterior: UnconstrainedPosterior, x: Floats) -> tuple[Evaluation, Gaussian]:
-    """Descend from ``x`` until a round lowers the value by under 1; also give the last Gaussian."""
+def near_mode(
+    posterior: UnconstrainedPosterior, x: Floats, least_fall: float = 1.0
+) -> tuple[Evaluation, Gaussian]:
+    """Descend from ``x`` until a round gains under ``least_fall``; also give the last Gaussian."""
     found = posterior(x)
     for _ in range(MOST_ITERATIONS):
         gaussian, before = (
@@ -55,6 +57,6 @@ def near_mode(posterior: UnconstrainedPosterior, x: Floats) -> tuple[Evaluation,
             found,
         )
         found = descend(posterior, before, gaussian, _STEPS_WITH_ONE_CURVATURE, tolerance=0.1)
-        if not before.value - found.value > 1:
+        if not before.value - found.value > least_fall:
             break
     return found, gaussian

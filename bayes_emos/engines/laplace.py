@@ -30,11 +30,12 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayes_emos import console
 from bayes_emos.arrays import Floats, Integers
 from bayes_emos.design.curvature import Curvature
-from bayes_emos.design.objective import Objective
+from bayes_emos.design.objective import EarlierPosterior, Objective
 from bayes_emos.engines.anderson import Anderson
 from bayes_emos.engines.cubature import probes_for, rule_for, standard_points
 from bayes_emos.engines.dependence import learning_rate_of, sandwich_widening
@@ -48,6 +49,7 @@ from bayes_emos.execution.runner import Runner
 
 TOLERANCE = 0.05
 
+_CASES_FOR_A_START = 50_000
 _HELD_SCALE = 0.15  # of a prior scale's start, in the search for the mode
 _MOST_NEWTON_STEPS = 5  # of step 1
 _RELAXATION = 2 / 3  # of step 3, which overshoots: a larger precision lowers E[∇²L]
@@ -55,7 +57,7 @@ _SHARES = 0.5 ** np.arange(1, 9)  # of a step, which are tried in turn
 _LINEAR_WITHIN = 2.0  # standard deviations: how far the mean follows τ, and updates are mixed
 _CLEAR_STEP = 0.3  # standard deviations of a log τ
 _MOST_ERROR = 0.5  # of the approximation, without a warning
-_MOST_VALUES, _LEAST_DRAWS = 2e7, 50  # draws times coefficients; draws of a chain
+_MOST_VALUES, _LEAST_DRAWS = 4e6, 50  # draws times coefficients; draws of a chain
 
 
 class _Iterate(NamedTuple):
@@ -128,10 +130,26 @@ def _start(posterior: UnconstrainedPosterior) -> tuple[UnconstrainedPosterior, _
     """
     x = posterior.position(posterior.coefficients.start)
     held = np.isin(np.arange(x.size), posterior.coefficients.scales) * np.log(_HELD_SCALE)
-    mode, gaussian = near_mode(posterior, x + held)
+    rough, shared = posterior.on_a_sample(_CASES_FOR_A_START), posterior.coefficients.shared
+    mode, gaussian = near_mode(rough, x + held, rough.learning_rate / posterior.learning_rate)
     sd = np.sqrt(np.diag(gaussian.shared_covariance()))
-    suited = posterior.with_softplus_units(sd * posterior.slopes(mode.x)[: sd.size])
+    suited = posterior.with_softplus_units(sd * posterior.slopes(mode.x)[:shared])
     mean = suited.position(posterior.values(mode.x - held))
+    if rough is not posterior:  # the effects of single stations have fitted the sample's noise
+        mean[shared:] = 0.0
+    return suited, _Iterate(mean, suited.curvature(mean[None], None))
+
+
+def _warm_start(
+    posterior: UnconstrainedPosterior, earlier: EarlierPosterior
+) -> tuple[UnconstrainedPosterior, _Iterate]:
+    """At an earlier posterior's mean and scales. A new coefficient begins at its own start."""
+    coefficients = posterior.coefficients
+    place = pd.Index(earlier.labels).get_indexer(coefficients.labels)
+    draws = np.where(place >= 0, earlier.draws[:, place], coefficients.start)
+    spreads = np.where(place >= 0, draws.std(axis=0), coefficients.step_scale)
+    suited = posterior.with_softplus_units(spreads)
+    mean = suited.position(draws).mean(axis=0)
     return suited, _Iterate(mean, suited.curvature(mean[None], None))
 
 
@@ -245,7 +263,29 @@ def _draws(
             own[:] = posterior.objective.design.canonical(
                 posterior.values(found.at.mean + sign * offsets.T)
             )
+    # A station's effect is known to two digits, and in single precision takes half the file.
+    values[..., coefficients.shared :] = values[..., coefficients.shared :].astype(np.float32)
     return values.reshape(-1, size)[: chains * draws].reshape(chains, draws, size)
+
+
+def _search(
+    posterior: UnconstrainedPosterior, start: _Iterate, show: Callable[[int], None]
+) -> tuple[_Approximation, _Approximation, _Update, int, bool]:
+    """The first approximation, and then what :func:`_iterate` gives."""
+    points = standard_points(posterior.coefficients, rule_for(posterior.objective))
+    # Where a GEV's support ends within the points, the start is made narrower.
+    narrower = (start._replace(curvature=start.curvature * share**-2) for share in (1.0, *_SHARES))
+    if (first := _first_below(lambda _: np.inf, posterior, points, narrower)) is None:
+        raise InputError("The posterior is too far from normal to begin. Use the method bayes.")
+    show(20)
+    return first, *_iterate(first, points, lambda nearness: show(20 + round(75 * nearness**0.3)))
+
+
+def _is_far(first: _Approximation, found: _Approximation) -> bool:
+    """Whether a start was of other data, so that its coordinates may not suit these."""
+    sd = np.sqrt(np.diag(found.gaussian.shared_covariance()))
+    moves = (found.at.mean - first.at.mean)[: sd.size] / np.maximum(sd, 1e-9)
+    return bool(np.median(np.abs(moves)) > _LINEAR_WITHIN)
 
 
 def _run(objective: Objective, settings: Settings, runner: Runner) -> Estimate:
@@ -253,18 +293,14 @@ def _run(objective: Objective, settings: Settings, runner: Runner) -> Estimate:
         unconstrained_posterior(objective, runner, learning_rate_of(objective)) as posterior,
         console.progress("Fitting", 100, quiet=runner.quiet) as show,
     ):
-        posterior, start = _start(posterior)
-        points = standard_points(objective.coefficients, rule_for(objective))
-        # Where a GEV's support ends within the points, the start is made narrower.
-        narrower = (
-            start._replace(curvature=start.curvature * share**-2) for share in (1.0, *_SHARES)
-        )
-        if (first := _first_below(lambda _: np.inf, posterior, points, narrower)) is None:
-            raise InputError("The posterior is too far from normal to begin. Use the method bayes.")
-        show(20)
-        found, last, iterations, has_converged = _iterate(
-            first, points, lambda nearness: show(20 + round(75 * nearness**0.3))
-        )
+        result = None
+        if isinstance(earlier := objective.warm_start, EarlierPosterior):
+            with suppress(InputError, FloatingPointError), np.errstate(all="ignore"):
+                result = _search(*_warm_start(posterior, earlier), show)
+        if result is None or not result[-1] or _is_far(*result[:2]):
+            result = _search(*_start(posterior), show)
+        first, found, last, iterations, has_converged = result
+        posterior = found.posterior
         error = _error(first.gaussian, found)
         widening = sandwich_widening(posterior, found.at.mean, found.gaussian)
     warnings = []

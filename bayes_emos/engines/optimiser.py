@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from bayes_emos.arrays import Floats
-from bayes_emos.design.objective import Objective
+from bayes_emos.design.objective import EarlierPosterior, Objective
 from bayes_emos.engines.engine import Engine, Estimate, Settings
 from bayes_emos.engines.sums import loss_and_gradient, summing
 from bayes_emos.execution.runner import Runner
@@ -79,6 +79,7 @@ def minimise(objective: Objective, runner: Runner) -> Estimate:
     the search is the same whatever the data's unit.
     """
     coefficients, start = objective.coefficients, objective.warm_start
+    assert not isinstance(start, EarlierPosterior)
     step_scale = coefficients.step_scale
     per_case = objective.design.summary.scale if objective.score == "crps" else 1.0
     total = len(objective.data) * per_case / _GAIN

@@ -57,7 +57,7 @@ def summing(
             yield ScatteredParts(runner.sums_on, part, count, cleanup).summed
         else:
             each = map if count == 1 else cleanup.enter_context(ThreadPoolExecutor(runner.jobs)).map
-            parts = [part(i) for i in range(count)]
+            parts = list(each(part, range(count)))
             yield lambda function: reduce(iadd, each(function, parts))
 
 

@@ -10,10 +10,11 @@ import numpy as np
 from scipy.special import expit, log_expit
 
 from bayes_emos.arrays import Floats, Integers
+from bayes_emos.data.shared_weather import date_blocks
 from bayes_emos.design.coefficients import Coefficients
 from bayes_emos.design.curvature import Curvature
 from bayes_emos.design.objective import Objective
-from bayes_emos.engines.cubature import Hands, rule_for, summed_curvature, summed_loss
+from bayes_emos.engines.cubature import DATE_BLOCK, Hands, rule_for, summed_curvature, summed_loss
 from bayes_emos.engines.gaussian import Gaussian
 from bayes_emos.engines.geometry import unconstrained
 from bayes_emos.engines.sparse_factor import Pattern
@@ -48,6 +49,10 @@ class _Mapped(NamedTuple):
     log_slope: Floats
     d_log_slope: Floats
     d2_log_slope: Floats
+
+
+def _of_first_hands(function: Callable[[Hands], Any], count: int, hands: Hands) -> Any:
+    return function(hands.first(count))
 
 
 @dataclass(frozen=True)
@@ -116,6 +121,17 @@ class UnconstrainedPosterior:
         units = self.units.copy()
         units[self._bounded] = spreads[self._bounded]
         return replace(self, units=units)
+
+    def on_a_sample(self, cases: int) -> Self:
+        """A rough stand-in, from about so many cases at least, that each count for the others."""
+        if 2 * (kept := -(-cases * self.hands // len(self.objective.data))) > self.hands:
+            return self
+
+        def summed(function: Callable[[Hands], Any]) -> Any:
+            return self.summed(partial(_of_first_hands, function, kept))
+
+        rate = self.learning_rate * self.hands / kept
+        return replace(self, summed=summed, hands=kept, learning_rate=rate, _patterns=[])
 
     def _bounded_prior(self, values: Floats) -> tuple[Floats, Floats, Callable[[], Floats]]:
         """Minus the bounded coefficients' log prior by point, its gradient and a Hessian on call.
@@ -241,5 +257,12 @@ def unconstrained_posterior(
     """Its first units are so large that the softplus is nearly an exponential."""
     coefficients, hands = objective.coefficients, rule_for(objective).hands
     units = coefficients.step_scale * np.where(np.isinf(coefficients.limits[:, 0]), 1, 10)
-    with summing(objective, runner, partial(Hands, count=hands)) as summed:
+    if objective.dependence == "dates":
+        data, blocks = objective.data, np.empty(len(objective.data))
+        for number, rows in enumerate(date_blocks(data)):
+            blocks[rows] = number
+        objective = replace(
+            objective, data=replace(data, extras=data.extras | {DATE_BLOCK: blocks})
+        )
+    with summing(objective, runner, partial(Hands.dealt, count=hands)) as summed:
         yield UnconstrainedPosterior(objective, summed, hands, units, learning_rate)

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Self
 import msgspec
 import numpy as np
 
-from bayes_emos.arrays import Floats, rows_by_label
+from bayes_emos.arrays import rows_by_label
 from bayes_emos.data.ensemble import EnsembleData, presence, with_members
 from bayes_emos.data.predictors import matching_predictors
 from bayes_emos.data.shared_weather import date_blocks
 from bayes_emos.data.systems import label_of, likely_sets, members_in, system_of, systems_of
+from bayes_emos.design.objective import Start
 from bayes_emos.design.posterior import Posterior
 from bayes_emos.engines.engine import Settings
 from bayes_emos.errors import WARNING, InputError
@@ -140,7 +141,7 @@ class BySystem:
     model: Model
 
     def plan(
-        self, train: EnsembleData, settings: Settings, warm_start: Floats | None = None
+        self, train: EnsembleData, settings: Settings, warm_start: Start | None = None
     ) -> Plan:
         """With a single system, that is the model's own plan."""
         if len(systems_of(train.members)) < 2:

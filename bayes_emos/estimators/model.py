@@ -6,10 +6,9 @@ from typing import ClassVar, Self
 
 import msgspec
 
-from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import Derivation, EnsembleData
 from bayes_emos.data.groups import resolve_groups
-from bayes_emos.design.objective import Objective
+from bayes_emos.design.objective import Objective, Start
 from bayes_emos.engines.engine import Estimate, Settings
 from bayes_emos.errors import InputError, require_one_of, require_whole
 from bayes_emos.estimators.fit import Fit
@@ -83,6 +82,11 @@ class Model(
         return False
 
     @property
+    def takes_a_start(self) -> bool:
+        """Whether its search can begin at an earlier posterior."""
+        return self.method == "laplace"
+
+    @property
     def pools_leads(self) -> bool:
         """Whether one fit serves all lead times, unasked."""
         return False
@@ -131,7 +135,7 @@ class Model(
         return self
 
     def plan(
-        self, train: EnsembleData, settings: Settings, warm_start: Floats | None = None
+        self, train: EnsembleData, settings: Settings, warm_start: Start | None = None
     ) -> Plan:
         """How to fit these usable cases as one set, whatever their lead times."""
         cases = self.grouped(train)

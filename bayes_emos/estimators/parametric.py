@@ -4,11 +4,10 @@ from abc import abstractmethod
 from collections.abc import Collection, Mapping
 from typing import Any, ClassVar
 
-from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.statistics import typical_amount
 from bayes_emos.design.design import Design
-from bayes_emos.design.objective import Objective
+from bayes_emos.design.objective import Objective, Start
 from bayes_emos.engines import ENGINES
 from bayes_emos.engines.engine import Engine, Estimate, Settings
 from bayes_emos.errors import InputError
@@ -84,7 +83,7 @@ class ParametricModel(Model, frozen=True, kw_only=True):
     def design(self, summary: TrainingSummary) -> Design:
         """The coefficients, the loss and the forecast."""
 
-    def objective(self, train: EnsembleData, warm_start: Floats | None = None) -> Objective:
+    def objective(self, train: EnsembleData, warm_start: Start | None = None) -> Objective:
         """The adapted model on its usable cases."""
         scale = typical_amount(train)
         summary = TrainingSummary(train.groups, scale, self.learn(train, scale))
@@ -93,7 +92,7 @@ class ParametricModel(Model, frozen=True, kw_only=True):
         )
 
     def plan(
-        self, train: EnsembleData, settings: Settings, warm_start: Floats | None = None
+        self, train: EnsembleData, settings: Settings, warm_start: Start | None = None
     ) -> Plan:
         if self.is_by_station:
             return ByStation(self).plan(train, settings)

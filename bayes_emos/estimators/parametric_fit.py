@@ -14,6 +14,7 @@ from bayes_emos.data.places import has_place
 from bayes_emos.data.stations import near_matches
 from bayes_emos.design.design import Design
 from bayes_emos.design.posterior import Posterior
+from bayes_emos.distributions.condensed import condensed
 from bayes_emos.distributions.distribution import Distribution
 from bayes_emos.distributions.posterior import PosteriorMixture
 from bayes_emos.engines.engine import Estimate
@@ -115,7 +116,17 @@ class ParametricFit(Fit):
             return distribution(columns, self.estimate.values)
         few = self._weighted if draws is None else None
         weighted = few and (few.values, few.weights)
-        return PosteriorMixture(distribution, columns, self._subset(draws), weighted)
+        whole = PosteriorMixture(distribution, columns, self._subset(draws), weighted)
+        return whole if draws or few else condensed(whole, self._draws_for_moments)
+
+    @cached_property
+    def _draws_for_moments(self) -> Floats:
+        """Barely more draws than a case has coefficients, moved to the covariance of all."""
+        draws, coefficients = self._subset(None), self.design.coefficients
+        if (count := 3 * coefficients.shared // 2 + 8) >= len(draws):
+            return draws
+        some = draws[np.linspace(0, len(draws) - 1, count).astype(int)]
+        return with_moments_of(some, draws, coefficients, draws_a_coefficient=1.5)
 
     @cached_property
     def own_copula(self) -> Copula:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from itertools import batched, groupby
 from typing import TYPE_CHECKING, Any
 
-from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.design.objective import Start
 from bayes_emos.engines.engine import Estimate, Settings
 from bayes_emos.engines.sums import part_count
 from bayes_emos.estimators.fit import Fit
@@ -28,7 +28,7 @@ class Job:
     model: "Model"
     data: EnsembleData
     settings: Settings
-    warm_start: Floats | None = None
+    warm_start: Start | None = None
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,9 @@ def _with_covariance_of(some: Floats, every: Floats) -> Floats:
     return some @ _power(own, -0.5) @ _power(wanted, 0.5)
 
 
-def with_moments_of(subset: Floats, draws: Floats, coefficients: Coefficients) -> Floats:
+def with_moments_of(
+    subset: Floats, draws: Floats, coefficients: Coefficients, draws_a_coefficient: float = 2.0
+) -> Floats:
     """Move a subset to the moments of all draws, which herding misses among many coefficients.
 
     A case reads the shared coefficients and its own station's effects, so the means and those
@@ -84,7 +86,7 @@ def with_moments_of(subset: Floats, draws: Floats, coefficients: Coefficients) -
     for own in (some, every):
         own -= own.mean(axis=0)
         own /= sd
-    if len(some) >= 2 * shared:  # fewer draws cannot hold such a covariance
+    if len(some) >= draws_a_coefficient * shared:  # fewer draws cannot hold such a covariance
         slopes = [np.linalg.pinv(own[:, :shared], 1e-6) @ own[:, shared:] for own in (some, every)]
         for own, slope in zip((some, every), slopes, strict=True):
             own[:, shared:] -= own[:, :shared] @ slope

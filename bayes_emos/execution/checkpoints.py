@@ -29,6 +29,16 @@ def _encode(value: Any) -> Any:
     return buffer.getvalue()
 
 
+def _digest_of(value: Any) -> Any:
+    """A large array stands in a task's key by its hash, which needs no copy of it."""
+    if not isinstance(value, np.ndarray) or value.dtype.kind != "f" or value.size < 100_000:
+        return _encode(value)
+    digest = hashlib.sha256()
+    for part in np.array_split(value, 1 + value.size // 100_000):
+        digest.update(np.ascontiguousarray(part))
+    return value.shape, digest.digest()
+
+
 def _decode(_kind: Any, content: bytes) -> Any:
     return np.load(io.BytesIO(content), allow_pickle=False)
 
@@ -49,7 +59,7 @@ class Checkpoint:
     @classmethod
     def of(cls, folder: Path, function_name: str, task: object) -> "Checkpoint":
         """Other data, settings or code give another place."""
-        content = msgspec.msgpack.encode((function_name, task), enc_hook=_encode)
+        content = msgspec.msgpack.encode((function_name, task), enc_hook=_digest_of)
         return cls(folder / f"{hashlib.sha256(_code_digest() + content).hexdigest()}{_SUFFIX}")
 
     def load(self, kind: Any) -> Any:

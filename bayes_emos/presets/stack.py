@@ -7,8 +7,9 @@ from typing import Any, ClassVar
 import msgspec
 import numpy as np
 
-from bayes_emos.arrays import Floats, rows_by_label
+from bayes_emos.arrays import rows_by_label
 from bayes_emos.data.ensemble import Derivation, EnsembleData
+from bayes_emos.design.objective import Start
 from bayes_emos.engines.engine import Settings
 from bayes_emos.errors import InputError, require_whole
 from bayes_emos.estimators.by_lead import ByLead
@@ -106,7 +107,7 @@ class Stack(Model, frozen=True, kw_only=True, tag="stack"):
         return named
 
     def plan(
-        self, train: EnsembleData, settings: Settings, warm_start: Floats | None = None
+        self, train: EnsembleData, settings: Settings, warm_start: Start | None = None
     ) -> Plan:
         data = self.grouped(train)
         components = {

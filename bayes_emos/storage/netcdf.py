@@ -18,6 +18,15 @@ FORMAT_VERSION = 3
 _VERSION_KEY = "bayes_emos_format"
 
 
+def _narrowed(values: np.ndarray) -> np.ndarray:
+    """A large array in single precision, if that loses nothing."""
+    if values.dtype != float or values.size < 10_000:
+        return values
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32)
+    return single if np.array_equal(single, values) else values
+
+
 def _write(group: Group, stored: Any) -> None:
     import h5py
 
@@ -33,7 +42,7 @@ def _write(group: Group, stored: Any) -> None:
         elif values.dtype.kind in "UO":
             stored.create_variable(name, dims, h5py.string_dtype(), values.astype(object))
         else:
-            stored.create_variable(name, dims, data=values)
+            stored.create_variable(name, dims, data=_narrowed(values))
     for name, child in group.children.items():
         _write(child, stored.create_group(name))
 

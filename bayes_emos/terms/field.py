@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayes_emos.arrays import Floats, Integers
+from bayes_emos.arrays import Floats, Integers, Mask
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.places import coordinate, has_place, on_sphere
 from bayes_emos.data.vecchia import (
@@ -32,16 +32,17 @@ def _points(data: EnsembleData) -> Floats:
     return np.column_stack([on_sphere(data), _KM_PER_METRE * coordinate(data, "elevation")])
 
 
-def _station_points(train: EnsembleData) -> pd.DataFrame:
-    named = train.stations != ""
-    return pd.DataFrame(_points(train)[named]).groupby(train.stations[named]).median()
+def _station_points(train: EnsembleData, rows: Mask | bool = True) -> pd.DataFrame:
+    codes, names = pd.factorize(train.stations, sort=True)
+    kept = (names != "")[codes] & rows
+    points = pd.DataFrame(_points(train)[kept]).groupby(codes[kept]).median()
+    return points.set_axis(names[points.index])
 
 
 def has_network(train: EnsembleData) -> bool:
     """Whether enough stations have places of their own to learn a field from."""
-    return (
-        len(_station_points(train[has_place(train)]).iloc[:, :3].drop_duplicates()) >= _LEAST_PLACES
-    )
+    places = _station_points(train, has_place(train)).iloc[:, :3]
+    return len(places.drop_duplicates()) >= _LEAST_PLACES
 
 
 def _located(summary: TrainingSummary) -> tuple[Integers, Floats]:

@@ -97,9 +97,7 @@ def test_rates_and_edition_1(read):
     rate = message(1 / 3600, (6, 12), parameterNumber=7, typeOfStatisticalProcessing=0)
     assert_allclose(read(rate).forecasts, 36)
     totals = b"".join(message(end / 24, (end,), edition=1) for end in (24, 48))
-    with pytest.raises(be.InputError, match="accumulated=True"):
-        read(totals, known_source="none")
-    assert_allclose(read().forecasts, [[6], [6]], atol=1e-5)  # ECMWF's are known to be such
+    assert_allclose(read(totals).forecasts, [[6], [6]], atol=1e-5)  # ECMWF's are known to be such
     assert_allclose(read(accumulated=True).forecasts, [[6], [6]], atol=1e-5)
 
 
