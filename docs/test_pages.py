@@ -30,17 +30,9 @@ def pages_with(pattern):
 
 def write_synthetic_files():
     """The files that the pages take for granted."""
-    data = be.simulate(days=121, stations=3)
-    archive, today = data.split("2020-04-30")
-    archive.to_dataframe().to_csv("archive.csv", index=False)
-    today.to_dataframe().drop(columns="obs").to_csv("today.csv", index=False)
-    yesterday = archive["2020-04-29"].to_dataframe()
-    yesterday[["date", "station", "obs"]].to_csv("readings.csv", index=False)
-    runs = be.simulate(days=490, stations=3, leads=[24, 48, 72], places=True).to_dataframe()
-    issued = runs.date - pd.to_timedelta(runs.lead, "h")
-    runs[issued <= "2021-04-30"].to_csv("runs.csv", index=False)
-    # Just long enough for two windows of 25 days.
-    be.simulate(days=28, stations=10).to_dataframe().to_csv("uwme.csv", index=False)
+    examples = BLOCK.search((DOCS / "examples.md").read_text("utf-8"))
+    exec(examples[2], {})
+    data = be.read("archive.csv")
 
     rng, issued = np.random.default_rng(0), pd.Timestamp("2020-04-29")
     fields = rng.gamma(0.8, 4, (len(data.members), 3, 4))
@@ -68,6 +60,9 @@ def test_the_blocks_run_in_order(page, tmp_path, monkeypatch):
             exec(compile(blank_lines + code, page, "exec"), names)
         elif language == "sh":
             subprocess.run(["bash", "-e", "-c", code], check=True, timeout=600)
+        elif page.name == "sources.md":
+            Path("ours.toml").write_text(code)
+            be.read("archive.csv", known_source="ours.toml")
         else:
             Path("model.toml").write_text(code)
             resolve_model("model.toml")

@@ -63,6 +63,7 @@ _FITTING = (
     "target_accept",
     "sampler",
 )
+_PAPERS_MODEL = "csg:bayes"
 _SUMS = ("totals", "areas")
 _DATES_TO_COMPARE = 9
 _TABLES = ("cases", "scores", "coefficients", "fits", "windows")
@@ -153,7 +154,7 @@ def fit(args: Namespace) -> None:
             f"A fit is stored as NetCDF, also as {args.out}. Name it like fit.nc; for a "
             "table of forecasts, run `bayes-emos predict` on it.",
         )
-    model = resolve_model(args.model, groups=args.groups)
+    model = resolve_model(args.model or _PAPERS_MODEL, groups=args.groups)
     (model,) = with_predictors(args, {model.name: model}).values()
     args.groups = model.groups
     if args.page:
@@ -170,6 +171,12 @@ def fit(args: Namespace) -> None:
             args, f"The data end on {data.period[1]}, so --before {args.before} holds none back."
         )
     tell(args, *data.notes)
+    if not args.model and (
+        len(train.lead_times) > 1 or (train.stations != train.stations[:1]).any()
+    ):
+        tell(
+            args, "This is the paper's model. To forecast, --model csg-joint is better and faster."
+        )
     resume = Path(args.out).with_name(f".{Path(args.out).name}.resume")
     options = given(args, "skip_suspects", *_FITTING)
     fitted = be.fit(train, model, resume=resume, start=args.earlier_fit, **options)
@@ -227,7 +234,7 @@ def _show_comparison(args: Namespace, result: "be.Comparison") -> None:
 
     for note in result.notes:
         console.note(note)
-    printing.show_scores(result.scores)
+    printing.show_scores(result.overall.scores, result.scores)
     printing.show("", *verdict(result))
     tell(args, f"Wrote {Path(args.out, 'report.html')}.")
 

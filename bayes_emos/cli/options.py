@@ -397,7 +397,10 @@ def _parser() -> argparse.ArgumentParser:
     fit = command("fit", "Fit a model to an archive, and store it.", MODELS)
     _add_reading(fit)
     add = fit.add_argument
-    add("--model", default="csg:bayes", help="NAME[:METHOD] or a TOML file (default csg:bayes)")
+    add(
+        "--model",
+        help="NAME[:METHOD] or a TOML file; to forecast, use csg-joint (default csg:bayes)",
+    )
     add("--pool-leads", action="store_true", help="one fit for all lead times")
     add(
         "--from",

@@ -13,7 +13,7 @@ from bayes_emos.report.meanings import meaning
 from bayes_emos.storage.plain import as_plain
 
 _MOST_ROWS, _HEAD = 50, 10
-_MOST_COEFFICIENTS = 70
+_MOST_COEFFICIENTS, _MOST_LEADS = 70, 8
 _EVIDENCE = {
     "max_rhat": "R-hat {:.3f}",
     "min_ess_bulk": "bulk ESS {:.0f}",
@@ -120,17 +120,14 @@ def show_forecast(table: pd.DataFrame) -> None:
         show(f"… and {len(table) - rows:,} more rows.")
 
 
-def show_scores(scores: pd.DataFrame) -> None:
-    """Print the main columns of a score table."""
-    main = (
-        "lead",
-        "forecast",
-        "cases",
-        "crps",
-        "crpss",
-        "mae",
-        "coverage",
-        "pit_coverage",
-        "width",
-    )
-    show_table(scores[[column for column in main if column in scores]])
+def show_scores(overall: pd.DataFrame, by_lead: pd.DataFrame) -> None:
+    """Print a row for each forecast, and below it the CRPS at each of several lead times."""
+    main = ("forecast", "cases", "crps", "crpss", "mae", "coverage", "pit_coverage", "width")
+    has_leads = "lead" in by_lead and by_lead["lead"].nunique() > 1
+    show_table(overall[[column for column in main if column in overall]])
+    if has_leads and "crps" in by_lead and by_lead["crps"].notna().any():
+        crps = by_lead.pivot_table("crps", "lead", "forecast", sort=False).rename_axis(columns=None)
+        step = -(-len(crps) // _MOST_LEADS)
+        which = "lead time in hours" if step == 1 else "some lead times in hours"
+        show("", f"CRPS by {which}; scores.csv has every score for each:")
+        show_table(crps[::step].reset_index())

@@ -64,6 +64,8 @@ def _skill_pictures(result: Comparison) -> dict[str, list[Picture]]:
             f"example-{i}",
             "Forecasts and what fell",
             partial(figures.forecasts_and_outcomes, result, best, station),
+            width=8.0,
+            height=3.0,
         )
         for i, station in enumerate(filter(first.__contains__, stations), 1)
     ]

@@ -76,7 +76,7 @@ def _failures(result: Verification, label: dict[str, str]) -> Iterator[str]:
     for reference, role in _references(result).items():
         worse = [n for n in result.models if _crps(result, n) >= _crps(result, reference)]
         if len(worse) == len(result.models):
-            yield f"No model improves on {role}. As they do not beat it, forecast with that."
+            yield f"No model improves on {role}, so forecast with that instead."
         elif not math.isnan(result.p_value(result.models[0], reference)):
             close = [
                 n for n in result.models if n not in worse and not _beats(result, n, reference)
@@ -186,8 +186,8 @@ def _few_cases(result: Verification) -> Iterator[str]:
     if cases < _FEW_CASES or dates < _FEW_DATES:
         each = " for a lead time" if result.by_lead else ""
         yield (
-            f"Only {cases:,} cases on {dates:,} dates were verified{each}, so chance plays a large "
-            "part in these scores."
+            f"The scores rest on only {cases:,} case{'s' * (cases != 1)} on {dates:,} "
+            f"date{'s' * (dates != 1)}{each}, so chance plays a large part in them."
         )
 
 
