@@ -82,14 +82,7 @@ def fair_mean_difference(forecasts: Floats) -> Floats:
 def group_means(data: EnsembleData) -> Floats:
     """A row per group. Where a whole group is missing, the mean of the other members stands in."""
     column = {name: i for i, name in enumerate(data.members)}
-
-    def columns_of(group: tuple[str, ...]) -> Floats:
-        """As a rule they stand together, and need not be copied."""
-        own = [column[name] for name in group]
-        stretch = range(own[0], own[0] + len(own))
-        return data.forecasts[:, slice(stretch.start, stretch.stop) if own == [*stretch] else own]
-
-    blocks = map(columns_of, data.groups)
+    blocks = (data.forecasts[:, [column[name] for name in group]] for group in data.groups)
     means = np.array([ensemble_mean(block) for block in blocks])
     gaps = np.isnan(means)
     return np.where(gaps, ensemble_mean(data.forecasts), means) if gaps.any() else means

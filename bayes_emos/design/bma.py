@@ -60,8 +60,11 @@ class BMADesign(Design):
         """What multiplies each member's weight: a group that has changed size keeps its total."""
         return (self.sizes[groups] / np.bincount(groups)[groups])[:, None] * ~np.isnan(forecasts)
 
+    def order(self, obs: Floats) -> Integers:
+        return np.argsort(obs == 0, kind="stable")
+
     def arrays(self, train: EnsembleData) -> ModelArrays:
-        wet_first = train[np.argsort(train.obs == 0, kind="stable")]
+        wet_first = train[self.order(train.obs)]
         groups, forecasts, logit, mean = self._components(self._columns(wet_first))
         chance = expit(np.where(wet_first.obs == 0, logit, -logit)) + 0 * forecasts
         columns = np.ascontiguousarray(np.vstack([chance, mean, np.nan_to_num(forecasts)]))

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from bayes_emos.arrays import Floats
+from bayes_emos.arrays import Floats, Integers
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.statistics import regrouped
 from bayes_emos.design.coefficients import Coefficients
@@ -43,6 +43,10 @@ class Design(ABC):
     @abstractmethod
     def arrays(self, train: EnsembleData) -> ModelArrays:
         """The training set as the loss takes it."""
+
+    def order(self, obs: Floats) -> Integers:
+        """The order in which the loss needs cases with these observations, and has its arrays."""
+        return np.arange(obs.size)
 
     @abstractmethod
     def loss(self, score: str) -> Kernel:

@@ -26,7 +26,8 @@ def mean_difference(members: Floats) -> Floats:
     size, found = members.shape[1], np.empty(len(members))
     below = np.arange(1, size)
     for start in range(0, len(members), _ROWS_AT_ONCE):
-        gaps = np.diff(np.sort(own := members[start : start + _ROWS_AT_ONCE], axis=1), axis=1)
+        own = np.ascontiguousarray(members[start : start + _ROWS_AT_ONCE])
+        gaps = np.diff(np.sort(own, axis=1), axis=1)
         sums = np.einsum("ck,k->c", gaps, below * (size - below) / size**2)
         if (lacking := np.isnan(sums) | (size == 1)).any():
             count = count_present(own[lacking])

@@ -126,6 +126,7 @@ class Hands:
         hands = (np.arange(len(data)) * _GOLDEN_RATIO % 1 * count).astype(int)
         rows = [np.flatnonzero(hands == hand) for hand in range(count)]
         blocks = data.extras.get(DATE_BLOCK, np.zeros(len(data))).astype(np.int16)
+        blocks = blocks[objective.design.order(data.obs)]
         return cls(
             replace(objective, data=copy(data[np.empty(0, int)])),
             [whole.take(own) for own in rows],
@@ -185,8 +186,10 @@ def summed_curvature(values: Floats, slopes: Floats, hands: Hands, *, exact: boo
 def scores_by_block(values: Floats, directions: Floats, count: int, hands: Hands) -> Floats:
     """The loss's gradient along some directions, with a row for each block of dates."""
     first, blocks = hands.arrays[0], np.concatenate(hands.blocks)
-    columns, obs = (np.hstack([getattr(a, n) for a in hands.arrays]) for n in ("columns", "obs"))
+    columns = np.concatenate([own.columns for own in hands.arrays], axis=-1)
+    obs = np.concatenate([own.obs for own in hands.arrays])
     whole, gradients = first._replace(columns=columns, obs=obs), np.zeros((count, values.size))
     for block, rows in rows_by_label(blocks).items():
-        hands.objective.loss(whole.take(rows), values, gradients[block])
+        ordered = rows[hands.objective.design.order(obs[rows])]
+        hands.objective.loss(whole.take(ordered), values, gradients[block])
     return gradients @ directions

@@ -268,24 +268,36 @@ def _draws(
     return values.reshape(-1, size)[: chains * draws].reshape(chains, draws, size)
 
 
+class _Result(NamedTuple):
+    """The first and the last approximation of a search, and how it went."""
+
+    first: _Approximation
+    found: _Approximation
+    last: _Update
+    iterations: int
+    has_converged: bool
+    error: float
+
+
 def _search(
     posterior: UnconstrainedPosterior, start: _Iterate, show: Callable[[int], None]
-) -> tuple[_Approximation, _Approximation, _Update, int, bool]:
-    """The first approximation, and then what :func:`_iterate` gives."""
+) -> _Result:
     points = standard_points(posterior.coefficients, rule_for(posterior.objective))
     # Where a GEV's support ends within the points, the start is made narrower.
     narrower = (start._replace(curvature=start.curvature * share**-2) for share in (1.0, *_SHARES))
     if (first := _first_below(lambda _: np.inf, posterior, points, narrower)) is None:
         raise InputError("The posterior is too far from normal to begin. Use the method bayes.")
     show(20)
-    return first, *_iterate(first, points, lambda nearness: show(20 + round(75 * nearness**0.3)))
+    ended = _iterate(first, points, lambda nearness: show(20 + round(75 * nearness**0.3)))
+    return _Result(first, *ended, _error(first.gaussian, ended[0]))
 
 
-def _is_far(first: _Approximation, found: _Approximation) -> bool:
-    """Whether a start was of other data, so that its coordinates may not suit these."""
-    sd = np.sqrt(np.diag(found.gaussian.shared_covariance()))
-    moves = (found.at.mean - first.at.mean)[: sd.size] / np.maximum(sd, 1e-9)
-    return bool(np.median(np.abs(moves)) > _LINEAR_WITHIN)
+def _is_sound(result: _Result) -> bool:
+    """Whether a warm start ended well, and near enough for its coordinates to suit these data."""
+    sd = np.sqrt(np.diag(result.found.gaussian.shared_covariance()))
+    moves = (result.found.at.mean - result.first.at.mean)[: sd.size] / np.maximum(sd, 1e-9)
+    is_near = np.median(np.abs(moves)) <= _LINEAR_WITHIN
+    return bool(is_near and result.has_converged and result.error <= _MOST_ERROR)
 
 
 def _run(objective: Objective, settings: Settings, runner: Runner) -> Estimate:
@@ -297,12 +309,10 @@ def _run(objective: Objective, settings: Settings, runner: Runner) -> Estimate:
         if isinstance(earlier := objective.warm_start, EarlierPosterior):
             with suppress(InputError, FloatingPointError), np.errstate(all="ignore"):
                 result = _search(*_warm_start(posterior, earlier), show)
-        if result is None or not result[-1] or _is_far(*result[:2]):
+        if result is None or not _is_sound(result):
             result = _search(*_start(posterior), show)
-        first, found, last, iterations, has_converged = result
-        posterior = found.posterior
-        error = _error(first.gaussian, found)
-        widening = sandwich_widening(posterior, found.at.mean, found.gaussian)
+        _, found, last, iterations, has_converged, error = result
+        widening = sandwich_widening(found.posterior, found.at.mean, found.gaussian)
     warnings = []
     if not error <= _MOST_ERROR:
         warnings.append(

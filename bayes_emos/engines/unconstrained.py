@@ -257,7 +257,7 @@ def unconstrained_posterior(
     """Its first units are so large that the softplus is nearly an exponential."""
     coefficients, hands = objective.coefficients, rule_for(objective).hands
     units = coefficients.step_scale * np.where(np.isinf(coefficients.limits[:, 0]), 1, 10)
-    if objective.dependence == "dates":
+    if objective.dependence == "dates" and objective.data.period:
         data, blocks = objective.data, np.empty(len(objective.data))
         for number, rows in enumerate(date_blocks(data)):
             blocks[rows] = number

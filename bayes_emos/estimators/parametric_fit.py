@@ -57,6 +57,7 @@ class ParametricFit(Fit):
     estimate: Estimate
     _stored_weights: WeightedDraws | None = None
     _stored_copula: Copula = field(default_factory=Copula)
+    _uses_moments: bool = True  # a file from before that shortcut forecasts as it always did
     _subsets: dict[int, Floats] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -117,7 +118,9 @@ class ParametricFit(Fit):
         few = self._weighted if draws is None else None
         weighted = few and (few.values, few.weights)
         whole = PosteriorMixture(distribution, columns, self._subset(draws), weighted)
-        return whole if draws or few else condensed(whole, self._draws_for_moments)
+        if draws or few or not self._uses_moments:
+            return whole
+        return condensed(whole, self._draws_for_moments)
 
     @cached_property
     def _draws_for_moments(self) -> Floats:
@@ -207,6 +210,8 @@ class ParametricFit(Fit):
         """What is stored beside the record and the arrays."""
         state = self.training_summary.state
         own = {"state": state, "diagnostics": self.diagnostics, "warnings": self.estimate.warnings}
+        if self.is_posterior and self._uses_moments:
+            own["forecast_from"] = "moments"
         if few := self._weighted:
             own["weighted_draws"] = {"rows": few.rows.tolist(), "weights": few.weights.tolist()}
         return own | ({"copula": self.own_copula} if self.model.keeps_copula else {})
@@ -231,4 +236,5 @@ class ParametricFit(Fit):
             rows, weights = np.array(given["rows"]), np.array(given["weights"], dtype=float)
             few = WeightedDraws(rows, values.reshape(-1, values.shape[-1])[rows], weights)
         copula = msgspec.convert(attrs.get("copula", {}), Copula)
-        return cls(*stored.shared_fields, stored_summary(attrs), estimate, few, copula)
+        by_moments = attrs.get("forecast_from") == "moments"
+        return cls(*stored.shared_fields, stored_summary(attrs), estimate, few, copula, by_moments)

@@ -240,7 +240,8 @@ def predict_grid(
         )
         if step < rows:  # whatever has to be guessed is guessed once, from all over the field
             reading = replace(reading, guesses={})
-            _thinned(fields, _CASES_TO_GUESS_FROM, replace(reading, counts={}))
+            sample_size = min(_CASES_TO_GUESS_FROM, _MOST_VALUES // len(fit.record.members))
+            _thinned(fields, sample_size, replace(reading, counts={}))
         sent: deque[tuple[Field, EnsembleData]] = deque()
 
         def tasks() -> Iterator[Task]:

@@ -167,7 +167,7 @@ def recognised(sources: Sequence[KnownSource], signs: Signs, *, is_obs: bool) ->
 def header_of(sources: Sequence[KnownSource], line: str, width: int) -> tuple[str, ...]:
     """The names of the columns, if a file's first line is a row of a source that gives none."""
     signs = Signs(text=line)
-    for own in (own for own in sources if len(own.header) == width):
+    for own in (own for own in sources if own.header and len(own.header) == width):
         is_headed = own.header[0].lower() in line.lower()
         if any(m.fit(signs) for m in own.recognise) or not (own.recognise or is_headed):
             return own.header

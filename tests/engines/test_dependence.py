@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 
 import calibration
 import numpy as np
@@ -7,7 +8,10 @@ from conftest import network, unconverged
 
 import bayes_emos as be
 from bayes_emos.data.shared_weather import date_blocks
+from bayes_emos.engines.cubature import scores_by_block
 from bayes_emos.engines.dependence import learning_rate_of
+from bayes_emos.engines.unconstrained import unconstrained_posterior
+from bayes_emos.execution.runner import Runner
 
 pytestmark = unconverged
 
@@ -58,3 +62,15 @@ def test_one_missing_date_changes_little(synthetic):
     dates = np.where(np.arange(600) == 5, np.datetime64("NaT"), synthetic.dates)
     whole, gappy = (date_blocks(replace(synthetic, dates=own)) for own in (synthetic.dates, dates))
     assert sum(not np.array_equal(a, b) for a, b in zip(whole, gappy, strict=True)) == 2
+
+
+@pytest.mark.parametrize("model", [be.CSG(dependence="dates"), be.BMA(dependence="dates")])
+def test_each_blocks_gradient_is_that_of_its_own_cases(model, synthetic):
+    objective, blocks = model.objective(synthetic), date_blocks(synthetic)
+    start = objective.coefficients.start
+    expected = np.empty((len(blocks), start.size))
+    for rows, gradient in zip(blocks, expected, strict=True):
+        objective.loss(objective.design.arrays(synthetic[rows]), start, gradient)
+    with unconstrained_posterior(objective, Runner(), 1.0) as posterior:
+        found = posterior.summed(partial(scores_by_block, start, np.eye(start.size), len(blocks)))
+    np.testing.assert_allclose(found, expected, atol=1e-9)

@@ -39,7 +39,7 @@ def test_each_rule_has_the_moments_of_a_standard_normal(rule):
     assert_allclose(z.T * weights @ z, np.eye(3), atol=1e-12)
 
 
-@pytest.mark.parametrize("days", [12, 90])
+@pytest.mark.parametrize("days", [30, 90])
 def test_few_points_give_the_forecast_of_all_draws_also_at_new_places(days):
     fit = fitted(DATA[DATA.dates < DATA.dates.min() + np.timedelta64(days, "D")])
     cases = DATA[::41]

@@ -278,6 +278,6 @@ def test_a_points_forecast_does_not_depend_on_the_slabs(point_fit, monkeypatch):
     coords = {"lat": range(4), "lon": range(3), "step": pd.to_timedelta(3 * np.arange(1, 49), "h")}
     field = xr.DataArray(totals, coords | {"member": members}).assign_coords(time=DAYS[0])
     be.predict_grid(point_fit, field, "whole.nc", period="24h", quiet=True)
-    monkeypatch.setattr(grids, "_MOST_VALUES", 1)
+    monkeypatch.setattr(grids, "cases_at_once", lambda _: 1)
     be.predict_grid(point_fit, field, "slabs.nc", period="24h", quiet=True)
     xr.testing.assert_allclose(xr.load_dataset("whole.nc"), xr.load_dataset("slabs.nc"))
