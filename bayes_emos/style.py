@@ -19,13 +19,16 @@ PALETTE = (
 )
 GREY, LIGHT_GREY = "#6E6E6E", "#B0B0B0"
 _LONGEST_LABEL = 22
-_USUAL = dict(
-    zip(
-        ("csg:bayes", "csg:crps", "gev:crps", "bma:em", "csg-joint", "csg-plus", "stack"),
-        PALETTE,
-        strict=False,
-    )
-)
+# The five models that `compare` takes by default differ most, in hue and in lightness.
+_USUAL = {
+    "csg-joint": "#0072B2",
+    "csg:crps": "#E69F00",
+    "gev:crps": "#009E73",
+    "bma:em": "#CC79A7",
+    "csg:bayes": "#882255",
+    "csg-plus": "#56B4E9",
+    "stack": "#999933",
+}
 _MARKERS = dict(zip((*PALETTE, GREY, LIGHT_GREY), "os^DvP<>*hX.", strict=True))
 
 

@@ -211,7 +211,7 @@ class ParametricFit(Fit):
         state = self.training_summary.state
         own = {"state": state, "diagnostics": self.diagnostics, "warnings": self.estimate.warnings}
         if self.is_posterior and self._uses_moments:
-            own["forecast_from"] = "moments"
+            own["uses_moments"] = 1
         if few := self._weighted:
             own["weighted_draws"] = {"rows": few.rows.tolist(), "weights": few.weights.tolist()}
         return own | ({"copula": self.own_copula} if self.model.keeps_copula else {})
@@ -236,5 +236,5 @@ class ParametricFit(Fit):
             rows, weights = np.array(given["rows"]), np.array(given["weights"], dtype=float)
             few = WeightedDraws(rows, values.reshape(-1, values.shape[-1])[rows], weights)
         copula = msgspec.convert(attrs.get("copula", {}), Copula)
-        by_moments = attrs.get("forecast_from") == "moments"
+        by_moments = bool(attrs.get("uses_moments"))
         return cls(*stored.shared_fields, stored_summary(attrs), estimate, few, copula, by_moments)

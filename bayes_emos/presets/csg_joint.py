@@ -71,7 +71,7 @@ SWITCHES = {
         "hour of the day", "periods that end at several hours", lambda d: len(hours_covered(d)) > 1
     ),
     "spatial": Rule("a field between stations", "five stations with coordinates", has_network),
-    "elevation": Rule("elevation", "stations at different heights", has_heights),
+    "elevation": Rule("elevation", "a field of stations at different heights", has_heights),
     "absent_systems": Rule(
         "absent systems", "a blend whose systems differ in their cases", _lacks_systems
     ),

@@ -29,7 +29,8 @@ def _terms(effects: Effects) -> list[str]:
     model = effects.fit.model
     if not isinstance(model, CSGJoint):
         return []
-    allowed = effects.fit.training_summary.state.get("allowed_options", ())
+    allowed = set(effects.fit.training_summary.state.get("allowed_options", ()))
+    allowed -= set() if model.spatial else {"elevation"}
     has_stations, count = model.pooling == "partial", len(model.predictors)
     on = ["stations"] * has_stations
     off = ["stations (needs two or more, and partial pooling)"] * (not has_stations)

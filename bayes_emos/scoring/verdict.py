@@ -134,7 +134,9 @@ def _harm(result: Verification, best: str, name: str) -> Iterator[str]:
             f"That is beyond chance for: {named}." if named else "Chance could explain each."
         )
     elif sizes:
-        ways_tried = ", ".join(f"all {size:,} {what}" for what, size in sizes.items())
+        ways_tried = ", ".join(
+            f"both {what}" if size == 2 else f"all {size:,} {what}" for what, size in sizes.items()
+        )
         yield f"{name} does no harm: its mean CRPS is below the raw ensemble's for {ways_tried}."
 
 
