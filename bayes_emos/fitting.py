@@ -132,6 +132,12 @@ def fit(
             note = f"There is no fit to start from in {start}, so this one starts from nothing."
         notes.append(note)
     (fitted,) = run_plans([plan], runner)
+    asked_for = train.reading.get("predictors") and not train.reading.get("archive_predictors")
+    if asked_for and not fitted.model.extra_columns:
+        notes.append(
+            f"{WARNING}The predictors that were read are not used. Name them in the model too, as "
+            "in be.CSGJoint(predictors=…)."
+        )
     if unfitted := len(usable) - fitted.record.training_cases:
         notes.append(f"Left out, as no part of the model could be fitted to them: {unfitted:,}.")
     fitted = replace(fitted, record=fitted.record.of_whole(usable, notes))

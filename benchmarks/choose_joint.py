@@ -7,7 +7,6 @@ the threshold-weighted CRPS of heavy rain. Name candidates to run only those.
 
 import sys
 import warnings
-from functools import cache
 from typing import ClassVar
 
 import numpy as np
@@ -76,7 +75,6 @@ class WithRoots(be.CSGJoint, frozen=True, kw_only=True, tag="with-roots"):
         return [*super().own_terms(groups, scale), term]
 
 
-@cache
 def mixed_loss(weight):
     """Three quarters of the log score, and the CRPS times ``weight``."""
     log_loss, crps = csg.log_loss, csg.crps
@@ -88,9 +86,12 @@ def mixed_loss(weight):
 
 
 class MixedFamily(CSGFamily):
+    losses: ClassVar[dict] = {}  # functools.cache could not be sent to a worker from a script
+
     def loss(self, score):
         # The weight frees the CRPS from the unit. It is rounded so that few kernels are compiled.
-        return mixed_loss(2.0 ** round(np.log2(1 / self.scale)))
+        weight = 2.0 ** round(np.log2(1 / self.scale))
+        return self.losses.setdefault(weight, mixed_loss(weight))
 
 
 class WithCRPS(be.CSGJoint, frozen=True, kw_only=True, tag="with-crps"):

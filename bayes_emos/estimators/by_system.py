@@ -59,6 +59,12 @@ class BlendFit(PartitionedFit):
             )
         return chosen
 
+    def _part_for_none(self, data: EnsembleData) -> str:
+        there = set(systems_of(data.members))
+        return min(
+            self.parts, key=lambda n: len({*systems_of(self.parts[n].record.members)} - there)
+        )
+
     def gaps(self, data: EnsembleData) -> Counter[Gap]:
         parts = rows_by_label(self._part_of(data)).items()
         return sum((self.parts[name].gaps(data[rows]) for name, rows in parts), Counter())

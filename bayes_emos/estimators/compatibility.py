@@ -239,14 +239,16 @@ def _absent_systems(data: EnsembleData, record: Record) -> Iterator[Caution]:
             continue
         last = data.leads[~lacks & able].max(initial=-np.inf)
         which = f"{lacks.sum():,} of the {able.sum():,} cases"
+        remedy = "If it is late, forecast again when it has come."
         if (lacks == able).all():
             which = "any of these cases"
         elif (data.leads[lacks] > last).all():
             which = f"the lead times beyond {last:g} h"
+            remedy = "That is no fault if it always ends there."
         yield Caution(
             f"The system {label_of([system])} has no forecast for {which}, so the blend does "
             "without it there.",
-            "If it is late, forecast again when it has come.",
+            remedy,
             True,
         )
 

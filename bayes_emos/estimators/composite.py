@@ -99,8 +99,12 @@ class PartitionedFit(CompositeFit):
     def _part_of(self, data: EnsembleData) -> np.ndarray:
         """The name of each case's part."""
 
+    def _part_for_none(self, data: EnsembleData) -> str:
+        """The part that gives the empty forecast, if there are no cases."""
+        return next(iter(self.parts))
+
     def distribution_of(self, data: EnsembleData, draws: int | None = None) -> Distribution:
-        rows = rows_by_label(self._part_of(data)) or {next(iter(self.parts)): np.arange(0)}
+        rows = rows_by_label(self._part_of(data)) or {self._part_for_none(data): np.arange(0)}
         forecasts = [
             self.parts[name].distribution_of(data[own], draws) for name, own in rows.items()
         ]

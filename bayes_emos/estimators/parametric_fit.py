@@ -209,7 +209,8 @@ class ParametricFit(Fit):
     def attributes(self) -> dict[str, Any]:
         """What is stored beside the record and the arrays."""
         state = self.training_summary.state
-        own = {"state": state, "diagnostics": self.diagnostics, "warnings": self.estimate.warnings}
+        own: dict[str, Any] = {"state": state, "diagnostics": self.diagnostics}
+        own["warnings"] = self.estimate.warnings
         if self.is_posterior and self._uses_moments:
             own["uses_moments"] = 1
         if few := self._weighted:

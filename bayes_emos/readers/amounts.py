@@ -69,6 +69,13 @@ def _without_runs_of_nines(values: Floats, what: str, reading: Reading) -> float
     return high
 
 
+def without_codes(values: Floats, reading: Reading) -> Floats:
+    """A predictor can be any number, so only the very codes for missing are taken as such."""
+    is_code = np.isin(values, (-999, -9999, -99999)) | (np.abs(values) > _LEAST_FILL_VALUE)
+    reading.count("Codes such as -999 in predictors, taken as missing", is_code.sum())
+    return np.where(is_code, np.nan, values) if is_code.any() else values
+
+
 def blank_codes(values: Floats, what: str, reading: Reading) -> None:
     """Set what stands for a missing value to NaN, in place."""
     for code in reading.known.missing:

@@ -1,7 +1,7 @@
 """The conditions of ``--where``, which pick rows of a table or a part of a field."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -36,6 +36,13 @@ class Condition(NamedTuple):
         if not (parts := re.fullmatch(r"([^=]+?)\s*(!?)=(.*)", text.strip())):
             raise InputError(f"--where is {text!r}. Give a column and a value, as in element=PRCP.")
         return cls(parts[1], parts[3], bool(parts[2]))
+
+    def among(self, names: Iterable[str]) -> Self | None:
+        """The condition with its name spelt as a file has it; None if the file has no such name."""
+        alike = sorted(
+            (own for own in names if own.casefold() == self.name.casefold()), key=self.name.__ne__
+        )
+        return self._replace(name=alike[0]) if alike else None
 
     def holds(self, cell: str) -> bool:
         """Whether a cell meets it. Numbers are compared as such, and text in any letter case."""

@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_emos.arrays import Floats, codes_of
 from bayes_emos.data.dates import is_midnight, is_month_start
 from bayes_emos.data.ensemble import DURATION, EnsembleData, is_by_month
-from bayes_emos.data.intervals import SLACK, clock
+from bayes_emos.data.intervals import SLACK, clock, least_step
 from bayes_emos.data.spacing import time_steps, with_known_periods
 from bayes_emos.readers import months, steps
 from bayes_emos.readers.blocks import UTC_OFFSET, Block
@@ -101,11 +101,16 @@ def are_months(cases: EnsembleData) -> bool:
     return is_by_month(with_known_periods(cases) if cases.lead_times else cases)
 
 
+def _is_once_a_month(data: EnsembleData) -> bool:
+    """Monthly readings may be dated by the first, the middle or the last day of their month."""
+    return is_month_start(data.dates) or (least_step(clock(data)) or 0) >= 27 * 24
+
+
 def timed_readings(block: Block, forecasts: EnsembleData, reading: Reading) -> EnsembleData:
     """The observations as amounts with their ``durations``, to be paired with these forecasts."""
     data = block.data if forecasts.names_days else _local_days_in_utc(block.data)
-    if are_months(forecasts) and np.isnan(data.durations).all() and is_month_start(data.dates):
-        data = months.from_month_starts(data)
+    if are_months(forecasts) and np.isnan(data.durations).all() and _is_once_a_month(data):
+        data = months.from_named_months(data)
     block = replace(block, data=data)
     hours = stated = block.data.durations
     if np.isnan(stated).any():

@@ -135,10 +135,13 @@ def _account(
     readings: Intervals,
     paired: Intervals,
     reading: Reading,
+    is_stored: bool,
 ) -> None:
     """Count the readings that serve no forecast, and name the stations that got none."""
     observed, period = ~np.isnan(cases.obs), np.nanmedian(paired.end - paired.start)
     unused = ~_used(readings, paired.take(observed)) & ~np.isnan(gauges.obs)
+    if is_stored:  # an archive's parts reach beyond the dates that are asked for
+        unused &= (readings.end > np.nanmin(paired.start)) & (readings.end <= np.nanmax(paired.end))
     is_long = gauges.durations > period * (1 + SLACK)
     reading.count("Readings of more than one day or period, not used", (unused & is_long).sum())
     reading.count("Readings that no forecast's period takes", (unused & ~is_long).sum())
@@ -269,7 +272,7 @@ def joined(cases: EnsembleData, block: Block, reading: Reading) -> EnsembleData:
     all_obs = _with_own_observations(obs, cases.obs, reading)
     cases = replace(cases, obs=obs, duration=cases.duration or (period if is_shown else None))
     _tell_pairing(cases, gauges, wanted, paired, shift, reading)
-    _account(cases, gauges, readings, paired, reading)
+    _account(cases, gauges, readings, paired, reading, block.is_stored)
     if found := better_shift(cases, {0: obs, -period: at(-period)[0], period: at(period)[0]}):
         reading.warn(
             f"The observations fit clearly better with --obs-shift {shift + found[0]:+g}h "

@@ -16,7 +16,7 @@ NO_SOURCE = "none"  # as a name, it switches recognition off
 
 ROLES = (
     *("obs", "date", "valid", "issue", "start", "end", "year", "month", "day", "hour", "minute"),
-    *("lead", "lead_hours", "lead_days", "lead_months"),
+    *("lead", "lead_hours", "lead_days", "lead_months", "lead_months_after"),
     *("duration_minutes", "duration_hours", "duration_days"),
     *("station", "latitude", "longitude", "elevation", "member", "unit"),
 )
@@ -168,7 +168,6 @@ def header_of(sources: Sequence[KnownSource], line: str, width: int) -> tuple[st
     """The names of the columns, if a file's first line is a row of a source that gives none."""
     signs = Signs(text=line)
     for own in (own for own in sources if own.header and len(own.header) == width):
-        is_headed = own.header[0].lower() in line.lower()
-        if any(m.fit(signs) for m in own.recognise) or not (own.recognise or is_headed):
+        if any(m.fit(signs) for m in own.recognise) or (not own.recognise and line[:1].isdigit()):
             return own.header
     return ()

@@ -12,6 +12,7 @@ from bayes_emos.arrays import Floats, codes_of
 from bayes_emos.data.dates import HOURS_A_MONTH, Dates, is_month_start, months_later
 from bayes_emos.data.ensemble import DURATION, EnsembleData, is_by_month
 from bayes_emos.data.intervals import HOUR
+from bayes_emos.errors import InputError
 from bayes_emos.readers.options import Reading
 
 
@@ -25,13 +26,18 @@ def _months_between(starts: Dates, ends: Dates) -> Floats:
     return months / np.timedelta64(1, "M")
 
 
-def leads_to_month_ends(hours: Floats, reading: Reading) -> Floats:
-    """Lead times in months, which may mark the start or the middle of their month, to its end."""
-    if (hours == 0).any():
-        reading.note("The lead months count from 0, which is taken as the month of issue.")
-        return hours + HOURS_A_MONTH
-    reading.note("The first lead month is taken as the month of issue.")
-    return np.ceil(hours / HOURS_A_MONTH) * HOURS_A_MONTH
+def leads_to_month_ends(hours: Floats, name: str, reading: Reading) -> Floats:
+    """Lead times in months, which may mark the middle of their month, counted to its end.
+
+    Where they count from is never guessed from a file, since tomorrow's might lack its first lead.
+    """
+    if reading.first_lead_month and (hours == 0).any():
+        raise InputError(
+            f"The lead months in {name!r} include 0, and the month of issue is taken to be 1. If "
+            f'it is 0 here, give --role "lead_months_after={name}".'
+        )
+    reading.note(f"The month of issue is taken to be the lead month {reading.first_lead_month}.")
+    return (np.ceil(hours / HOURS_A_MONTH) + 1 - reading.first_lead_month) * HOURS_A_MONTH
 
 
 def has_whole_months(data: EnsembleData) -> bool:
@@ -57,7 +63,7 @@ def by_month(data: EnsembleData) -> EnsembleData:
     return replace(data, dates=dates, names_days=True, extras=extras, duration=None)
 
 
-def from_month_starts(data: EnsembleData) -> EnsembleData:
+def from_named_months(data: EnsembleData) -> EnsembleData:
     """Amounts whose dates name their months, with the end and the true hours of each."""
     ends = months_later(data.dates, HOURS_A_MONTH)
     extras = data.extras | {DURATION: hours_before(ends)}

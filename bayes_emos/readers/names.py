@@ -96,8 +96,8 @@ def is_unit_label(name: str) -> bool:
 
 
 def hours_named(name: str) -> float | None:
-    """The length of the totals under a name such as ``precipitation_6hr``."""
-    found = re.search(r"_([1-9]\d*)_?(hr?|hours?)$", plain(name))
+    """The length of the totals under a name such as ``precipitation_6hr`` or ``rain24h``."""
+    found = re.search(r"[a-z_]([1-9]\d*)_?(hr?|hours?)$", plain(name))
     return float(found[1]) if found else None
 
 

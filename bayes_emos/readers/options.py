@@ -36,7 +36,13 @@ from bayes_emos.readers.known import (
 
 type Lengths = str | float | Sequence[str | float] | None
 
-_TIME_UNITS = {"minutes": 1 / 60, "hours": 1.0, "days": 24.0, "months": HOURS_A_MONTH}
+_TIME_UNITS = {
+    "minutes": 1 / 60,
+    "hours": 1.0,
+    "days": 24.0,
+    "months": HOURS_A_MONTH,
+    "months_after": HOURS_A_MONTH,
+}
 
 
 @dataclass(frozen=True)
@@ -155,9 +161,10 @@ class Reading:
     where: Sequence[Condition] = ()
     from_name: str | None = None
     known_source: Sequence[KnownSource] = field(default_factory=lambda: sources_to_try(()))
-    known: KnownSource = UNKNOWN  # that of the file at hand; the next two are of that file too
+    known: KnownSource = UNKNOWN  # that of the file at hand; the next three are of that file too
     time_units: Mapping[str, float] = field(default_factory=dict)  # in hours, by role
     times_are_starts: bool = False
+    first_lead_month: int = 1  # the number that the month of issue has
     date_order: str | None = None
     encoding: str | None = None
     groups: GroupSpec = None
@@ -262,6 +269,7 @@ class Reading:
             columns=columns,
             time_units=units,
             times_are_starts=are_starts,
+            first_lead_month=int("lead_months_after" not in found | given),
             variable=variable,
             members=self.members or ",".join(map(glob.escape, members)) or None,
         )

@@ -395,7 +395,7 @@ def as_amounts(block: Block, hours: Floats, reading: Reading) -> None:
         if is_rate:
             np.round(values * hours[:, None], DECIMALS + 2, out=values)
             lengths = " to ".join(dict.fromkeys(f"{own:g}" for own in extremes(hours)))
-            reading.note(f"A rate is taken to hold for the {lengths} h up to its time.")
+            reading.note(f"A rate is taken to hold for the {lengths} h of its period.")
 
 
 def _has_shorter_steps(data: EnsembleData, reading: Reading, trained: TrainedTotals) -> bool:
@@ -425,7 +425,7 @@ def _with_months_stated(block: Block, reading: Reading) -> Block:
         return block
     if data.names_days or not data.lead_times:
         reading.note("Each date is taken to name its month.")
-        return replace(block, data=months.from_month_starts(data))
+        return replace(block, data=months.from_named_months(data))
     hours = data.leads if reading.accumulated else months.hours_before(data.dates)
     return block.with_extra(DURATION, hours)
 

@@ -20,6 +20,7 @@ from bayes_emos.readers.file_names import labels_in, told_apart
 from bayes_emos.readers.formats.files import naming
 from bayes_emos.readers.gauges import day_ends_of, places_of, timed_readings
 from bayes_emos.readers.joining import as_record, joined
+from bayes_emos.readers.known import built_in
 from bayes_emos.readers.options import Limits, Reading
 from bayes_emos.readers.plausibility import inspect
 from bayes_emos.readers.remembered import as_flags, as_list, chosen, load_options, with_remembered
@@ -261,13 +262,18 @@ def _require_columns(sources: list[Opened], reading: Reading) -> None:
                 with naming(sources[0].name if len(sources) == 1 else ""):
                     raise InputError(text)
             reading.warn(text)
-    asked = {"role": reading.roles.values(), "where": [own.name for own in reading.where]}
+    unmet = [own.name for own in reading.where if not own.among(names)]
+    asked = {"role": reading.roles.values(), "where": unmet}
     for flag, wanted in asked.items():
         if absent := [name for name in wanted if name not in (*names, *reading.remembered)]:
             raise InputError(
                 f"No file has a column or dimension {absent[0]!r}. Give --{flag} one of: "
                 f"{listed(names, 40)}."
             )
+    own_sources = {own.name for own in reading.known_source} - built_in().keys()
+    is_idle = own_sources and own_sources.isdisjoint(own.content.known.name for own in sources)
+    if is_idle and "known_source" not in reading.remembered:
+        reading.warn(f"No file is recognised as {listed(sorted(own_sources))}. Check `recognise`.")
     pattern = None if "from_name" in reading.remembered else reading.from_name
     if pattern and not any(own.is_grib or labels_in(own.name, pattern) for own in sources):
         raise InputError(

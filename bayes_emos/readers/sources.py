@@ -236,6 +236,8 @@ def _as_known(block: Block, source: Opened, reading: Reading) -> Block:
     """With what its file's name and its source say. GRIB files were named as they were gathered."""
     if not source.is_grib:
         block = with_labels_of_its_name(block, source.name, reading)
+    if not isinstance(source.content, Table) and source.content.has_time_bounds:
+        reading = replace(reading, times_are_starts=False)
     return with_known_stamps(block, reading)
 
 

@@ -12,7 +12,7 @@ from bayes_emos.data.intervals import HOUR, clock
 from bayes_emos.data.spacing import lead_steps, time_steps
 from bayes_emos.errors import InputError
 from bayes_emos.readers.blocks import Block
-from bayes_emos.readers.months import hours_before
+from bayes_emos.readers.months import from_named_months, hours_before
 from bayes_emos.readers.options import Reading, hours, is_in_months
 
 
@@ -32,6 +32,8 @@ def _step(data: EnsembleData) -> Floats:
     if len(data.lead_times) > 1:
         return lead_steps(data)
     if np.isinf(steps := time_steps(codes_of(data.stations), clock(data))).any():
+        if is_midnight(data.dates):  # as in a file for each day
+            return np.full(len(data), 24.0)
         raise InputError(
             "One time alone does not show how long the period is that it starts. Add a column "
             "'end' or 'duration_hours'."
@@ -55,9 +57,18 @@ def _moved_to_the_ends(data: EnsembleData, period: str, reading: Reading) -> Ens
 
 def _on_the_hourly_reports(data: EnsembleData, reading: Reading) -> EnsembleData:
     """A report between two routine ones repeats a part of the hour, so it would count twice."""
-    minutes = pd.Series(np.round(60 * clock(data)) % 60)
-    by_month = minutes.groupby(codes_of(data.stations, data.dates.astype("datetime64[M]")))
-    is_routine = (minutes == by_month.transform(lambda own: own.mode().max())).to_numpy()
+    rows = pd.DataFrame(
+        {
+            "day": codes_of(data.stations, data.dates.astype("datetime64[D]")),
+            "minute": np.round(60 * clock(data)) % 60,
+            "is_there": ~np.isnan(data.obs),
+        }
+    )
+    counts = rows.groupby(["day", "minute"])["is_there"].transform("sum")
+    is_regular = counts >= 0.75 * counts.groupby(rows["day"]).transform("max")
+    # Beside reports at every fifth minute, the routine one has a minute of its own, or is the last.
+    rank = (rows["minute"] + 60 * (rows["minute"] % 5 > 0)).where(is_regular)
+    is_routine = (rank == rank.groupby(rows["day"]).transform("max")).to_numpy()
     reading.count("Special reports between the hourly ones, not used", (~is_routine).sum())
     return data[is_routine]
 
@@ -75,7 +86,11 @@ def with_known_stamps(block: Block, reading: Reading) -> Block:
         reading.note(f"A day's amount ends at {known.day_ends:02g} UTC on its date.")
         data = _stated(_later(data, known.day_ends), 24.0)
     elif is_in_months(known.period):
-        if is_month_start(data.dates) and not data.names_days:
+        is_unstated = np.isnan(data.durations).all() and is_month_start(data.dates)
+        if is_unstated and (data.names_days or not data.lead_times):
+            reading.note("Each date is taken to name its month.")
+            data = from_named_months(data)
+        elif is_unstated:
             data = _stated(data, hours_before(data.dates, hours(known.period, "period")))
     elif known.period:
         length = hours(known.period, "period")

@@ -39,7 +39,7 @@ _NAMES = {
     "a_nearby": "the weight of other stations",
     "s": "the mean's change with the share of dry members",
     "p": "the power on the ensemble's amount",
-    "b0": "the spread when all members are dry",
+    "b0": "the constant part of the spread",
     "beta0": "the scale when the members agree",
     "b1": "the spread's rise with the ensemble",
     "b2": "the spread's rise with the ensemble mean",

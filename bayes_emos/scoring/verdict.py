@@ -76,7 +76,9 @@ def _failures(result: Verification, label: dict[str, str]) -> Iterator[str]:
     for reference, role in _references(result).items():
         worse = [n for n in result.models if _crps(result, n) >= _crps(result, reference)]
         if len(worse) == len(result.models):
-            yield f"No model improves on {role}, so forecast with that instead."
+            is_tested = not math.isnan(result.p_value(result.models[0], reference))
+            advice = "so forecast with that instead" if is_tested else "but these are few dates"
+            yield f"No model improves on {role}, {advice}."
         elif not math.isnan(result.p_value(result.models[0], reference)):
             close = [
                 n for n in result.models if n not in worse and not _beats(result, n, reference)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.places import coordinate
 from bayes_emos.data.shared_weather import slope_tests
@@ -24,7 +25,9 @@ def missing_columns(names: Iterable[str], data: EnsembleData) -> dict[Gap, int]:
     lacking = {n: np.isnan(coordinate(data, n)) & data.has_forecast for n in names}
     if not (absent := [name for name, own in lacking.items() if own.any()]):
         return {}
-    finding = f"Cases that lack the predictor {listed(absent, 5)}, and take its usual value"
+    finding = (
+        f"Cases that lack a predictor ({listed(absent, 5)}), for which its usual value stands in"
+    )
     gap = Gap(finding, "Add it to the input for the best forecast.", True)
     return {gap: int(np.any(list(lacking.values()), axis=0).sum())}
 
@@ -43,7 +46,18 @@ class Covariates(Term, frozen=True, kw_only=True, tag="covariates"):
         return tuple(self.columns)
 
     def gaps(self, data: EnsembleData, summary: TrainingSummary) -> dict[Gap, int]:
-        return missing_columns(self.extra_columns, data)
+        gaps = missing_columns(self.extra_columns, data)
+        for name in self.extra_columns:
+            is_far = np.abs(self._standardised(name, data, summary)) > _MOST_DEVIATIONS
+            if 2 * is_far.sum() > len(data):
+                finding = f"Cases whose predictor {name} is far outside its range in training"
+                gaps[Gap(finding, "Check its unit.", True)] = int(is_far.sum())
+        return gaps
+
+    @staticmethod
+    def _standardised(name: str, data: EnsembleData, summary: TrainingSummary) -> Floats:
+        mean, sd = summary.state[f"mean[{name}]"], summary.state[f"sd[{name}]"]
+        return (coordinate(data, name) - mean) / sd
 
     def learn(self, train: EnsembleData) -> dict[str, Any]:
         state = {}
@@ -58,10 +72,7 @@ class Covariates(Term, frozen=True, kw_only=True, tag="covariates"):
         return log_factors(f"slope_{self.on}", Normal(0, 0.3), "predictor", tuple(self.columns))
 
     def basis(self, data: EnsembleData, summary: TrainingSummary) -> Basis:
-        deviations = [
-            (coordinate(data, name) - summary.state[f"mean[{name}]"]) / summary.state[f"sd[{name}]"]
-            for name in self.columns
-        ]
+        deviations = [self._standardised(name, data, summary) for name in self.columns]
         return Basis(np.clip(np.nan_to_num(deviations), -_MOST_DEVIATIONS, _MOST_DEVIATIONS))
 
 

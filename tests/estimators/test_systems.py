@@ -89,6 +89,16 @@ def test_a_far_better_system_is_not_dragged_down_by_the_other():
     assert scores[0] < 1.002 * scores[1]
 
 
+@pytest.mark.parametrize("name", ["ec", "uk"])
+def test_the_command_forecasts_with_either_system_alone(name, fit, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    fit.save("fit.nc")
+    run_of({"ec": EC, "uk": UK}[name], "2020-04-10").to_dataframe().to_csv("run.csv", index=False)
+    options = ["--system", name, "run.csv", "--page", "page.html", "--totals", "24h,48h"]
+    assert main(["predict", "fit.nc", *options]) == main(["predict", "fit.nc", *options[:3]]) == 0
+    assert "has no forecast for any" in capsys.readouterr().err
+
+
 def test_a_shorter_system_is_told_of_on_the_page_too(fit, tmp_path):
     be.write_forecast_page(fit, run_of(blend(), "2020-04-10"), tmp_path / "f.html", draws=20)
     assert "uk has no forecast for the lead times beyond 48 h" in (tmp_path / "f.html").read_text()

@@ -67,6 +67,7 @@ GAUGES = {
     "year and month": pd.DataFrame(
         {"year": MONTHLY.index.year, "month": MONTHLY.index.month, "rain": MONTHLY.to_numpy()}
     ),
+    "last days": DAILY.resample("ME").sum().rename("rain").rename_axis("date").reset_index(),
     "2015-01": pd.DataFrame({"date": MONTHLY.index.strftime("%Y-%m"), "rain": MONTHLY.to_numpy()}),
 }
 
@@ -79,6 +80,19 @@ def test_months_have_their_true_length_and_three_lead_times(kind, gauge, tmp_pat
     assert (data.lead_times, data.period) == ((720, 1440, 2160), ("2015-01-01", "2016-02-01"))
     assert_allclose(data.obs, TRUTH.ravel())
     assert_allclose(data.forecasts, data.obs[:, None] * SCALES, rtol=1e-6)
+
+
+def test_lead_months_from_zero_are_never_guessed():
+    rows = table().assign(lead_months=lambda own: own.lead_months - 1)
+    with pytest.raises(be.InputError, match='roles="lead_months_after=lead_months"'):
+        be.read(rows)
+    later = be.read(rows[rows.lead_months > 0], obs=GAUGE, roles="lead_months_after=lead_months")
+    assert_allclose(later.obs, TRUTH[:, 1:].ravel())
+
+
+def test_monthly_rates_with_no_lead_time_name_their_month():
+    run = cds().isel(forecast_reference_time=0, drop=True).rename(forecastMonth="time")
+    assert_allclose(be.read(run.assign_coords(time=RUNS[:3])).forecasts[:, 1], TRUTH[0])
 
 
 def test_a_season_is_the_sum_of_its_months_also_in_an_archive(tmp_path):

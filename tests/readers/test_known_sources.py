@@ -235,3 +235,35 @@ def test_no_service_is_named_in_the_readers_logic():
     files = Path(be.__file__).parent.glob("readers/**/*.py")
     lines = [line for own in files for line in own.read_text().splitlines()]
     assert [line for line in lines if re.search(services, line) and "such as" not in line] == []
+
+
+def test_the_routine_report_is_found_among_reports_every_five_minutes():
+    hours = pd.date_range("2023-03-01 00:54", periods=24 * 12, freq="h")
+    routine = pd.DataFrame({"valid": hours, "p01m": np.repeat(RAIN / 24, 24)})
+    between = pd.DataFrame({"valid": pd.date_range(DAYS[0], hours[-1], freq="5min"), "p01m": 0.0})
+    with pytest.warns(be.DataWarning, match="read up to 0.1 h"):
+        data = be.read(FORECASTS, obs=pd.concat([routine, between]).assign(station="USC00990001"))
+    assert_allclose(data.obs, RAIN, atol=1e-6)
+
+
+def test_the_name_of_a_quantity_gives_its_period():
+    rows = pd.DataFrame({"lead": [12, 18, 24], "P1": 1.0, "P2": 2.0, "parameter": "AccPcp12h"})
+    gauge = pd.DataFrame({"time": DAYS[0] + pd.to_timedelta(rows.lead, "h"), "AccPcp12h": 3.0})
+    data = be.read(rows.assign(issue_time=DAYS[0]), obs=gauge, period="24h")
+    assert np.c_[data.forecasts, data.obs].tolist() == [[2, 4, 6]]
+
+
+def test_bounds_go_before_what_is_known_of_the_stamps():
+    days = on_a_grid(xr.DataArray(RAIN, {"time": DAYS}), "precip", units="mm/day", time_step="day")
+    days["time_bnds"] = ("time", "ends"), np.c_[DAYS, DAYS + pd.Timedelta("1D")]
+    assert_allclose(be.read(FORECASTS, obs=days).obs, RAIN)
+
+
+def test_a_description_that_does_not_fit_is_warned_of():
+    for entry, message in (
+        ("variable = 'P1'\nflags = { OKAY = 'no' }", "not there: OKAY"),
+        ("recognise = [{ names = ['x'] }]", "No file is recognised as ours"),
+    ):
+        Path("ours.toml").write_text(f"[ours]\n{entry}")
+        with pytest.warns(be.DataWarning, match=message):
+            be.read(FORECASTS, known_source="ours.toml")

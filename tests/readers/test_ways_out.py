@@ -147,7 +147,7 @@ def test_following_the_advice_gives_the_right_data(case, capsys):
 
 def test_the_rows_of_rain_are_found_by_themselves():
     assert_allclose(be.read(doubled(LONG, "variable", ["PRCP", "TMAX"])).forecasts, MEMBERS)
-    picked = be.read(doubled(WIDE, "level", [0, 850]), where=["level!=850.0"])
+    picked = be.read(doubled(WIDE, "level", [0, 850]), where=["Level!=850.0"])
     assert_allclose(picked.forecasts, MEMBERS)
     with pytest.raises(be.InputError, match=r"No row has level=5.*0, 850"):
         be.read(doubled(WIDE, "level", [0, 850]), where={"level": 5})

@@ -73,7 +73,7 @@ def test_a_useful_predictor_is_found_among_noise_and_may_be_missing():
     assert after < 0.92 * before
     assert Effects.of(fit).predictors().columns[0] == "cape"
     today = replace(data, extras=DATA.extras)["2020-08"]
-    with pytest.warns(be.DataWarning, match="lack the predictor n0"):
+    with pytest.warns(be.DataWarning, match="lack a predictor .n0"):
         without = fit.predict(today, draws=32).crps(today.obs).mean()
     assert without < 1.1 * plain.predict(today, draws=32).crps(today.obs).mean()
 
@@ -84,6 +84,16 @@ def test_a_useful_predictor_is_found_among_noise_and_may_be_missing():
 def test_a_predictor_that_repeats_the_observation_is_refused(leak):
     with pytest.raises(be.InputError, match="'gauge' merely repeats the observation"):
         fitted(with_columns({"gauge": leak(DATA.obs)}), predictors=["gauge"])
+
+
+def test_a_predictor_that_is_coded_in_another_unit_or_unused_is_warned_of():
+    data = with_columns({"cape": by_date(1)[0]})[:2000]
+    fit, today = be.fit(data, be.CSGJoint(predictors="cape"), draws=50), data[:72].to_dataframe()
+    assert "lack a predictor" in fit.cautions(today.assign(cape=-9999))[0]
+    assert "far outside its range" in fit.cautions(today.assign(cape=today.cape + 273))[0]
+    assert not fit.cautions(today)
+    with pytest.warns(be.DataWarning, match="predictors that were read are not used"):
+        be.fit(be.read(data.to_dataframe(), predictors="cape"), "csg:crps")
 
 
 def test_a_pattern_that_matches_nothing_is_refused():

@@ -167,13 +167,19 @@ def _bounds(own: xr.DataArray | None, dataset: xr.Dataset) -> xr.DataArray | Non
     return None
 
 
+def has_bounds(axis: xr.DataArray, dataset: xr.Dataset) -> bool:
+    """Whether the file states the two ends of each of an axis's periods."""
+    return axis.name in dataset.variables and _bounds(dataset[axis.name], dataset) is not None
+
+
 def _like(axis: xr.DataArray, values: np.ndarray) -> xr.DataArray:
     return xr.DataArray(values, dims=axis.dims, name=axis.name)
 
 
 def _with_lead_months(axes: Axes, reading: Reading) -> Axes:
     """With the end and the true length of each month, where the lead times count months."""
-    lead = _like(axes["lead"], months.leads_to_month_ends(in_hours(axes["lead"], reading), reading))
+    stated, name = in_hours(axes["lead"], reading), str(axes["lead"].name)
+    lead = _like(axes["lead"], months.leads_to_month_ends(stated, name, reading))
     issued, leads = xr.broadcast(axes["issue"], lead)
     ends = months_later(issued.to_numpy(), leads.to_numpy())
     date, hours = (_like(issued, own) for own in (ends, months.hours_before(ends)))

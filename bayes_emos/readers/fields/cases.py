@@ -15,7 +15,7 @@ from bayes_emos.data.groups import matches
 from bayes_emos.data.intervals import HOUR
 from bayes_emos.data.stations import tidy_name
 from bayes_emos.errors import InputError, listed
-from bayes_emos.readers.amounts import as_decimals, to_mm
+from bayes_emos.readers.amounts import as_decimals, to_mm, without_codes
 from bayes_emos.readers.blocks import Block, differ, place_names
 from bayes_emos.readers.fields.axes import QUANTILE_DIMS
 from bayes_emos.readers.fields.decoding import decoded
@@ -128,7 +128,9 @@ class _Layout:
         numbers = ("latitude", "longitude", "elevation", "lead")
         extras = {role: as_decimals(flat(role)) for role in numbers if role in axes}
         for name in self.field.predictors:
-            extras |= mean_and_spread(name, self.amounts(axes[name], reading))
+            extras |= mean_and_spread(
+                name, without_codes(self.amounts(axes[name], reading), reading)
+            )
         if "duration" in axes:
             extras[DURATION] = flat("duration").astype(float)
         valid, issued = (

@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from bayes_emos.errors import InputError, listed
-from bayes_emos.readers.fields.axes import Axes, axes_of, is_of_members
+from bayes_emos.readers.fields.axes import Axes, axes_of, has_bounds, is_of_members
 from bayes_emos.readers.fields.predictors import predictors_in
 from bayes_emos.readers.known import UNKNOWN, KnownSource
 from bayes_emos.readers.names import is_gauge_reading, is_other_quantity, role_of
@@ -113,6 +113,11 @@ class Field:
     def unit(self) -> str | None:
         """As the variable or its dataset states it."""
         return str(self.array.attrs.get("units", self.dataset.attrs.get("units")) or "") or None
+
+    @property
+    def has_time_bounds(self) -> bool:
+        """Whether its times have been moved to the ends of their periods, by their bounds."""
+        return "date" in self.axes and has_bounds(self.axes["date"], self.dataset)
 
     @property
     def unused(self) -> dict[str, bool]:

@@ -28,7 +28,7 @@ def _with_axis_units(dataset: xr.Dataset, reading: Reading) -> xr.Dataset:
 
 def _picked(dataset: xr.Dataset, reading: Reading) -> xr.Dataset:
     """The part that meets the user's conditions on coordinates."""
-    for condition in (own for own in reading.where if own.name in signs_of(dataset).names):
+    for condition in filter(None, (own.among(signs_of(dataset).names) for own in reading.where)):
         labels = dataset[condition.name]
         if labels.ndim != 1:
             raise InputError(f"--where needs a name with one dimension, and not {labels.name!r}.")

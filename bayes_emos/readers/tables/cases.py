@@ -15,7 +15,7 @@ from bayes_emos.data.groups import matches
 from bayes_emos.data.predictors import SPREAD
 from bayes_emos.data.stations import tidy_name
 from bayes_emos.errors import InputError, listed
-from bayes_emos.readers.amounts import to_mm
+from bayes_emos.readers.amounts import to_mm, without_codes
 from bayes_emos.readers.blocks import ROW, UTC_OFFSET, Block, differ, place_names
 from bayes_emos.readers.names import hours_named, plain, role_of, unit_in
 from bayes_emos.readers.options import Reading
@@ -141,6 +141,7 @@ def _cases(
     extras |= {
         k: v for k, v in (("lead", times.leads), (DURATION, times.durations)) if v is not None
     }
+    extras |= {n: without_codes(extras[n], reading) for n in reading.predictors if n in extras}
     extras.pop("utc_offset", None)
     if what and times.utc_offsets is not None:
         reading.note("The gauges' dates name local days, in the zone that the file gives.")

@@ -155,7 +155,7 @@ def _forecasts_named_like_obs(found: Candidates, names: Sequence[str], reading: 
     alike = [n for n in names if role_of(n) == "obs" and n != reading.columns.get("obs")]
     rain = list(filter(usual.is_precipitation, alike))
     is_observed = reading.has_gauges or reading.columns.get("obs") or len(rain) < len(alike)
-    if is_observed and not found[""]:
+    if (is_observed or "{member}" in (reading.from_name or "")) and not found[""]:
         _move(found, rain, "")
     _move(found, [name for name in rain if name in (reading.members or "").split(",")], "")
     stems = {plain(stem(name) or "").strip("_") for name in found[""]}

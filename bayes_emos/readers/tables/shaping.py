@@ -14,14 +14,15 @@ import pyarrow.compute as pc
 from bayes_emos.arrays import Integers, Mask
 from bayes_emos.errors import InputError, listed
 from bayes_emos.readers.conditions import Condition
-from bayes_emos.readers.known import named
-from bayes_emos.readers.names import is_gauge_reading, plain, role_of, unit_in
+from bayes_emos.readers.known import built_in, named
+from bayes_emos.readers.names import hours_named, is_gauge_reading, plain, role_of, unit_in
 from bayes_emos.readers.options import Reading
 from bayes_emos.readers.tables.dates import MONTH
 from bayes_emos.readers.tables.preamble import coordinate_in
 from bayes_emos.readers.tables.table import Chunk, Table, texts
 
 _QUANTITY = r"(element|variable|var|param(eter)?|quantity|data_?type)(_?(name|id|code))?"
+_TIME_OF_DAY = r"\d\d?:\d\d"
 _MOST_LABEL_ROWS = 8
 
 
@@ -63,12 +64,14 @@ def _rows_where(
 
 def _picked_rows(table: Table, reading: Reading) -> Table:
     """By the user's conditions, and for other columns by those of the source."""
-    conditions = [own for own in reading.where if own.name in table.names]
+    conditions = list(filter(None, (own.among(table.names) for own in reading.where)))
     for own in conditions:
+        if own.is_negated and all(map(own.holds, values := _distinct(table, own.name))):
+            reading.note(f"{own} leaves out no row, as its values are: {listed(values)}.")
         table = _rows_where(table, own.name, own.holds, str(own), reading)
     for columns, pattern in reading.known.where.items():
         for name in named(columns, set(table.names) - {own.name for own in conditions}):
-            table = _rows_where(table, name, _matcher(pattern), f"the {name} of rain", reading)
+            table = _rows_where(table, name, _matcher(pattern), f"a wanted {name}", reading)
     return table
 
 
@@ -92,6 +95,16 @@ def _rows_of_rain(table: Table, reading: Reading) -> Table:
     return table
 
 
+def _with_named_period(table: Table) -> Table:
+    """The name of the rows' quantity, such as ``rain_12h``, may give their period."""
+    columns = (name for name in table.names if re.fullmatch(_QUANTITY, plain(name)))
+    each = [_distinct(table, name) for name in columns if table.all_match(name, r".*\d_?(?i:h\w*)")]
+    hours = [hours_named(own[0]) for own in each if len(own) == 1]
+    if not (hours and hours[0]) or {"duration", "end"} & set(map(role_of, table.names)):
+        return table
+    return table.with_columns({"duration_hours": [f"{hours[0]:g}"]})
+
+
 def _with_fields(table: Table, name: str, pattern: str, reading: Reading) -> Table:
     """A column for each named group of a pattern, from a column that packs several values."""
     at, form = table.names.index(name), re.compile(pattern)
@@ -110,6 +123,9 @@ def _with_fields(table: Table, name: str, pattern: str, reading: Reading) -> Tab
 def _without_flagged(table: Table, reading: Reading) -> Table:
     known = reading.known
     flags = {n: cell for own, cell in known.flags.items() for n in named(own, table.names)}
+    absent = [own for own in (*known.flags, *known.where) if not named(own, table.names)]
+    if absent and known.name not in built_in():
+        reading.warn(f"The source {known.name} names columns that are not there: {listed(absent)}.")
     if not (flags and (variables := named(known.variable, table.names))):
         return table
     at = table.names.index(variables[0])
@@ -164,7 +180,8 @@ def _day_columns(table: Table, is_obs: bool) -> list[str]:
 
 def _month_columns(table: Table, reading: Reading) -> list[str]:
     """Those that name each row's month: two, or one with both."""
-    roles = {role_of(name): name for name in table.names} | {
+    dated = [name for name in table.names if not table.all_match(name, _TIME_OF_DAY)]
+    roles = {role_of(name): name for name in dated} | {
         role: name for role, name in reading.columns.items() if name in table.names
     }
     if {"year", "month"} <= roles.keys():
@@ -198,12 +215,14 @@ def _with_days_as_rows(table: Table, reading: Reading, is_obs: bool) -> Table:
     amounts = ("obs" if is_obs else "forecast") + f" ({unit})" * bool(unit)
     names = [*(name for name in table.names if name not in (*days, *months)), "date", amounts]
     long = table.changed(change, reading, as_text=table.names)
-    return replace(long, names=names, count=lambda enough: 31 * table.count(enough))
+    unused = table.unused | {name for name in table.names if table.all_match(name, _TIME_OF_DAY)}
+    return replace(long, names=names, unused=unused, count=lambda enough: 31 * table.count(enough))
 
 
 def shaped(table: Table, reading: Reading, *, is_obs: bool) -> Table:
     """With the wanted rows alone, one value to a cell, and nothing that its source has flagged."""
     table = _rows_of_rain(_picked_rows(replace(table, known=reading.known), reading), reading)
+    table = _with_named_period(table)
     for columns, pattern in reading.known.fields.items():
         for name in named(columns, table.names):
             table = _with_fields(table, name, pattern, reading)

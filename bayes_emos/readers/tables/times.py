@@ -224,7 +224,7 @@ def _times_by_month(cells: Cells, lead_unit: float | None, reading: Reading) -> 
     named, leads = _named_months(cells), None
     if lead_unit == HOURS_A_MONTH:
         stated = cells.parsed("lead", partial(dates.parse_leads, unit=lead_unit), np.nan)
-        leads = months.leads_to_month_ends(stated, reading)
+        leads = months.leads_to_month_ends(stated, cells.roles["lead"], reading)
     if named is None and leads is None:
         return None
     starts, name = named or _valid_dates(cells, reading)
