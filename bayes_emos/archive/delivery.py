@@ -17,8 +17,9 @@ from bayes_emos.readers import archived
 from bayes_emos.readers.archived import Tables, key_codes
 from bayes_emos.readers.blocks import Block, differ, merged
 from bayes_emos.readers.formats.files import naming
+from bayes_emos.readers.impossible import check_amounts
 from bayes_emos.readers.options import Reading
-from bayes_emos.readers.periods import MOST_OF_A_RUNNING_TOTAL, check_amounts
+from bayes_emos.readers.periods import MOST_OF_A_RUNNING_TOTAL
 from bayes_emos.readers.systems import by_system
 from bayes_emos.storage.parts import Span
 

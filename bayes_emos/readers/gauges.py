@@ -13,8 +13,9 @@ from bayes_emos.data.intervals import SLACK, clock, least_step
 from bayes_emos.data.spacing import time_steps, with_known_periods
 from bayes_emos.readers import months, steps
 from bayes_emos.readers.blocks import UTC_OFFSET, Block
+from bayes_emos.readers.impossible import check_amounts
 from bayes_emos.readers.options import Reading
-from bayes_emos.readers.periods import as_amounts, check_amounts
+from bayes_emos.readers.periods import as_amounts
 
 _RISES_OF_A_COUNTER = 20
 

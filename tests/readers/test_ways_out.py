@@ -145,6 +145,126 @@ def test_following_the_advice_gives_the_right_data(case, capsys):
     assert_allclose(found["forecast_mean"], MEMBERS.mean())
 
 
+GAUGE = pd.DataFrame({"date": DAYS, "station": "A", "rain": RAIN})
+ENDS = DAYS + pd.Timedelta("1D")
+HALVES = pd.concat(
+    pd.DataFrame(MEMBERS / 2).add_prefix("P").assign(issue_time=DAYS, lead=h, station="A")
+    for h in (12, 24)
+)
+OBSERVED = xr.DataArray(RAIN, {"time": ENDS})
+AT_ENDS = FIELD.assign_coords(time=ENDS).assign_attrs(units="mm")
+ON_A_MESH = (
+    AT_ENDS.expand_dims(cell=2).to_dataset().assign(u=("cell", [1.0, 9]), v=("cell", [2.0, 9]))
+)
+IN_UTF_8 = WIDE.assign(station="Köln", obs=RAIN).to_csv(index=False)
+# The files, the options at first, the option that the refusal must name, and the options then.
+FURTHER_REFUSALS = {
+    "a gauge of any name": (
+        {"a.csv": WIDE, "g.csv": GAUGE.rename(columns={"rain": "x"}).assign(y=1.5)},
+        "--obs g.csv",
+        "--obs-column",
+        "--obs g.csv --obs-column x",
+    ),
+    "a gauge's dates": (
+        {"a.csv": WIDE, "g.csv": GAUGE.drop(columns="date").assign(n=range(44986, 44998))},
+        "--obs g.csv",
+        "--date-column",
+        "--obs g.csv --date-column n",
+    ),
+    "a gauge's stations": (
+        {"a.csv": WIDE, "g.csv": GAUGE.assign(station="x", key="A")},
+        "--obs g.csv",
+        "--station-column",
+        "--obs g.csv --station-column key",
+    ),
+    "a gauge's two kinds of rows": (
+        {"a.csv": WIDE, "g.csv": doubled(GAUGE, "kind", ["final", "draft"])},
+        "--obs g.csv",
+        '--where "kind=final"',
+        "--obs g.csv --where kind=final",
+    ),
+    "a gauge's unit": (
+        {
+            "a.csv": pd.concat([WIDE.assign(station=n) for n in "ABCDEFGH"]),
+            "g.csv": pd.concat([GAUGE.assign(station=n, rain=RAIN / 25.4) for n in "ABCDEFGH"]),
+        },
+        "--obs g.csv",
+        "--obs-units",
+        "--obs g.csv --obs-units inch",
+    ),
+    "a gauge that is read at noon": (
+        {"a.csv": HALVES, "g.csv": GAUGE.assign(date=ENDS + pd.Timedelta("12h"))},
+        "--obs g.csv --period 24h",
+        "--obs-shift",
+        "--obs g.csv --period 24h --obs-shift -12h",
+    ),
+    "steps shorter than the gauge's": (
+        {"a.csv": HALVES, "g.csv": GAUGE},
+        "--obs g.csv",
+        "--period 24h",
+        "--obs g.csv --period 24h",
+    ),
+    "a period that cannot be made": (
+        {"a.csv": HALVES, "g.csv": GAUGE},
+        "--obs g.csv --period 30h",
+        "--period",
+        "--obs g.csv --period 24h",
+    ),
+    "lead times that are not there": (
+        {"a.csv": WIDE.assign(lead=24, obs=RAIN)},
+        "--leads 1",
+        "--leads",
+        "--leads 24",
+    ),
+    "a grid beside a gauge with no place": (
+        {"a.nc": AT_ENDS.expand_dims(lat=[1.0, 2], lon=[3.0, 4]), "g.csv": GAUGE},
+        "--obs g.csv",
+        "--point",
+        "--obs g.csv --point 1,3",
+    ),
+    "coordinates of any name": (
+        {"a.nc": ON_A_MESH, "g.csv": GAUGE},
+        "--obs g.csv --point 1,2",
+        '--role "latitude=NAME"',
+        "--obs g.csv --point 1,2 --role latitude=u --role longitude=v",
+    ),
+    "variables of any name": (
+        {"a.nc": xr.Dataset({"x": AT_ENDS, "y": 2 * AT_ENDS, "obs": OBSERVED})},
+        "",
+        "--variable",
+        "--variable x",
+    ),
+    "several variables side by side": (
+        {
+            "a.csv": WIDE.rename(columns=lambda n: n.replace("P", "pcp.")).assign(
+                **{"pcp.obs": RAIN, "t2.obs": 9.0}
+            )
+        },
+        "",
+        '--members "pcp.*" --obs-column "pcp.obs"',
+        '--members "pcp.*" --obs-column "pcp.obs"',
+    ),
+    "another encoding": (
+        {"a.csv": IN_UTF_8.encode()},
+        "--encoding ascii",
+        "--encoding",
+        "--encoding utf-8",
+    ),
+}
+
+
+@pytest.mark.parametrize("case", FURTHER_REFUSALS)
+def test_the_option_that_is_named_pairs_the_right_observations(case, capsys):
+    files, before, advice, after = FURTHER_REFUSALS[case]
+    command = ["check", written(files)[0], "--json"]
+    assert main([*command, *shlex.split(before)]) == 2
+    assert advice in " ".join(capsys.readouterr().err.split())
+    assert main([*command, *shlex.split(after)]) == 0
+    found = json.loads(capsys.readouterr().out)
+    expected = [MEMBERS.mean(), RAIN.mean(), be.scoring.crps(RAIN, MEMBERS).mean()]
+    assert_allclose([found[key] for key in ("forecast_mean", "obs_mean", "raw_crps")], expected)
+
+
 def test_the_rows_of_rain_are_found_by_themselves():
     assert_allclose(be.read(doubled(LONG, "variable", ["PRCP", "TMAX"])).forecasts, MEMBERS)
     picked = be.read(doubled(WIDE, "level", [0, 850]), where=["Level!=850.0"])

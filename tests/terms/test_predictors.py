@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from conftest import network
+from conftest import network, run_of
 from measuring import grib_message
 from numpy.testing import assert_allclose
 from scipy.interpolate import BSpline
@@ -88,7 +88,10 @@ def test_a_predictor_that_repeats_the_observation_is_refused(leak):
 
 def test_a_predictor_that_is_coded_in_another_unit_or_unused_is_warned_of():
     data = with_columns({"cape": by_date(1)[0]})[:2000]
-    fit, today = be.fit(data, be.CSGJoint(predictors="cape"), draws=50), data[:72].to_dataframe()
+    fit, today = (
+        be.fit(data, be.CSGJoint(predictors="cape"), draws=50),
+        run_of(data, "2020-01-10").to_dataframe(),
+    )
     assert "lack a predictor" in fit.cautions(today.assign(cape=-9999))[0]
     assert "far outside its range" in fit.cautions(today.assign(cape=today.cape + 273))[0]
     assert not fit.cautions(today)
