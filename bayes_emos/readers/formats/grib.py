@@ -121,14 +121,19 @@ def _catalogue(files: Sequence[GribFile], names: Sequence[str], reading: Reading
     """A parameter's number does not tell its name: a probability of rain has that of the rain."""
     records: list[Record] = []
     seen, coordinates = set(), []
+    others: set[tuple[int, ...]] = set()  # numbers that no rain has, of which one message is enough
     only_rain = set(names) <= set(_TOTALS) and not reading.predictors
     for file in files:
         with naming(file.name):
             messages, before = messages_of(file.path), len(records)
             coordinates += [own for own in messages if own.coordinate]
             for message in (own for own in messages if own.may_be_precipitation or not only_rain):
+                if only_rain and message.parameter in others:
+                    continue
                 with message.opened() as keys:
                     seen.add(name := _name_and_unit(keys, message)[0])
+                    if name not in names and not message.has_a_number_of_rain:
+                        others.add(message.parameter)
                     if name in names or is_asked_for(name, _label(keys, name), reading.predictors):
                         records.append(_record(file.name, message, keys))
         reading.count(

@@ -89,6 +89,13 @@ class Message:
         return (discipline, category) == (0, 1) or (discipline >= 192 and number == 228)
 
     @property
+    def has_a_number_of_rain(self) -> bool:
+        """Whether it is one of the WMO's numbers for total precipitation, or a centre's own."""
+        return self.may_be_precipitation and (
+            self.parameter[0] == 1 or self.parameter[4] in (7, 8, 52) or self.parameter[4] >= 192
+        )
+
+    @property
     def coordinate(self) -> str | None:
         """That which it gives for the cells of a mesh, by the WMO's code table 4.2."""
         kinds: dict[tuple, str] = {(0, 191, 1): "latitude", (0, 191, 2): "longitude"}
