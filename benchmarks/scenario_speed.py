@@ -19,8 +19,10 @@ def one_run(stations):
 warnings.simplefilter("ignore")
 fit = be.fit(be.simulate(days=30, stations=2000, leads=LEADS, places=True), "csg-joint", quiet=True)
 run = one_run(2000)
-# A place without a gauge costs more, so the two sizes are compared at such places alone.
-few, many = (replace(own, stations=own.stations + " new") for own in map(one_run, (2000, 20_000)))
+# The cost depends on the weather and on having a gauge, so both sizes are of one run at new places.
+large = one_run(20_000)
+many = replace(large, stations=large.stations + " new")
+few = be.read(many[np.isin(many.stations, np.unique(many.stations)[::10])].to_dataframe())
 levels = np.linspace(0.1, 0.9, 5)
 be.scenarios(fit, run[:50], size=100)
 table, _ = timed(lambda: be.forecast_table(fit, run, levels, [], jobs=1, quiet=True), 3)

@@ -1,6 +1,6 @@
 """csg-joint and its rivals on the real archives in BAYES_EMOS_DATA.
 
-Name parts to run only those: scores, published, forest, new-stations, nuts, rolling.
+Name parts to run only those: scores, published, forest, new-stations, nuts, shortcut, rolling.
 """
 
 import sys
@@ -113,6 +113,18 @@ def nuts():
         )
 
 
+def shortcut():
+    """The default forecast against that of all draws, at its own quantiles, for 400 test cases."""
+    for name in SUITE:
+        train, test = suite_archive(name)
+        fit, some = be.fit(train, "csg-joint", quiet=True), test[:: 1 + len(test) // 400]
+        few, every = fit.predict(some), fit.predict(some, draws=4000)
+        amounts = np.vstack([np.zeros(len(some)), few.quantiles([0.5, 0.8, 0.95, 0.999])])
+        own, exact = few.exceedance(amounts), every.exceedance(amounts)
+        most, in_tail = np.abs(own - exact).max(), np.abs(own[-1] / exact[-1] - 1).max()
+        print(f"{name}: {most:.4f} in a probability, {in_tail:.0%} of one of 0.001")
+
+
 def rolling():
     data = be.read(f"{ARCHIVES}/frankfurt.csv")
     options = {"window": 30, "lag": 2, "test_from": "2015-01-01", "quiet": True}
@@ -132,6 +144,7 @@ if __name__ == "__main__":
         "forest": forest,
         "new-stations": new_stations,
         "nuts": nuts,
+        "shortcut": shortcut,
         "rolling": rolling,
     }
     for part in sys.argv[1:] or parts:

@@ -129,14 +129,14 @@ def _start(posterior: UnconstrainedPosterior) -> tuple[UnconstrainedPosterior, _
     overfits. The iteration, which takes their uncertainty into account, then lets them go.
     """
     x = posterior.position(posterior.coefficients.start)
-    held = np.isin(np.arange(x.size), posterior.coefficients.scales) * np.log(_HELD_SCALE)
     rough, shared = posterior.on_a_sample(_CASES_FOR_A_START), posterior.coefficients.shared
-    mode, gaussian = near_mode(rough, x + held, rough.learning_rate / posterior.learning_rate)
+    # A sample has few cases at each station, and counts each many times, so it is held tighter.
+    weight = rough.learning_rate / posterior.learning_rate
+    held = np.isin(np.arange(x.size), posterior.coefficients.scales) * np.log(_HELD_SCALE / weight)
+    mode, gaussian = near_mode(rough, x + held, least_fall=weight)
     sd = np.sqrt(np.diag(gaussian.shared_covariance()))
     suited = posterior.with_softplus_units(sd * posterior.slopes(mode.x)[:shared])
     mean = suited.position(posterior.values(mode.x - held))
-    if rough is not posterior:  # the effects of single stations have fitted the sample's noise
-        mean[shared:] = 0.0
     return suited, _Iterate(mean, suited.curvature(mean[None], None))
 
 

@@ -15,9 +15,11 @@ import numpy as np
 from bayes_emos.arrays import Floats, Integers, rows_by_label
 from bayes_emos.data import vecchia
 from bayes_emos.data.layout import Layout
+from bayes_emos.kernels.conditioning import condition
 
 type Noise = Callable[[int], Floats]  # that many rows of standard normals, a column per scenario
 
+_VALUES_AT_ONCE = 500_000
 _NEIGHBOURS = 20
 _NEARLY_ALL = 1 - 1e-6  # of the variance, so that places may coincide
 
@@ -76,11 +78,12 @@ class Copula(msgspec.Struct, frozen=True):
             if count == 1:
                 return over_leads
             common, smooth, own = np.split(over_leads, [1, 1 + count])
-            return (
-                math.sqrt(in_space.common) * common
-                + math.sqrt(in_space.share) * field(smooth.reshape(count, -1)).reshape(own.shape)
-                + math.sqrt(1 - in_space.common - in_space.share) * own
-            )
+            # In place, since a large new array costs more than the sum.
+            own *= math.sqrt(1 - in_space.common - in_space.share)
+            own += math.sqrt(in_space.common) * common
+            smooth *= math.sqrt(in_space.share)
+            own += field(smooth.reshape(count, -1)).reshape(own.shape)
+            return own
 
         return scores
 
@@ -91,7 +94,9 @@ class Copula(msgspec.Struct, frozen=True):
         for run, rows in rows_by_label(layout.run).items():
             time = round(60 * layout.run_times[run]) % 2**63
             noise = independent_noise(size, np.random.default_rng([seed, time]))
-            ranks[rows] = ranks_of(scores(noise)[layout.place[rows], layout.lead[rows]])
+            of_run = scores(noise)
+            for some in np.array_split(rows, 1 + rows.size * size // _VALUES_AT_ONCE):
+                ranks[some] = ranks_of(of_run[layout.place[some], layout.lead[some]])
         return ranks
 
 
@@ -100,9 +105,6 @@ def _field(points: Floats, field_range: float) -> Callable[[Floats], Floats]:
 
     The row of a point without coordinates stays independent.
     """
-    from scipy import sparse
-    from scipy.sparse.linalg import spsolve_triangular
-
     rows = vecchia.scattered(np.flatnonzero(~np.isnan(points[:, 0])))
     if (count := rows.size) < 2:
         return lambda noise: noise
@@ -111,12 +113,10 @@ def _field(points: Floats, field_range: float) -> Callable[[Floats], Floats]:
     weights, sd = vecchia.kriging(
         placed, vecchia.with_nowhere(placed)[near], field_range, _NEARLY_ALL
     )
-    own, which = np.nonzero(near < count)
-    entries = weights[own, which], (own, near[own, which])
-    residuals = (sparse.eye_array(count) - sparse.csr_array(entries, (count, count))).tocsc()
 
     def correlated(noise: Floats) -> Floats:
-        noise[rows] = spsolve_triangular(residuals, sd[:, None] * noise[rows], unit_diagonal=True)
+        noise = np.ascontiguousarray(noise)
+        condition(noise, *map(np.ascontiguousarray, (rows, near, weights, sd)))
         return noise
 
     return correlated

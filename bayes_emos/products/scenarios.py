@@ -29,6 +29,7 @@ from bayes_emos.readers.history import History
 
 COUPLINGS = ("ecc", "schaake", "gaussian")
 _USUAL_COUNT = 100  # of scenarios from the copula
+_CASES_AT_ONCE = 5000
 _MOST_EXACT = 64  # more quantiles than these are interpolated
 _MOST_VALUES = 500_000_000
 _LEAST_HISTORY = 5
@@ -148,9 +149,12 @@ def scenario_ranks(
 
 def reordered(distribution: Distribution, ranks: Integers) -> Floats:
     """The N quantiles that best stand for each forecast by the CRPS, in the order of ``ranks``."""
-    if ranks.shape[1] > _MOST_EXACT:
-        distribution = Tabulated.like(distribution)
-    return distribution.quantile((ranks.T + 0.5) / ranks.shape[1]).T
+    amounts, size = np.empty(ranks.shape), ranks.shape[1]
+    for rows in np.array_split(np.arange(len(ranks)), 1 + len(ranks) // _CASES_AT_ONCE):
+        part = distribution.take(rows)
+        part = Tabulated.like(part) if size > _MOST_EXACT else part
+        amounts[rows] = part.quantile((ranks[rows].T + 0.5) / size).T
+    return amounts
 
 
 def scenarios(

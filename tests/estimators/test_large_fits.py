@@ -94,3 +94,11 @@ def test_station_effects_are_stored_in_single_precision_without_loss(fit, tmp_pa
     fit.save(path := tmp_path / "fit.nc")
     assert arviz.from_netcdf(path)["posterior"]["u_mean"].dtype == np.float32
     assert_array_equal(chances(be.load(path)), chances(fit))
+
+
+def test_a_sample_with_a_case_or_two_at_each_station_is_no_worse_a_start(monkeypatch):
+    data = be.simulate(days=20, stations=600, members=3)
+    whole = fitted(data, draws=20)
+    monkeypatch.setattr(laplace, "_CASES_FOR_A_START", 600)
+    rounds = fitted(data, draws=20).diagnostics["iterations"]
+    assert rounds <= whole.diagnostics["iterations"] + 2
