@@ -87,7 +87,7 @@ def trials(name):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    table = pd.DataFrame(row for name in sys.argv[1:] or SUITE for row in trials(name))
+    table = pd.DataFrame(row for name in sys.argv[1:] or [*SUITE][:8] for row in trials(name))
     for key in ("kind", "archive"):
         every, costly = (own.groupby(key)["found"] for own in (table, table[table.costly]))
         print(

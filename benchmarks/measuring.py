@@ -21,11 +21,11 @@ SUITE = {
     "frankfurt-leads": "2015-01-01",
     "frankfurt-60-days": "2015-07-01",
     "east-africa": "2011-03-01",
-    "east-africa-mogreps": "2011-03-01",
     "brazil": "2018-03-01",
     "england-daily": "2006-01-01",
     "england-monthly": "2006-01-01",
     "hefs-6h": "1985-09-01",
+    "east-africa-mogreps": "2011-03-01",  # from here on, those that had no part in the model's form
     "monsoon": "2003-01-01",
     "quebec": "2016-01-01",
 }

@@ -129,13 +129,17 @@ def _start(posterior: UnconstrainedPosterior) -> tuple[UnconstrainedPosterior, _
     overfits. The iteration, which takes their uncertainty into account, then lets them go.
     """
     x = posterior.position(posterior.coefficients.start)
-    rough, shared = posterior.on_a_sample(_CASES_FOR_A_START), posterior.coefficients.shared
-    # A sample has few cases at each station, and counts each many times, so it is held tighter.
-    weight = rough.learning_rate / posterior.learning_rate
-    held = np.isin(np.arange(x.size), posterior.coefficients.scales) * np.log(_HELD_SCALE / weight)
-    mode, gaussian = near_mode(rough, x + held, least_fall=weight)
+    is_scale = np.isin(np.arange(x.size), posterior.coefficients.scales)
+    held, least_fall = is_scale * np.log(_HELD_SCALE), 1.0
+    if (rough := posterior.on_a_sample(_CASES_FOR_A_START)) is not posterior:
+        # A sample has few cases at each station, and counts each many times, so it is held tighter.
+        weight = rough.learning_rate / posterior.learning_rate
+        tighter = held - is_scale * np.log(weight)
+        x = near_mode(rough, x + tighter, least_fall=weight)[0].x - tighter
+        least_fall = np.inf  # one round on all the cases is then enough
+    mode, gaussian = near_mode(posterior, x + held, least_fall)
     sd = np.sqrt(np.diag(gaussian.shared_covariance()))
-    suited = posterior.with_softplus_units(sd * posterior.slopes(mode.x)[:shared])
+    suited = posterior.with_softplus_units(sd * posterior.slopes(mode.x)[: sd.size])
     mean = suited.position(posterior.values(mode.x - held))
     return suited, _Iterate(mean, suited.curvature(mean[None], None))
 
