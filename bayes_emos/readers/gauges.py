@@ -99,7 +99,8 @@ def day_ends_of(blocks: Sequence[Block], shift: float) -> Callable[[EnsembleData
 
 def are_months(cases: EnsembleData) -> bool:
     """Whether forecasts are monthly by their stated periods or their lead times."""
-    return is_by_month(with_known_periods(cases) if cases.lead_times else cases)
+    known = with_known_periods(cases) if cases.lead_times else cases
+    return is_by_month(known) or months.has_whole_months(cases)
 
 
 def _is_once_a_month(data: EnsembleData) -> bool:

@@ -237,7 +237,7 @@ def joined(cases: EnsembleData, block: Block, reading: Reading) -> EnsembleData:
     step = round(float(pd.Series(gauges.durations).groupby(theirs).median().min()), 2)
     if are_months(cases) or (months.has_whole_months(gauges) and is_month_start(cases.dates)):
         cases = with_known_periods(cases)
-    if is_by_month(cases):
+    if are_months(cases):
         (starts, ends), period = period_hours(cases), float(cases.durations.max())
     else:
         period, ends = _forecast_durations(cases, step), period_ends(cases)

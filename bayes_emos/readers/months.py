@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_emos.arrays import Floats, codes_of
+from bayes_emos.arrays import Floats
 from bayes_emos.data.dates import HOURS_A_MONTH, Dates, is_month_start, months_later
 from bayes_emos.data.ensemble import DURATION, EnsembleData, is_by_month
 from bayes_emos.data.intervals import HOUR
@@ -47,18 +47,30 @@ def has_whole_months(data: EnsembleData) -> bool:
     return is_month_start(data.time_bounds.ravel())
 
 
-def by_month(data: EnsembleData) -> EnsembleData:
-    """Totals that are known to be over whole months, dated and measured by months."""
+def counts_in_months(data: EnsembleData) -> bool:
+    """Whether the totals are over whole months, and any runs are of the first day of a month.
+
+    Other runs keep their true lead times, since one month may have several.
+    """
     if not has_whole_months(data):
+        return False
+    if not any(lead % HOURS_A_MONTH for lead in data.lead_times):
+        return True
+    return is_month_start(_issued(data).astype("datetime64[D]"))
+
+
+def _issued(data: EnsembleData) -> Dates:
+    return data.time_bounds[:, 1] - (3600 * data.leads).round().astype("timedelta64[s]")
+
+
+def by_month(data: EnsembleData) -> EnsembleData:
+    """Totals that can be counted in months, dated and measured so. Others stay as they are."""
+    if not counts_in_months(data):
         return data
     start, end = data.time_bounds.T
     extras = data.extras | {DURATION: HOURS_A_MONTH * _months_between(start, end)}
     if any(lead % HOURS_A_MONTH for lead in data.lead_times):
-        issued = end - (3600 * data.leads).round().astype("timedelta64[s]")
-        leads = HOURS_A_MONTH * _months_between(issued, end)
-        runs = (codes_of(end, data.stations, own).max() for own in (leads, data.leads))
-        if next(runs) == next(runs):  # several runs in one month stay apart by their true leads
-            extras["lead"] = leads
+        extras["lead"] = HOURS_A_MONTH * _months_between(_issued(data), end)
     dates = months_later(end, -HOURS_A_MONTH)
     return replace(data, dates=dates, names_days=True, extras=extras, duration=None)
 

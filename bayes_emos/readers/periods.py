@@ -195,6 +195,7 @@ def _ends_of_totals(data: EnsembleData, given: Intervals, period: float, reading
     """The rows at which totals end, if the user has chosen no lead times."""
     if reading.day_ends and period == 24 and data.period:
         early = (reading.day_ends(data) - clock(data) + 12) % 24 - 12
+        # Half-way between two steps, as at UTC+5:30, only the later one counts.
         is_nearest = np.abs(early + 1e-3) < _spacing(data, reading) / 2
         if is_nearest.any():
             reading.note("The totals end when the gauges' days do, or as near to that as can be.")
@@ -393,7 +394,7 @@ def _with_months_stated(block: Block, reading: Reading) -> Block:
 def in_calendar_months(block: Block, reading: Reading) -> Block:
     """The block dated and measured by calendar months, if its amounts are totals over those."""
     data = block.data
-    if not months.has_whole_months(data):
+    if not months.counts_in_months(data):
         return block
     as_amounts(block, data.durations, reading)
     reading.note("The periods are calendar months, each dated by its first day.")

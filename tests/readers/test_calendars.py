@@ -95,6 +95,14 @@ def test_monthly_rates_with_no_lead_time_name_their_month():
     assert_allclose(be.read(run.assign_coords(time=RUNS[:3])).forecasts[:, 1], TRUTH[0])
 
 
+def test_several_runs_of_one_month_stay_apart():
+    rows = with_start_and_end()
+    earlier = [rows.assign(issue_time=rows.issue_time - pd.Timedelta(days=n)) for n in (7, 14)]
+    data = be.read(earlier, obs=GAUGE)
+    assert_allclose(data.obs, np.tile(TRUTH.ravel(), 2))
+    assert data.leads[[0, len(rows)]].tolist() == [38 * 24, 45 * 24]
+
+
 def test_a_season_is_the_sum_of_its_months_also_in_an_archive(tmp_path):
     archive = be.Archive(tmp_path / "archive")
     archive.add(cds(), obs=GAUGE)
