@@ -29,7 +29,7 @@ def test_a_predictor_of_the_users_is_learnt_and_required(with_height):
     )
     fit = be.fit(data, be.CSG(method="ml", predictors=("height",)))
     assert fit.parameters["slope_mean[height]"] == pytest.approx(0.5, abs=0.15)
-    with pytest.warns(be.DataWarning, match="lack the predictor height"):
+    with pytest.warns(be.DataWarning, match="lack a predictor .height"):
         fit.predict(replace(data, extras={}))
     with pytest.raises(be.InputError, match="needs the column 'height'"):
         be.fit(replace(data, extras={}), fit.model)

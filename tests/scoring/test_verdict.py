@@ -74,7 +74,7 @@ def test_where_it_does_harm(where, name):
 def test_thin_tails_and_few_cases():
     assert "Do not trust the tails of thin" in said(thin=csg(SCALE, shape=4.0))
     assert "heavy rain: thin" in said(true=csg(SCALE), thin=csg(SCALE, shape=4.0))
-    assert "Only 8 cases on 2 dates" in said(cases=slice(8), true=csg(SCALE))
+    assert "only 8 cases on 2 dates" in said(cases=slice(8), true=csg(SCALE))
 
 
 def test_one_impossible_dry_day_is_no_fault_of_the_upper_tail():
