@@ -21,6 +21,12 @@ def rows_by_label(labels: NDArray[Any]) -> dict[Any, Integers]:
     return dict(zip(distinct.tolist(), rows, strict=False))
 
 
+def repeats_before(*keys: NDArray) -> Integers:
+    """For each row, how many earlier ones have the same keys."""
+    codes = pd.Series(codes_of(*keys))
+    return codes.groupby(codes).cumcount().to_numpy()
+
+
 def codes_of(*keys: NDArray) -> Integers:
     """Number the distinct combinations of the keys, in order of appearance."""
     codes = np.zeros(len(keys[0]), np.int64)

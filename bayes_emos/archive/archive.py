@@ -26,7 +26,7 @@ from bayes_emos.readers import remembered
 from bayes_emos.readers.archived import KEYS, Tables, current, key_codes
 from bayes_emos.readers.arguments import Data
 from bayes_emos.readers.options import Reading
-from bayes_emos.readers.reader import blocks_of, with_system_options
+from bayes_emos.readers.reader import blocks_of, parts_of, with_system_options
 from bayes_emos.readers.sources import Source
 from bayes_emos.readers.systems import split_systems
 from bayes_emos.storage.parts import Snapshot, Span, is_archive, writing
@@ -52,7 +52,7 @@ def _pieces(table: str, rows: pd.DataFrame) -> Iterator[tuple[Span, pd.DataFrame
 
 def _by_system(data: Source, options: dict[str, Any]) -> dict[str, Any]:
     """The options for the files of one named system are that system's, and no other's."""
-    parts = list(data) if isinstance(data, list | tuple) else [data]
+    parts = parts_of(data)
     options, (name, *others) = with_system_options(parts, options), [*split_systems(parts)[0], ""]
     if not name or others[1:]:
         return options

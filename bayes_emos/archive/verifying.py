@@ -125,8 +125,10 @@ def _check_table(table: pd.DataFrame, labels: pd.DataFrame, summing: Summing) ->
             if WEIGHT_SHARE in table
             else "The table holds stations, and no areas. Leave out --areas."
         )
+    lengths = listed([f"{own:g}h" for own in labels["hours"].unique()])
+    if summing.lengths and not (labels["hours"] == summing.lengths[0]).any():
+        raise InputError(f"The table has no such total. Choose --totals among: {lengths}.")
     if not summing.lengths and labels.groupby(_CASE)["hours"].nunique().gt(1).any():
-        lengths = listed([f"{own:g}h" for own in labels["hours"].unique()])
         raise InputError(
             f"The table has totals of several lengths. Choose with --totals: {lengths}."
         )
@@ -207,14 +209,12 @@ def verify(
         if not len(issued):
             raise InputError("The table holds no forecast. Check the file.")
         _check_table(issued, labels := case_labels(written.cases_of(issued)), summing)
+        if summing.lengths:
+            is_wanted = labels["hours"] == summing.lengths[0]
+            issued, labels = issued[is_wanted], labels[is_wanted]
     else:
         kept = Snapshot(folder, notes.append).read("issued") if folder else pd.DataFrame()
         issued = labels = _of_the_kind(kept, summing, notes)
-    if summing.lengths and table is not None:
-        if not (is_wanted := labels["hours"] == summing.lengths[0]).any():
-            lengths = listed([f"{own:g}h" for own in labels["hours"].unique()])
-            raise InputError(f"The table has no such total. Choose --totals among: {lengths}.")
-        issued, labels = issued[is_wanted], labels[is_wanted]
 
     if sources:
         trained = _totals(labels) if len(labels) and not summing else None

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from bayes_emos.arrays import Floats, Integers, Mask, codes_of, first_rows
+from bayes_emos.arrays import Floats, Integers, Mask, codes_of, first_rows, repeats_before
 from bayes_emos.data.dates import months_later
 from bayes_emos.data.ensemble import EnsembleData, is_by_month, record_of, with_durations
 from bayes_emos.data.intervals import (
@@ -31,8 +31,7 @@ def _told_apart(data: EnsembleData) -> np.ndarray:
     """The stations. Cases of one date that name none are numbered, since each has its own gauge."""
     if not (is_anonymous := data.stations == "").any():
         return data.stations
-    slots = pd.Series(codes_of(data.stations, data.dates, data.leads, data.durations))
-    numbers = slots.groupby(slots).cumcount()
+    numbers = pd.Series(repeats_before(data.stations, data.dates, data.leads, data.durations))
     if not numbers[is_anonymous].any():
         return data.stations
     return np.where(is_anonymous, "#" + numbers.astype(str), data.stations)

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from bayes_emos.arrays import Floats, Integers, codes_of, first_rows
+from bayes_emos.arrays import Floats, Integers, codes_of, first_rows, repeats_before
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.places import on_sphere
 from bayes_emos.data.runs import place_codes, run_times
@@ -34,8 +34,7 @@ class Layout(NamedTuple):
         times, run = np.unique(run_times(data), return_inverse=True)
         leads, lead = np.unique(np.nan_to_num(data.leads), return_inverse=True)
         places = place_codes(data)
-        slots = pd.Series(codes_of(run, lead, places))
-        repeat = slots.groupby(slots).cumcount().to_numpy()
+        repeat = repeats_before(run, lead, places)
         firsts = first_rows(places := codes_of(places, repeat))
         points = pd.DataFrame(on_sphere(data)).groupby(places).median().to_numpy()
         order = np.lexsort((repeat[firsts], *points.T, data.stations[firsts].astype(str)))

@@ -106,11 +106,14 @@ class Effects:
             draws[:, self.fit.design.coefficients.shared :] = 0.0
         return self.fit.design.distribution(cases, draws)
 
+    def _amounts(self, count: int, **labels: object) -> Floats:
+        """The draws of the expected amount, for cases with the usual ensemble and these labels."""
+        return self._forecast(self._cases(np.full(count, self.usual), **labels)).mean()
+
     def _effect(
         self, name: str, axis: str, x: Floats, words: list[str], **labels: object
     ) -> Effect:
-        amounts = self._forecast(self._cases(np.full(len(x), self.usual), **labels)).mean()
-        return Effect(name, axis, np.asarray(x, float), words, amounts)
+        return Effect(name, axis, np.asarray(x, float), words, self._amounts(len(x), **labels))
 
     def by_ensemble_mean(self, means: Floats) -> tuple[Floats, Floats]:
         """The expected amount under each draw; and the 10%, 50% and 90% quantiles at their mean."""
@@ -163,7 +166,7 @@ class Effects:
         found = {}
         for date in next((term.dates for term in self.terms(Upgrades)), ()):
             dates = np.datetime64(date, "s") + np.array([-2, 2], "timedelta64[D]")
-            before, after = self._effect("", "", np.zeros(2), [], dates=dates).amounts.T
+            before, after = self._amounts(2, dates=dates).T
             found[date] = after / before
         return found
 
@@ -172,8 +175,8 @@ class Effects:
         if not self.terms(Stations):
             return None
         names = np.array(self.fit.training_summary.state["stations"], object)
-        own = self._effect("", "", np.zeros(names.size), [], stations=names).amounts
-        return pd.DataFrame(own / self._effect("", "", np.zeros(1), []).amounts, columns=names)
+        own = self._amounts(names.size, stations=names)
+        return pd.DataFrame(own / self._amounts(1), columns=names)
 
     def weights(self) -> pd.DataFrame | None:
         """The draws of each system's share of the members' weight; of one system, each group's."""
@@ -202,6 +205,6 @@ class Effects:
             n: state[f"mean[{n}]"] + state[f"sd[{n}]"] * own
             for n, own in zip(names, steps, strict=True)
         }
-        amounts = self._effect("", "", np.zeros(len(names) + 1), [], extras=extras).amounts
+        amounts = self._amounts(len(names) + 1, extras=extras)
         factors = pd.DataFrame(amounts[:, :-1] / amounts[:, -1:], columns=names)
         return factors[np.log(factors).mean().abs().sort_values(ascending=False).index]

@@ -1,7 +1,7 @@
 """Thresholds: amounts in mm, or percentiles of each case's own climate such as ``"p90"``."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -57,13 +57,27 @@ def percentile_of(threshold: object) -> float | None:
     return float(found[1])
 
 
+def percentiles_among(thresholds: Iterable[object]) -> list[float]:
+    """Those of the thresholds, each once and in rising order."""
+    return sorted({p for own in thresholds if (p := percentile_of(own))})
+
+
+def threshold_of(given: float | str | Threshold, percentiles: Mapping[float, Floats]) -> Threshold:
+    """With its name and its amount. A percentile takes its amounts from ``percentiles``."""
+    if isinstance(given, Threshold):
+        return given
+    if p := percentile_of(given):
+        return Threshold(f"p{plain(p)}", percentiles[p])
+    return Threshold(plain(float(given)), float(given))
+
+
 def resolved(
     thresholds: Sequence[float | str | Threshold],
     cases: EnsembleData,
 ) -> list[Threshold]:
     """Look each percentile up in the record of the cases, and warn where that is too short."""
     thresholds = thresholds.split(",") if isinstance(thresholds, str) else thresholds
-    wanted = sorted({p for own in thresholds if (p := percentile_of(own))})
+    wanted = percentiles_among(thresholds)
     amounts = {}
     if wanted:
         found = normals(cases, [p / 100 for p in wanted])
@@ -76,12 +90,4 @@ def resolved(
         if caution := found.caution(cases):
             warn(f"{caution} Give a longer --history.", DataWarning, stacklevel=3)
         amounts = dict(zip(wanted, found.amounts, strict=True))
-
-    def one(own: float | str | Threshold) -> Threshold:
-        if isinstance(own, Threshold):
-            return own
-        if p := percentile_of(own):
-            return Threshold(f"p{plain(p)}", amounts[p])
-        return Threshold(plain(float(own)), float(own))
-
-    return list(map(one, thresholds))
+    return [threshold_of(own, amounts) for own in thresholds]

@@ -16,8 +16,8 @@ from bayes_emos.errors import DataWarning, InputError, in_callers_terms, require
 from bayes_emos.estimators.compatibility import gaps_in_input, mismatches
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.execution.runner import Runner, task_seed
-from bayes_emos.forecasts.table import plain, with_labels
-from bayes_emos.forecasts.thresholds import Threshold, percentile_of
+from bayes_emos.forecasts.table import with_labels
+from bayes_emos.forecasts.thresholds import percentile_of, threshold_of
 from bayes_emos.loading import as_fit
 from bayes_emos.products.scenarios import ranks_like
 from bayes_emos.products.table import (
@@ -226,7 +226,7 @@ def predict_grid(
         )
     if any(map(percentile_of, thresholds)):
         raise InputError("A percentile needs a record at each place. Use forecast_table for that.")
-    amounts = [Threshold(plain(own), float(own)) for own in thresholds]
+    amounts = [threshold_of(own, {}) for own in thresholds]
     request = Request(quantiles, amounts, credible, draws)
     light = fit.for_workers(draws)
     with ExitStack() as cleanup:

@@ -145,9 +145,14 @@ def read(
     return read_cases(**locals())
 
 
+def parts_of(source: Source) -> list[Any]:
+    """A source as a list. An empty list is kept as a part, so that opening it is refused."""
+    return list(source) if isinstance(source, list | tuple) and source else [source]
+
+
 def archive_among(source: Source) -> tuple[Path | None, list[Any]]:
     """The archive folder that a source names, if any; and its other files, tables and datasets."""
-    parts = list(source) if isinstance(source, list | tuple) and source else [source]
+    parts = parts_of(source)
     folders = list(dict.fromkeys(Path(own) for own in parts if is_archive(own)))
     if folders[1:]:
         raise InputError(f"These are several archive folders: {listed(folders)}. Give one.")
@@ -330,13 +335,7 @@ def _opened_systems(
     """The files of forecasts, each with its system; and any cases that have been read already."""
     found: list[Opened] = []
     ready: list[Block] = []
-    parts = (
-        []
-        if source is None
-        else source
-        if isinstance(source, list | tuple) and source
-        else [source]
-    )
+    parts = [] if source is None else parts_of(source)
     for name, own in split_systems(parts)[0].items():
         ready += [in_its_system(block_of(d), name) for d in own if isinstance(d, EnsembleData)]
         if files := [part for part in own if not isinstance(part, EnsembleData)]:

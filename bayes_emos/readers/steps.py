@@ -20,6 +20,11 @@ def _glance(series: Integers) -> Integers:
     return np.flatnonzero(series % every == 0)[: 2 * _CASES_FOR_A_GLANCE]
 
 
+def _plainly_falls(falls: int | np.integer, rises: int | np.integer) -> bool:
+    """As in any ordinary file, which should not have to wait for the rest to be looked at."""
+    return bool(falls > 100 + rises / 10)
+
+
 def never_falls(values: Floats, series: Integers, positions: Floats, times: Floats) -> int:
     """At how many distinct times the values rise along their series; 0 unless they hardly fall."""
     rows = _glance(series)
@@ -29,7 +34,7 @@ def never_falls(values: Floats, series: Integers, positions: Floats, times: Floa
         change = values[later[some]] - values[earlier[some]]
         rises += int((is_rise := change > PACKING_ERROR).sum())
         falls += int((change < -PACKING_ERROR).sum())
-        if falls > 100 + rises / 10:  # as in any ordinary file, which should not wait for the rest
+        if _plainly_falls(falls, rises):
             return 0
         rose.append(later[some][is_rise.any(axis=1)])
     return 0 if falls > _EXCEPTIONS * rises else np.unique(times[np.concatenate(rose)]).size
@@ -41,7 +46,7 @@ def rises_of_running_totals(values: Floats, data: EnsembleData) -> int:
     if len(first) < len(data):  # finding the runs of a large table takes long
         earlier, later = (own[:5000] for own in successive(*_along(first)))
         change = values[later] - values[earlier]
-        if (change < -PACKING_ERROR).sum() > 100 + (change > PACKING_ERROR).sum() / 10:
+        if _plainly_falls((change < -PACKING_ERROR).sum(), (change > PACKING_ERROR).sum()):
             return 0
     series, positions = _along(data)
     return never_falls(values, series, positions, clock(data) if data.period else positions)

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from bayes_emos.arrays import Floats, Integers, codes_of
+from bayes_emos.arrays import Floats, Integers, codes_of, repeats_before
 from bayes_emos.data.dates import HOURS_A_MONTH, Dates, months_later
 from bayes_emos.data.ensemble import EnsembleData, is_by_month, with_durations
 from bayes_emos.data.intervals import clock, least_step
@@ -64,7 +64,7 @@ def _positions(cases: EnsembleData, by_lead: bool) -> Floats:
     if by_lead:
         return np.round(cases.leads, 3)
     if not cases.period:
-        return pd.Series(cases.stations).groupby(cases.stations).cumcount().to_numpy(float)
+        return repeats_before(cases.stations).astype(float)
     if is_by_month(cases):
         return cases.dates.astype("datetime64[M]").astype(float) * HOURS_A_MONTH
     return np.round(clock(cases), 3)

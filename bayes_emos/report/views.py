@@ -13,8 +13,13 @@ from bayes_emos.data.ensemble import WEIGHT_SHARE, EnsembleData
 from bayes_emos.data.normals import Normals, normals
 from bayes_emos.diagnostics.bands import chances
 from bayes_emos.forecasts.forecast import Forecast, cases_of
-from bayes_emos.forecasts.table import FAN_LEVELS, plain
-from bayes_emos.forecasts.thresholds import Threshold, Thresholds, percentile_of
+from bayes_emos.forecasts.table import FAN_LEVELS
+from bayes_emos.forecasts.thresholds import (
+    Threshold,
+    Thresholds,
+    percentiles_among,
+    threshold_of,
+)
 from bayes_emos.report.timeline import Timeline
 
 _NORMAL_LEVELS = (0.1, 0.5, 0.9)
@@ -30,7 +35,7 @@ def place_keys(cases: EnsembleData) -> list[tuple[bool, str]]:
 
 def unusual_percentile(thresholds: Thresholds) -> float:
     """The one that places are ranked by: the user's highest if that is high, or else the 90th."""
-    return max((p for own in thresholds if (p := percentile_of(own)) and p >= 75), default=90.0)
+    return max((p for p in percentiles_among(thresholds) if p >= 75), default=90.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +63,7 @@ class Panel:
         """The user's, as the table of the same forecast has them; and the 90th."""
         blank = np.full(len(self.cases), np.nan)
         found = {90.0: self.normal.amounts[-1] if self.normal else blank}
-        if wanted := sorted({p for own in self.thresholds if (p := percentile_of(own))}):
+        if wanted := percentiles_among(self.thresholds):
             own = self._normals([p / 100 for p in wanted])
             found |= {p: own.amounts[i] if own else blank for i, p in enumerate(wanted)}
         return found
@@ -80,9 +85,7 @@ class Panel:
 
     def threshold(self, given: float | str) -> Threshold:
         """With its amounts for these cases."""
-        if p := percentile_of(given):
-            return Threshold(f"p{plain(p)}", self.percentiles[p])
-        return Threshold(plain(float(given)), float(given))
+        return threshold_of(given, self.percentiles)
 
     def records(self, thresholds: Thresholds, credible: float, count: int) -> list[dict[str, Any]]:
         """What the page's script takes of each case. ``count`` is that of all the page's cases."""

@@ -1,14 +1,12 @@
 """Runs that were stored as zeros, and a change in the forecasts' scale."""
 
 import numpy as np
-import pandas as pd
 
-from bayes_emos.arrays import Integers, Mask
+from bayes_emos.arrays import Integers, Mask, rows_by_label
 from bayes_emos.data.dates import date_text, period_of
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.faults import SCALE_CHANGE, ZERO_RUNS, Suspect
-from bayes_emos.data.intervals import clock
-from bayes_emos.data.runs import issue_times
+from bayes_emos.data.runs import run_times
 from bayes_emos.data.statistics import ensemble_mean
 
 _EVIDENCE = 15.0
@@ -21,8 +19,7 @@ _STANDARD_ERRORS = 5.0
 
 def _runs(data: EnsembleData) -> Integers:
     """Numbers in the order of issue. Without lead times, each date is a run."""
-    times = issue_times(data)
-    return np.unique(np.where(np.isnan(times), clock(data), times), return_inverse=True)[1]
+    return np.unique(run_times(data), return_inverse=True)[1]
 
 
 def _is_zero(data: EnsembleData) -> Mask:
@@ -43,7 +40,7 @@ def zero_runs(data: EnsembleData) -> list[Suspect]:
     missed, wet, found = (is_wet & _is_zero(data)).sum(), is_wet.sum(), []
     zeroed = np.flatnonzero(is_zeroed)
     stretches = np.cumsum(np.bincount(runs, is_zeroed) == 0)[runs[zeroed]]
-    for own in pd.Series(zeroed).groupby(stretches).indices.values():
+    for own in rows_by_label(stretches).values():
         rows = zeroed[own]
         by_date = np.unique(data.dates[rows[is_wet[rows]]], return_counts=True)[1]
         chance = (missed - by_date.sum() + 1) / (wet - by_date.sum() + 2)
