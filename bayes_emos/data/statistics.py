@@ -56,6 +56,11 @@ def ensemble_variance(forecasts: Floats) -> Floats:
     return squares / np.maximum(count_present(forecasts) - 1, 1)
 
 
+def wettest_member(forecasts: Floats) -> Floats:
+    """The largest amount."""
+    return np.fmax.reduce(forecasts, axis=1)
+
+
 def dry_share(forecasts: Floats) -> Floats:
     """The share of members that are exactly 0."""
     return (forecasts == 0).sum(axis=1) / count_present(forecasts)
@@ -79,10 +84,16 @@ def fair_mean_difference(forecasts: Floats) -> Floats:
     return mean_difference(forecasts) * count / np.maximum(count - 1, 1)
 
 
+def _as_slice(columns: list[int]) -> slice | list[int]:
+    """Columns that stand side by side need no copy."""
+    first, end = columns[0], columns[-1] + 1
+    return slice(first, end) if columns == list(range(first, end)) else columns
+
+
 def group_means(data: EnsembleData) -> Floats:
     """A row per group. Where a whole group is missing, the mean of the other members stands in."""
     column = {name: i for i, name in enumerate(data.members)}
-    blocks = (data.forecasts[:, [column[name] for name in group]] for group in data.groups)
+    blocks = (data.forecasts[:, _as_slice([column[n] for n in group])] for group in data.groups)
     means = np.array([ensemble_mean(block) for block in blocks])
     gaps = np.isnan(means)
     return np.where(gaps, ensemble_mean(data.forecasts), means) if gaps.any() else means
@@ -128,8 +139,9 @@ def regrouped(data: EnsembleData, groups: Groups) -> EnsembleData:
 
 def wet_forecast_mean(data: EnsembleData) -> tuple[float, int]:
     """The mean of the members above 0, and the number of cases that have one."""
-    wet = data.forecasts > 0
-    return float(data.forecasts.sum(where=wet) / max(int(wet.sum()), 1)), int(wet.any(axis=1).sum())
+    wet, total = data.forecasts > 0, data.forecasts.sum()
+    total = data.forecasts.sum(where=wet) if np.isnan(total) else total  # which is slower
+    return float(total / max(int(np.count_nonzero(wet)), 1)), int(wet.any(axis=1).sum())
 
 
 def members_agree_on_rain(forecasts: Floats) -> Mask:

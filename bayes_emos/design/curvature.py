@@ -42,6 +42,12 @@ class Curvature:
     def __mul__(self, factor: float) -> "Curvature":
         return Curvature(self.dense * factor, self.sparse * factor)
 
+    def rescaled(self, factors: Floats) -> "Curvature":
+        """In coordinates of which a unit is ``factors`` of the present ones."""
+        shared, others = np.split(factors, [self.dense.shape[1]])
+        among_sparse = (self.sparse * others[:, None] * others).tocsr()
+        return Curvature(self.dense * factors[:, None] * shared, among_sparse)
+
     def __matmul__(self, columns: Floats) -> Floats:
         shared = self.dense.shape[1]
         below = self.dense[shared:] @ columns[:shared] + self.sparse @ columns[shared:]

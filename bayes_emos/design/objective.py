@@ -2,22 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.design.coefficients import Coefficients
 from bayes_emos.design.design import Design
+from bayes_emos.design.search_state import EarlierPosterior
 from bayes_emos.kernels.compiler import Kernel
 from bayes_emos.kernels.program import ModelArrays
-
-
-class EarlierPosterior(NamedTuple):
-    """Where a search for a similar posterior can begin: some draws, a column for each label."""
-
-    labels: list[str]
-    draws: Floats
-
 
 type Start = Floats | EarlierPosterior
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bayes_emos.design.objective import Objective
+from bayes_emos.design.search_state import SearchState
 from bayes_emos.errors import InputError, require_one_of, require_whole
 from bayes_emos.execution.runner import Runner
 
@@ -31,12 +32,16 @@ class Settings:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A vector of coefficients, or draws of shape ``(chain, draw, coefficient)``."""
+    """A vector of coefficients, or draws of shape ``(chain, draw, coefficient)``.
+
+    An engine that can begin where it has ended before also gives the ``search_state``.
+    """
 
     values: np.ndarray
     warnings: tuple[str, ...] = ()
     diagnostics: dict[str, int | float] = field(default_factory=dict)
     sample_stats: dict[str, np.ndarray] = field(default_factory=dict)
+    search_state: SearchState | None = None
 
 
 @dataclass(frozen=True)

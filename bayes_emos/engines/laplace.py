@@ -35,7 +35,8 @@ import pandas as pd
 from bayes_emos import console
 from bayes_emos.arrays import Floats, Integers
 from bayes_emos.design.curvature import Curvature
-from bayes_emos.design.objective import EarlierPosterior, Objective
+from bayes_emos.design.objective import Objective
+from bayes_emos.design.search_state import EarlierPosterior, SearchState
 from bayes_emos.engines.anderson import Anderson
 from bayes_emos.engines.cubature import probes_for, rule_for, standard_points
 from bayes_emos.engines.dependence import learning_rate_of, sandwich_widening
@@ -122,7 +123,19 @@ class _Approximation:
         return _Update(found.x, fall, shift, curvature, residual, sd, covariance, discount)
 
 
-def _start(posterior: UnconstrainedPosterior) -> tuple[UnconstrainedPosterior, _Iterate]:
+class _Start(NamedTuple):
+    """The posterior in coordinates that suit it, and the first iterate."""
+
+    posterior: UnconstrainedPosterior
+    at: _Iterate
+    is_stand_in: bool  # its curvature is only the outer product of the cases' gradients
+
+
+def _with_stand_in(posterior: UnconstrainedPosterior, mean: Floats) -> _Start:
+    return _Start(posterior, _Iterate(mean, posterior.curvature(mean[None], None)), True)
+
+
+def _cold_start(posterior: UnconstrainedPosterior) -> _Start:
     """Near the mode, in coordinates that suit the posterior's spread there.
 
     Penalised blocks are held near 0 on the way, since the mode of many weakly known effects
@@ -140,21 +153,22 @@ def _start(posterior: UnconstrainedPosterior) -> tuple[UnconstrainedPosterior, _
     mode, gaussian = near_mode(posterior, x + held, least_fall)
     sd = np.sqrt(np.diag(gaussian.shared_covariance()))
     suited = posterior.with_softplus_units(sd * posterior.slopes(mode.x)[: sd.size])
-    mean = suited.position(posterior.values(mode.x - held))
-    return suited, _Iterate(mean, suited.curvature(mean[None], None))
+    return _with_stand_in(suited, suited.position(posterior.values(mode.x - held)))
 
 
-def _warm_start(
-    posterior: UnconstrainedPosterior, earlier: EarlierPosterior
-) -> tuple[UnconstrainedPosterior, _Iterate]:
-    """At an earlier posterior's mean and scales. A new coefficient begins at its own start."""
-    coefficients = posterior.coefficients
+def _warm_start(posterior: UnconstrainedPosterior, earlier: EarlierPosterior) -> _Start:
+    """Where an earlier search ended. A new coefficient begins at its own start."""
+    coefficients, state = posterior.coefficients, earlier.state
     place = pd.Index(earlier.labels).get_indexer(coefficients.labels)
-    draws = np.where(place >= 0, earlier.draws[:, place], coefficients.start)
-    spreads = np.where(place >= 0, draws.std(axis=0), coefficients.step_scale)
-    suited = posterior.with_softplus_units(spreads)
-    mean = suited.position(draws).mean(axis=0)
-    return suited, _Iterate(mean, suited.curvature(mean[None], None))
+    suited = posterior.with_softplus_units(
+        np.where(place >= 0, state.units[place], coefficients.step_scale)
+    )
+    mean = suited.position(np.where(place >= 0, state.centre[place], coefficients.start))
+    if (curvature := state.curvature_of(place, coefficients.shared)) is None:
+        return _with_stand_in(suited, mean)
+    curvature = curvature.rescaled(suited.slopes(mean))
+    curvature.dense[coefficients.scales, coefficients.scales] = 1.0
+    return _Start(suited, _Iterate(mean, curvature), is_stand_in=False)
 
 
 def _first_below(
@@ -201,15 +215,14 @@ def _with_discount(level: float, now: _Approximation, discount: Floats, at: _Ite
 
 
 def _iterate(
-    now: _Approximation, points: Floats, show: Callable[[float], None]
+    now: _Approximation, points: Floats, is_stand_in: bool, show: Callable[[float], None]
 ) -> tuple[_Approximation, _Update, int, bool]:
     """The approximation, its last update, the number of iterations, and whether they converged."""
     posterior, mixer, least = now.posterior, Anderson(), np.inf
     probes = probes_for(posterior.coefficients)
     for iteration in range(1, MOST_ITERATIONS + 1):
         update = now.update(probes)
-        # The first curvature was only a stand-in, so it is replaced whole.
-        relaxation = _RELAXATION if iteration > 1 else 1.0
+        relaxation = 1.0 if is_stand_in and iteration == 1 else _RELAXATION
         tries = _tries(now.at, update, posterior.coefficients.scales, mixer, relaxation)
         # The cubature gives F only roughly, so it may rise by about the spread of a log density.
         least = min(least, now.free_energy - update.fall)
@@ -283,16 +296,15 @@ class _Result(NamedTuple):
     error: float
 
 
-def _search(
-    posterior: UnconstrainedPosterior, start: _Iterate, show: Callable[[int], None]
-) -> _Result:
+def _search(start: _Start, show: Callable[[int], None]) -> _Result:
+    posterior, at, is_stand_in = start
     points = standard_points(posterior.coefficients, rule_for(posterior.objective))
     # Where a GEV's support ends within the points, the start is made narrower.
-    narrower = (start._replace(curvature=start.curvature * share**-2) for share in (1.0, *_SHARES))
+    narrower = (at._replace(curvature=at.curvature * share**-2) for share in (1.0, *_SHARES))
     if (first := _first_below(lambda _: np.inf, posterior, points, narrower)) is None:
         raise InputError("The posterior is too far from normal to begin. Use the method bayes.")
     show(20)
-    ended = _iterate(first, points, lambda nearness: show(20 + round(75 * nearness**0.3)))
+    ended = _iterate(first, points, is_stand_in, lambda near: show(20 + round(75 * near**0.3)))
     return _Result(first, *ended, _error(first.gaussian, ended[0]))
 
 
@@ -304,6 +316,19 @@ def _is_sound(result: _Result) -> bool:
     return bool(is_near and result.has_converged and result.error <= _MOST_ERROR)
 
 
+def _state(result: _Result, is_warm: bool) -> SearchState:
+    """Over many warm starts, the units keep their ratio to the posterior's standard deviations."""
+    posterior, (mean, curvature) = result.found.posterior, result.found.at
+    units = posterior.units.copy()
+    if is_warm:
+        before, after = (
+            np.diag(own.gaussian.shared_covariance()) for own in (result.first, result.found)
+        )
+        units[: after.size] *= np.sqrt(np.maximum(after, 1e-12) / np.maximum(before, 1e-12))
+    per_coefficient = curvature.rescaled(1 / posterior.slopes(mean))
+    return SearchState.of(posterior.values(mean), units, per_coefficient)
+
+
 def _run(objective: Objective, settings: Settings, runner: Runner) -> Estimate:
     with (
         unconstrained_posterior(objective, runner, learning_rate_of(objective)) as posterior,
@@ -312,9 +337,9 @@ def _run(objective: Objective, settings: Settings, runner: Runner) -> Estimate:
         result = None
         if isinstance(earlier := objective.warm_start, EarlierPosterior):
             with suppress(InputError, FloatingPointError), np.errstate(all="ignore"):
-                result = _search(*_warm_start(posterior, earlier), show)
-        if result is None or not _is_sound(result):
-            result = _search(*_start(posterior), show)
+                result = _search(_warm_start(posterior, earlier), show)
+        warm = result if result is not None and _is_sound(result) else None
+        result = warm or _search(_cold_start(posterior), show)
         _, found, last, iterations, has_converged, error = result
         widening = sandwich_widening(found.posterior, found.at.mean, found.gaussian)
     warnings = []
@@ -330,7 +355,7 @@ def _run(objective: Objective, settings: Settings, runner: Runner) -> Estimate:
         )
     diagnostics = {"iterations": iterations, "approximation_error": error}
     draws = _draws(found, last.scale_covariance, widening, settings)
-    return Estimate(draws, tuple(warnings), diagnostics)
+    return Estimate(draws, tuple(warnings), diagnostics, search_state=_state(result, bool(warm)))
 
 
 LAPLACE = Engine(

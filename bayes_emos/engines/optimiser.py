@@ -9,7 +9,8 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from bayes_emos.arrays import Floats
-from bayes_emos.design.objective import EarlierPosterior, Objective
+from bayes_emos.design.objective import Objective
+from bayes_emos.design.search_state import EarlierPosterior
 from bayes_emos.engines.engine import Engine, Estimate, Settings
 from bayes_emos.engines.sums import loss_and_gradient, summing
 from bayes_emos.execution.runner import Runner

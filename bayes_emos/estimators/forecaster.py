@@ -7,14 +7,13 @@ from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import msgspec
-import numpy as np
 
 from bayes_emos.arrays import Floats, Integers
 from bayes_emos.data.ensemble import DURATION, EnsembleData
 from bayes_emos.data.statistics import regrouped
 from bayes_emos.data.systems import groups_in
-from bayes_emos.design.objective import EarlierPosterior
 from bayes_emos.design.posterior import Posterior
+from bayes_emos.design.search_state import EarlierPosterior
 from bayes_emos.distributions.distribution import Distribution
 from bayes_emos.errors import InputError
 from bayes_emos.estimators.compatibility import (
@@ -32,8 +31,6 @@ from bayes_emos.joint.learning import cdf_values, learn_copula
 from bayes_emos.readers.arguments import Data, as_data
 from bayes_emos.storage.group import Group
 from bayes_emos.terms.term import Gap
-
-_PAIRS_FOR_A_START = 100
 
 
 class StoredFit(NamedTuple):
@@ -143,9 +140,4 @@ class Forecaster(ABC):
 
     def as_start(self) -> EarlierPosterior | None:
         """The same for a posterior, whose coefficients a later fit may not all share."""
-        if (posterior := self.single_posterior) is None:
-            return None
-        # The second half of the draws mirrors the first, so these pairs have the exact mean.
-        pairs = np.split(posterior.draws[: len(posterior.draws) // 2 * 2], 2)
-        some = np.vstack([own[:_PAIRS_FOR_A_START] for own in pairs])
-        return EarlierPosterior(list(posterior.design.coefficients.labels), some)
+        return None

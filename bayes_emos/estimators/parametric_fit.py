@@ -14,6 +14,7 @@ from bayes_emos.data.places import has_place
 from bayes_emos.data.stations import near_matches
 from bayes_emos.design.design import Design
 from bayes_emos.design.posterior import Posterior
+from bayes_emos.design.search_state import EarlierPosterior, SearchState
 from bayes_emos.distributions.condensed import condensed
 from bayes_emos.distributions.distribution import Distribution
 from bayes_emos.distributions.posterior import PosteriorMixture
@@ -21,7 +22,12 @@ from bayes_emos.engines.engine import Estimate
 from bayes_emos.errors import in_callers_terms
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.estimators.forecaster import StoredFit
-from bayes_emos.estimators.stored_estimate import estimate_arrays, estimate_groups
+from bayes_emos.estimators.stored_estimate import (
+    estimate_arrays,
+    estimate_groups,
+    search_groups,
+    stored_search,
+)
 from bayes_emos.estimators.thinning import (
     MOST_PAIRED_DIRECTIONS,
     WeightedDraws,
@@ -39,6 +45,7 @@ if TYPE_CHECKING:
     from bayes_emos.estimators.parametric import ParametricModel
 
 _VALUES_FOR_TRAINING_CRPS = 300_000  # draws times cases
+_CASES_AT_ONCE = 25_000  # more would leave the CPU's cache
 _CASES_TO_SEARCH = 2000  # for those on which draws disagree
 
 
@@ -108,6 +115,13 @@ class ParametricFit(Fit):
     def warm_start(self) -> Floats | None:
         return None if self.is_posterior else self.estimate.values
 
+    def as_start(self) -> EarlierPosterior | None:
+        if not self.is_posterior:
+            return None
+        draws, state = self.draws, self.estimate.search_state
+        state = state or SearchState(draws.mean(axis=0), draws.std(axis=0))  # as of an older file
+        return EarlierPosterior(self.design.coefficients.labels, state)
+
     def _by_label(self, values: Floats) -> dict[str, float]:
         return dict(zip(self.design.coefficients.labels, values.tolist(), strict=True))
 
@@ -156,8 +170,8 @@ class ParametricFit(Fit):
         if not self.is_posterior or len(data) <= count:
             return super()._training_crps(data)
         mean, scores = self.draws.mean(axis=0), []
-        for start in range(0, len(data), _VALUES_FOR_TRAINING_CRPS):
-            part = self.design.matched(data[start : start + _VALUES_FOR_TRAINING_CRPS])
+        for start in range(0, len(data), _CASES_AT_ONCE):
+            part = self.design.matched(data[start : start + _CASES_AT_ONCE])
             scores.append(self.design.distribution(part, mean).crps(part.obs))
         plain = np.concatenate(scores)
         rows = np.random.default_rng(0).choice(len(data), count, replace=False)
@@ -223,10 +237,17 @@ class ParametricFit(Fit):
     def _groups(self) -> dict[str, Group]:
         return estimate_groups(self.estimate, self.design.coefficients)
 
+    def _stored(self) -> Group:
+        group = super()._stored()
+        group.children |= search_groups(self.estimate.search_state, self.design.coefficients)
+        return group
+
     @classmethod
     def from_stored(cls, stored: StoredFit) -> Self:
-        design = stored.model.design(stored_summary(stored.attrs))
-        return cls._of(stored, *estimate_arrays(stored.group.children, design.coefficients))
+        coefficients = stored.model.design(stored_summary(stored.attrs)).coefficients
+        fit = cls._of(stored, *estimate_arrays(stored.group.children, coefficients))
+        state = stored_search(stored.group.children, coefficients)
+        return replace(fit, estimate=replace(fit.estimate, search_state=state))
 
     @classmethod
     def _of(cls, stored: StoredFit, values: Floats, sample_stats: dict[str, np.ndarray]) -> Self:

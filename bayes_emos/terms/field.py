@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayes_emos.arrays import Floats, Integers, Mask
+from bayes_emos.arrays import Floats, Integers, Mask, codes_of, first_rows
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.places import coordinate, has_place, on_sphere
 from bayes_emos.data.vecchia import (
@@ -32,10 +32,20 @@ def _points(data: EnsembleData) -> Floats:
     return np.column_stack([on_sphere(data), _KM_PER_METRE * coordinate(data, "elevation")])
 
 
+def _stay_in_place(train: EnsembleData, codes: Integers) -> bool:
+    """Whether all the cases of each station have the same coordinates."""
+    a_case = np.zeros(codes.max(initial=0) + 1, int)
+    a_case[codes] = np.arange(codes.size)
+    columns = (coordinate(train, name) for name in ("latitude", "longitude", "elevation"))
+    return all(np.array_equal(own, own[a_case][codes], equal_nan=True) for own in columns)
+
+
 def _station_points(train: EnsembleData, rows: Mask | bool = True) -> pd.DataFrame:
     codes, names = pd.factorize(train.stations, sort=True)
-    kept = (names != "")[codes] & rows
-    points = pd.DataFrame(_points(train)[kept]).groupby(codes[kept]).median()
+    kept = np.flatnonzero((names != "")[codes] & rows)
+    if _stay_in_place(train, codes):  # then one case of each tells as much as the median of all
+        kept = kept[first_rows(codes_of(codes[kept]))]
+    points = pd.DataFrame(_points(train[kept])).groupby(codes[kept]).median()
     return points.set_axis(names[points.index])
 
 

@@ -7,7 +7,8 @@ from bayes_emos.data.dates import date_text, period_of
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.faults import SCALE_CHANGE, ZERO_RUNS, Suspect
 from bayes_emos.data.runs import run_times
-from bayes_emos.data.statistics import ensemble_mean
+from bayes_emos.data.statistics import ensemble_mean, wettest_member
+from bayes_emos.data.summarised import statistic_of
 
 _EVIDENCE = 15.0
 _INDEPENDENT_CASES = 3  # at most, of one date, since its stations share their weather
@@ -23,7 +24,7 @@ def _runs(data: EnsembleData) -> Integers:
 
 
 def _is_zero(data: EnsembleData) -> Mask:
-    return np.fmax.reduce(data.forecasts, axis=1) == 0
+    return statistic_of(data, wettest_member) == 0
 
 
 def is_of_zero_run(data: EnsembleData) -> Mask:

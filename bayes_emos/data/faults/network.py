@@ -7,11 +7,13 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from bayes_emos.arrays import Floats, Integers
+from bayes_emos.arrays import Floats, Integers, codes_of
 from bayes_emos.data.dates import Dates
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.places import nearest_others, points_on_sphere, station_places
 from bayes_emos.data.runs import root_mean
+from bayes_emos.data.statistics import wettest_member
+from bayes_emos.data.summarised import statistic_of
 
 _NEIGHBOURS = 5
 _MOST_TO_CORRELATE = 500  # stations
@@ -72,13 +74,13 @@ class Network:
         shape, cells = (len(stations), dates.size), row * dates.size + column
         if dates.size < _FEWEST_READINGS or np.prod(shape) > max(_MOST_CELLS, 2 * rows.size):
             return None
-        if pd.DataFrame({"cell": cells, "lead": data.leads[rows]}).duplicated().mean() > 0.1:
+        if codes_of(cells, data.leads[rows]).max() + 1 < 0.9 * rows.size:
             return None
         obs, forecast, wettest = (np.full(shape, np.nan) for _ in range(3))
-        last = rows.size - 1 - np.unique(cells[::-1], return_index=True)[1]
+        last = np.flatnonzero(~pd.Index(cells).duplicated(keep="last"))
         obs.flat[cells[last]] = data.obs[rows[last]]
-        forecast.flat[cells[last]] = root_mean(data.forecasts[rows[last]])
-        np.fmax.at(wettest.reshape(-1), cells, np.fmax.reduce(data.forecasts, axis=1)[rows])
+        forecast.flat[cells[last]] = statistic_of(data[rows[last]], root_mean)
+        np.fmax.at(wettest.reshape(-1), cells, statistic_of(data, wettest_member)[rows])
         return cls(stations, dates, obs, forecast, wettest, _neighbours(data, stations, forecast))
 
     def at_neighbours(self, values: Floats) -> Floats:
