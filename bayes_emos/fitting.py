@@ -1,23 +1,26 @@
 """The one way in to every method."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 from typing import Any
 
-from bayes_emos.data.ensemble import usable_cases
-from bayes_emos.data.suspects import find_suspects, is_suspect, suspect_warnings
-from bayes_emos.data.upgrades import declared_upgrades
+from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.engines.engine import Settings
-from bayes_emos.errors import WARNING, InputError
+from bayes_emos.errors import InputError
 from bayes_emos.estimators.by_lead import ByLead
 from bayes_emos.estimators.by_system import BySystem
 from bayes_emos.estimators.fit import Fit, announce
 from bayes_emos.estimators.plan import run_plans
+from bayes_emos.estimators.request import Request, unused_predictors
 from bayes_emos.estimators.starting import started_at
+from bayes_emos.estimators.streaming import streamed_fit
 from bayes_emos.execution.runner import Runner
 from bayes_emos.loading import as_fit
 from bayes_emos.presets.catalogue import ModelSpec, resolve_model
 from bayes_emos.readers.arguments import Data, as_data
+from bayes_emos.readers.large_archive import LargeArchive
+from bayes_emos.readers.selection import Selection
 
 
 def fit(
@@ -103,43 +106,48 @@ def fit(
     settings = Settings(seed, draws, tune, chains, target_accept, sampler)
     runner = Runner.of(jobs, quiet, scheduler, resume)
     chosen = resolve_model(model, pooling=pooling, dependence=dependence)
-    train = as_data(train, chosen.extra_columns)
-    estimator = BySystem(chosen) if pool_leads or chosen.pools_leads else ByLead(chosen)
-    usable = usable_cases(train)
-    suspects, notes = find_suspects(usable, chosen.known_upgrades(usable)), []
-    if (upgrades := declared_upgrades(usable)) and not chosen.allows_for_changes:
-        notes.append(
-            f"{WARNING}{chosen.name} takes no account of the upgrade on {upgrades[-1]}. Use "
-            "csg-joint, or train on the dates since then."
-        )
-    if left_out := len(train) - len(usable):
-        notes.append(f"Left out for want of an observation or forecast: {left_out:,}.")
-    notes += [WARNING + text for text in suspect_warnings(suspects)]
-    if suspects and skip_suspects:
-        notes.append(
-            f"Left out as suspect: {(is_skipped := is_suspect(usable, suspects)).sum():,}."
-        )
-        usable = usable_cases(usable[~is_skipped])
-    elif suspects:
-        notes.append(
-            WARNING + "The fit includes the suspect cases. --skip-suspects leaves them out."
-        )
-    plan = estimator.plan(usable, settings)
-    if start is not None:
-        try:
-            plan, note = started_at(plan, as_fit(start))
-        except InputError:  # as on a service's first morning
-            note = f"There is no fit to start from in {start}, so this one starts from nothing."
-        notes.append(note)
-    (fitted,) = run_plans([plan], runner)
-    asked_for = train.reading.get("predictors") and not train.reading.get("archive_predictors")
-    if asked_for and not fitted.model.extra_columns:
-        notes.append(
-            f"{WARNING}The predictors that were read are not used. Name them in the model too, as "
-            "in be.CSGJoint(predictors=…)."
-        )
-    if unfitted := len(usable) - fitted.record.training_cases:
-        notes.append(f"Left out, as no part of the model could be fitted to them: {unfitted:,}.")
-    fitted = replace(fitted, record=fitted.record.of_whole(usable, notes))
+    request = Request(chosen, settings, skip_suspects, _earlier(start))
+    if isinstance(train, LargeArchive):  # as the command gives it
+        fitted = _fit_large(train, request, runner)
+    elif archive := chosen.can_be_streamed and LargeArchive.of(
+        train, Selection(), predictors=chosen.extra_columns
+    ):
+        fitted = _fit_large(archive, request, runner)
+    else:
+        fitted = _fit_cases(as_data(train, chosen.extra_columns), request, runner, pool_leads)
     announce(fitted)
     return fitted
+
+
+def _earlier(start: Fit | str | PathLike[str] | None) -> Fit | str | None:
+    """The fit to start from; or its name if there is none, as on a service's first morning."""
+    try:
+        return None if start is None else as_fit(start)
+    except InputError:
+        return str(start)
+
+
+def _fit_large(archive: LargeArchive, request: Request, runner: Runner) -> Fit:
+    if fitted := streamed_fit(archive, request, runner):
+        return fitted
+    train = archive.read_whole()
+    notes = [*train.notes, "The archive could not be read in parts, so it was read whole."]
+    return _fit_cases(train, request, runner, True, notes)
+
+
+def _fit_cases(
+    train: EnsembleData,
+    request: Request,
+    runner: Runner,
+    pool_leads: bool,
+    notes: Sequence[str] = (),
+) -> Fit:
+    model = request.model
+    estimator = BySystem(model) if pool_leads or model.pools_leads else ByLead(model)
+    usable, of_cases = request.screened(train)
+    plan, of_start = started_at(estimator.plan(usable, request.settings), request.start)
+    (fitted,) = run_plans([plan], runner)
+    notes = [*notes, *of_cases, *of_start, *unused_predictors(train, fitted.model)]
+    if unfitted := len(usable) - fitted.record.training_cases:
+        notes.append(f"Left out, as no part of the model could be fitted to them: {unfitted:,}.")
+    return replace(fitted, record=fitted.record.of_whole(usable, notes))

@@ -14,7 +14,6 @@ from bayes_emos.archive.account import Added
 from bayes_emos.archive.delivery import Delivery
 from bayes_emos.archive.issued import issued_rows
 from bayes_emos.archive.planning import planned
-from bayes_emos.archive.selection import Selection
 from bayes_emos.arrays import first_rows
 from bayes_emos.data.dates import Date
 from bayes_emos.data.ensemble import EnsembleData
@@ -27,6 +26,7 @@ from bayes_emos.readers.archived import KEYS, Tables, current, key_codes
 from bayes_emos.readers.arguments import Data
 from bayes_emos.readers.options import Reading
 from bayes_emos.readers.reader import blocks_of, parts_of, with_system_options
+from bayes_emos.readers.selection import Selection
 from bayes_emos.readers.sources import Source
 from bayes_emos.readers.systems import split_systems
 from bayes_emos.storage.parts import Snapshot, Span, is_archive, writing

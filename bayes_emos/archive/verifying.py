@@ -9,7 +9,6 @@ import pandas as pd
 
 from bayes_emos.archive import written
 from bayes_emos.archive.issued import AREA, distribution_of
-from bayes_emos.archive.selection import Selection
 from bayes_emos.arrays import Floats, Integers
 from bayes_emos.backtest.climatology import climatology_scores
 from bayes_emos.backtest.comparison import RAW, Comparison
@@ -30,6 +29,7 @@ from bayes_emos.readers.blocks import Block
 from bayes_emos.readers.history import History, with_history
 from bayes_emos.readers.options import Reading
 from bayes_emos.readers.reader import archive_among, blocks_of, cases_from, read_cases
+from bayes_emos.readers.selection import Selection
 from bayes_emos.readers.sources import Source
 from bayes_emos.scoring.cases import Criteria, score_cases
 from bayes_emos.scoring.verification import CLIMATOLOGY, MEMBERS_WITHOUT_AN_ENSEMBLE

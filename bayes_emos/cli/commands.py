@@ -42,6 +42,7 @@ from bayes_emos.execution import checkpoints
 from bayes_emos.forecasts.forecast import table_of
 from bayes_emos.presets.catalogue import resolve_model
 from bayes_emos.products.writing import TABLES
+from bayes_emos.readers.large_archive import LargeArchive
 from bayes_emos.readers.options import lengths_of
 from bayes_emos.readers.plausibility import misdated
 from bayes_emos.readers.reader import archive_among
@@ -145,22 +146,7 @@ def _what_was_learnt(fitted: be.Fit) -> list[str]:
     ]
 
 
-def fit(args: Namespace) -> None:
-    """Fit a model, store it and print it."""
-    check_output(args, args.out)
-    if Path(args.out).suffix.lower() in (*TABLES, ".html"):
-        warn_of(
-            args,
-            f"A fit is stored as NetCDF, also as {args.out}. Name it like fit.nc; for a "
-            "table of forecasts, run `bayes-emos predict` on it.",
-        )
-    model = resolve_model(args.model or _PAPERS_MODEL, groups=args.groups)
-    (model,) = with_predictors(args, {model.name: model}).values()
-    args.groups = model.groups
-    if args.page:
-        check_page(args)
-        if not isinstance(model, ParametricModel):
-            raise InputError(f"{model.name} has no effects for --page to draw. Use csg-joint.")
+def _training_cases(args: Namespace, model: Model) -> be.EnsembleData:
     train = selection(args).of(data := read_data(args, model))
     if (
         args.before is not None
@@ -177,6 +163,30 @@ def fit(args: Namespace) -> None:
         tell(
             args, "This is the paper's model. To forecast, --model csg-joint is better and faster."
         )
+    return train
+
+
+def fit(args: Namespace) -> None:
+    """Fit a model, store it and print it."""
+    check_output(args, args.out)
+    if Path(args.out).suffix.lower() in (*TABLES, ".html"):
+        warn_of(
+            args,
+            f"A fit is stored as NetCDF, also as {args.out}. Name it like fit.nc; for a "
+            "table of forecasts, run `bayes-emos predict` on it.",
+        )
+    model = resolve_model(args.model or _PAPERS_MODEL, groups=args.groups)
+    (model,) = with_predictors(args, {model.name: model}).values()
+    args.groups = model.groups
+    if args.page:
+        check_page(args)
+        if not isinstance(model, ParametricModel):
+            raise InputError(f"{model.name} has no effects for --page to draw. Use csg-joint.")
+    refuse_fits(args)
+    large = model.can_be_streamed and LargeArchive.of(
+        source_of(args), selection(args), quiet=args.quiet, **reading_options(args, model)
+    )
+    train = large or _training_cases(args, model)
     resume = Path(args.out).with_name(f".{Path(args.out).name}.resume")
     options = given(args, "skip_suspects", *_FITTING)
     fitted = be.fit(train, model, resume=resume, start=args.earlier_fit, **options)

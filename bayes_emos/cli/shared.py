@@ -11,7 +11,6 @@ from msgspec import structs
 
 import bayes_emos as be
 from bayes_emos import console
-from bayes_emos.archive.selection import Selection
 from bayes_emos.cli.options import given
 from bayes_emos.errors import WARNING, DataWarning, InputError
 from bayes_emos.estimators.model import Model
@@ -19,6 +18,7 @@ from bayes_emos.readers.formats.files import paths_of
 from bayes_emos.readers.history import History
 from bayes_emos.readers.reader import columns_of
 from bayes_emos.readers.remembered import OF_LAYOUTS
+from bayes_emos.readers.selection import Selection
 from bayes_emos.storage.atomic import check_destination
 from bayes_emos.storage.netcdf import is_fit_file
 

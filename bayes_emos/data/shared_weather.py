@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from bayes_emos.arrays import Floats, Integers, codes_of, rows_by_label
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.statistics import ensemble_mean
+
+DATE_BLOCK = "_date_block"  # the extra with the number of each case's block of dates
 
 _MOST_BLOCKS = 150
 _LEAST_BLOCKS = 12
@@ -20,14 +21,16 @@ def likelihood_power(data: EnsembleData) -> float:
     """
     if len(data.lead_times) < 2:
         return 1.0
-    cases = pd.DataFrame({"date": data.dates, "station": data.stations, "lead": data.leads})
-    cases = cases.dropna(subset="date").drop_duplicates()
-    return (len(cases.drop_duplicates(["date", "station"])) / len(cases)) ** 0.5
+    is_dated = ~np.isnat(data.dates)
+    observations = codes_of(data.dates[is_dated], data.stations[is_dated])
+    cases = codes_of(observations, data.leads[is_dated])
+    return float((observations.max() + 1) / (cases.max() + 1)) ** 0.5
 
 
-def date_blocks(data: EnsembleData) -> list[Integers]:
-    """The cases of each run of dates that is as long as the longest lead time, within reason.
+def block_numbers(data: EnsembleData) -> Integers:
+    """For each case, the number of its block of dates.
 
+    A block is a stretch of dates that is as long as the longest lead time, within reason.
     Cases without a date count as independent, and are dealt out over the blocks.
     """
     is_dated = ~np.isnat(data.dates)
@@ -42,7 +45,12 @@ def date_blocks(data: EnsembleData) -> list[Integers]:
         block[i] = block[i - 1] + is_full
     of_case = np.arange(len(data)) % (block[-1] + 1)
     of_case[is_dated] = block[codes]
-    return list(rows_by_label(of_case).values())
+    return of_case
+
+
+def date_blocks(data: EnsembleData) -> list[Integers]:
+    """The cases of each block of dates."""
+    return list(rows_by_label(block_numbers(data)).values())
 
 
 def _errors(data: EnsembleData) -> Floats:

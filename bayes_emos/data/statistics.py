@@ -144,6 +144,11 @@ def wet_forecast_mean(data: EnsembleData) -> tuple[float, int]:
     return float(total / max(int(np.count_nonzero(wet)), 1)), int(wet.any(axis=1).sum())
 
 
+def least_wet_forecast(data: EnsembleData) -> float:
+    """The smallest member above 0; infinite if there is none."""
+    return float(data.forecasts.min(where=data.forecasts > 0, initial=np.inf))
+
+
 def members_agree_on_rain(forecasts: Floats) -> Mask:
     """The cases in which no member is dry, and three in four have a fifth of the mean or more."""
     are_near = (forecasts >= ensemble_mean(forecasts)[:, None] / 5).sum(axis=1)

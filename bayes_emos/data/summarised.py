@@ -16,6 +16,7 @@ from bayes_emos.data.statistics import ensemble_mean, members_agree_on_rain, wet
 
 type Statistic = Callable[[Floats], np.ndarray]
 
+_MEAN = ("mean of the members",)
 _STATISTICS: tuple[Statistic, ...] = (root_mean, wettest_member, members_agree_on_rain)
 
 
@@ -23,7 +24,12 @@ def summarised(data: EnsembleData) -> EnsembleData:
     """The same cases, with no link to their members."""
     extras = data.extras | {f"_{own.__name__}": own(data.forecasts) for own in _STATISTICS}
     mean = ensemble_mean(data.forecasts)[:, None]
-    return replace(data, forecasts=mean, members=("mean",), extras=extras, _source=None)
+    return replace(data, forecasts=mean, members=_MEAN, extras=extras, _source=None)
+
+
+def is_summarised(data: EnsembleData) -> bool:
+    """Whether the cases come from :func:`summarised`. Their ``groups`` are those that they had."""
+    return data.members == _MEAN and f"_{root_mean.__name__}" in data.extras
 
 
 def statistic_of(data: EnsembleData, statistic: Statistic) -> np.ndarray:

@@ -2,16 +2,30 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.design.coefficients import Coefficients
 from bayes_emos.design.design import Design
 from bayes_emos.design.search_state import EarlierPosterior
+from bayes_emos.execution.parts import Recipe
 from bayes_emos.kernels.compiler import Kernel
 from bayes_emos.kernels.program import ModelArrays
 
 type Start = Floats | EarlierPosterior
+
+
+class StreamedCases(NamedTuple):
+    """Training cases that are too many to hold, and what an engine must know of their whole.
+
+    Each of the ``parts`` gives some cases, with the numbers of their blocks of dates as an extra.
+    """
+
+    parts: list[Recipe]
+    cases: int
+    date_blocks: int
+    likelihood_power: float
 
 
 @dataclass(frozen=True)
@@ -19,7 +33,8 @@ class Objective:
     """A design on its training cases, under the ``"log"`` score or the ``"crps"``.
 
     A search may begin at ``warm_start`` in place of the coefficients' own start. With the
-    ``dependence`` ``"dates"``, a posterior allows for cases sharing their weather.
+    ``dependence`` ``"dates"``, a posterior allows for cases sharing their weather. If the cases are
+    ``streamed``, then ``data`` holds none, and only an engine that needs nothing but sums can work.
     """
 
     design: Design
@@ -27,6 +42,12 @@ class Objective:
     score: str
     warm_start: Start | None = None
     dependence: str = "none"
+    streamed: StreamedCases | None = None
+
+    @property
+    def case_count(self) -> int:
+        """The number of training cases."""
+        return self.streamed.cases if self.streamed else len(self.data)
 
     @cached_property
     def arrays(self) -> ModelArrays:

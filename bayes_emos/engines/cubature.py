@@ -17,14 +17,13 @@ import numpy as np
 from scipy.linalg import block_diag, hadamard
 
 from bayes_emos.arrays import Floats, Integers, rows_by_label
+from bayes_emos.data.shared_weather import DATE_BLOCK
 from bayes_emos.design.coefficients import Coefficients
 from bayes_emos.design.curvature import Curvature
 from bayes_emos.design.design import Point
 from bayes_emos.design.objective import Objective
 from bayes_emos.engines.sums import part_count
 from bayes_emos.kernels.program import ModelArrays
-
-DATE_BLOCK = "_date_block"  # the extra with the number of each case's block of dates
 
 _LEAST_POINTS, _MOST_POINTS = 16, 128
 _MOST_POINTS_A_CASE = 16
@@ -47,7 +46,7 @@ class Rule(NamedTuple):
 
 def rule_for(objective: Objective) -> Rule:
     """As exact a one as the number of cases lets us afford."""
-    cases = len(objective.data)
+    cases = objective.case_count
     each = _power_of_two(1, _EVALUATIONS / cases, _MOST_POINTS_A_CASE)
     hands = _power_of_two(1, cases / _LEAST_CASES_A_HAND, _MOST_POINTS)
     affordable = min(_MOST_POINTS / part_count(cases), max(each * hands, 2 * _LEAST_POINTS))

@@ -12,9 +12,9 @@ from functools import partial
 import numpy as np
 
 from bayes_emos.arrays import Floats
-from bayes_emos.data.shared_weather import likelihood_power
+from bayes_emos.data.shared_weather import DATE_BLOCK, likelihood_power
 from bayes_emos.design.objective import Objective
-from bayes_emos.engines.cubature import DATE_BLOCK, scores_by_block
+from bayes_emos.engines.cubature import scores_by_block
 from bayes_emos.engines.descent import near_mode
 from bayes_emos.engines.gaussian import Gaussian
 from bayes_emos.engines.unconstrained import UnconstrainedPosterior, unconstrained_posterior
@@ -24,12 +24,21 @@ _LEAST_FREEDOM = 10.0
 
 
 def _is_dated(objective: Objective) -> bool:
-    return objective.dependence == "dates" and not np.isnat(objective.data.dates).all()
+    has_dates = objective.streamed is not None or not np.isnat(objective.data.dates).all()
+    return objective.dependence == "dates" and has_dates
 
 
 def learning_rate_of(objective: Objective) -> float:
     """The power of the likelihood."""
-    return likelihood_power(objective.data) if _is_dated(objective) else 1.0
+    if not _is_dated(objective):
+        return 1.0
+    streamed = objective.streamed
+    return streamed.likelihood_power if streamed else likelihood_power(objective.data)
+
+
+def _block_count(objective: Objective) -> int:
+    streamed = objective.streamed
+    return streamed.date_blocks if streamed else int(objective.data.extras[DATE_BLOCK].max()) + 1
 
 
 def _covariance_of_sum(scores: Floats) -> Floats:
@@ -51,7 +60,7 @@ def sandwich_widening(posterior: UnconstrainedPosterior, x: Floats, gaussian: Ga
     It is found for the shared coefficients, and sparse ones follow by their regression on those.
     """
     objective = posterior.objective
-    if not _is_dated(objective) or (blocks := int(objective.data.extras[DATE_BLOCK].max()) + 1) < 2:
+    if not _is_dated(objective) or (blocks := _block_count(objective)) < 2:
         return np.empty((x.size, 0))
     shared, covariance = gaussian.shared, gaussian.shared_covariance()
     covariance[objective.coefficients.scales] = 0.0  # the loss does not depend on them

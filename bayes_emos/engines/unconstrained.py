@@ -10,11 +10,11 @@ import numpy as np
 from scipy.special import expit, log_expit
 
 from bayes_emos.arrays import Floats, Integers
-from bayes_emos.data.shared_weather import date_blocks
+from bayes_emos.data.shared_weather import DATE_BLOCK, block_numbers
 from bayes_emos.design.coefficients import Coefficients
 from bayes_emos.design.curvature import Curvature
 from bayes_emos.design.objective import Objective
-from bayes_emos.engines.cubature import DATE_BLOCK, Hands, rule_for, summed_curvature, summed_loss
+from bayes_emos.engines.cubature import Hands, rule_for, summed_curvature, summed_loss
 from bayes_emos.engines.gaussian import Gaussian
 from bayes_emos.engines.geometry import unconstrained
 from bayes_emos.engines.sparse_factor import Pattern
@@ -124,7 +124,7 @@ class UnconstrainedPosterior:
 
     def on_a_sample(self, cases: int) -> Self:
         """A rough stand-in, from about so many cases at least, that each count for the others."""
-        if 2 * (kept := -(-cases * self.hands // len(self.objective.data))) > self.hands:
+        if 2 * (kept := -(-cases * self.hands // self.objective.case_count)) > self.hands:
             return self
 
         def summed(function: Callable[[Hands], Any]) -> Any:
@@ -258,11 +258,7 @@ def unconstrained_posterior(
     coefficients, hands = objective.coefficients, rule_for(objective).hands
     units = coefficients.step_scale * np.where(np.isinf(coefficients.limits[:, 0]), 1, 10)
     if objective.dependence == "dates" and objective.data.period:
-        data, blocks = objective.data, np.empty(len(objective.data))
-        for number, rows in enumerate(date_blocks(data)):
-            blocks[rows] = number
-        objective = replace(
-            objective, data=replace(data, extras=data.extras | {DATE_BLOCK: blocks})
-        )
+        extras = objective.data.extras | {DATE_BLOCK: block_numbers(objective.data).astype(float)}
+        objective = replace(objective, data=replace(objective.data, extras=extras))
     with summing(objective, runner, partial(Hands.dealt, count=hands)) as summed:
         yield UnconstrainedPosterior(objective, summed, hands, units, learning_rate)

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import msgspec
@@ -77,13 +78,13 @@ class Forecaster(ABC):
     def distribution_of(self, data: EnsembleData, draws: int | None = None) -> Distribution:
         """The forecast of cases that were :meth:`accepted`, without labels or warnings."""
 
+    def cdf_at_obs(self, cases: EnsembleData, rows: Integers) -> Floats:
+        """The :func:`cdf_values` of some of the cases, which were :meth:`accepted`."""
+        return cdf_values(self.distribution_of(cases[rows]), cases.obs[rows])
+
     def copula_from(self, cases: EnsembleData) -> Copula:
         """How its errors go together in these cases, which were :meth:`accepted` and are usable."""
-
-        def cdf_of(rows: Integers) -> Floats:
-            return cdf_values(self.distribution_of(cases[rows]), cases.obs[rows])
-
-        return learn_copula(cases, cdf_of)
+        return learn_copula(cases, partial(self.cdf_at_obs, cases))
 
     @property
     def own_copula(self) -> Copula:

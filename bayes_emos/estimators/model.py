@@ -82,6 +82,11 @@ class Model(
         return False
 
     @property
+    def can_be_streamed(self) -> bool:
+        """Whether it is one fit by sums, which learns all it needs beforehand from a summary."""
+        return False
+
+    @property
     def takes_a_start(self) -> bool:
         """Whether its search can begin at an earlier posterior."""
         return self.method == "laplace"

@@ -21,7 +21,7 @@ from bayes_emos.execution.runner import Runner
 from bayes_emos.terms.term import TrainingSummary
 
 
-def _notes(objective: Objective) -> list[str]:
+def thin_basis(objective: Objective) -> list[str]:
     """What makes the cases a thin basis."""
     cases, wet, notes = len(objective.data), int((objective.data.obs > 0).sum()), []
     if wet in (0, cases):
@@ -33,7 +33,7 @@ def _notes(objective: Objective) -> list[str]:
 
 
 def _solution(objective: Objective, estimate: Estimate, seed: int) -> Solution:
-    record = Record.of(objective.data, seed, _notes(objective))
+    record = Record.of(objective.data, seed, thin_basis(objective))
     return Solution(record, objective.design.summary, estimate)
 
 

@@ -15,7 +15,12 @@ from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.places import station_places
 from bayes_emos.data.runs import issue_hours
 from bayes_emos.data.spacing import TrainedTotals
-from bayes_emos.data.statistics import ensemble_mean, typical_amount, wet_forecast_mean
+from bayes_emos.data.statistics import (
+    ensemble_mean,
+    least_wet_forecast,
+    typical_amount,
+    wet_forecast_mean,
+)
 
 _installed_version = cache(version)
 
@@ -54,7 +59,6 @@ class Record(msgspec.Struct, frozen=True):
     @classmethod
     def of(cls, train: EnsembleData, seed: int, notes: Sequence[str] = ()) -> Self:
         """The record of a fit to these usable cases."""
-        least = train.forecasts.min(where=train.forecasts > 0, initial=np.inf)
         some = train.forecasts[:: 1 + len(train) // 20_000]
         return cls(
             members=train.members,
@@ -70,7 +74,7 @@ class Record(msgspec.Struct, frozen=True):
             forecast_scale=wet_forecast_mean(train)[0],
             duration=float(np.nan_to_num(train.duration or 0)),
             durations=_durations_by_lead(train),
-            least_forecast=float(np.nan_to_num(least, posinf=0)),
+            least_forecast=float(np.nan_to_num(least_wet_forecast(train), posinf=0)),
             high_forecast=float(np.nanquantile(ensemble_mean(some), 0.995)),
         )
 

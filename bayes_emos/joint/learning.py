@@ -4,7 +4,9 @@ A dry case shows only that its normal score lies below ``Φ⁻¹(P(dry))``. Draw
 from that range would weaken the correlations wherever most days are dry.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
@@ -124,23 +126,48 @@ def _best_decay(apart: Floats, by_pair: Floats) -> Decay:
     return Decay(*(round(float(own), 4) for own in parts))
 
 
-def learn_copula(cases: EnsembleData, cdf_of: Callable[[Integers], Floats]) -> Copula:
-    """The copula of cases with observations. ``cdf_of`` gives the :func:`cdf_values` of some."""
-    if not len(cases):
-        return Copula()
+class ScoredPairs(NamedTuple):
+    """Pairs of cases along the last axis: their normal scores, and the run that they are of."""
+
+    z: Floats
+    is_dry: Mask
+    apart: Floats
+    run_times: Floats
+
+
+def scored_pairs(
+    cases: EnsembleData, cdf_of: Callable[[Integers], Floats], share: float = 1.0
+) -> list[ScoredPairs]:
+    """Some pairs in time, and some in space. The cases may be only a ``share`` of all."""
     layout, rng = Layout.of(cases), np.random.default_rng(0)
-    lookup = _Lookup(layout)
-    anchors = lookup.order[rng.choice(len(cases), min(len(cases), _MOST_ANCHORS), replace=False)]
+    lookup, count = _Lookup(layout), min(len(cases), math.ceil(share * _MOST_ANCHORS))
+    anchors = lookup.order[rng.choice(len(cases), count, replace=False)]
     kinds = _pairs_in_time(layout, lookup, anchors), _pairs_in_space(layout, lookup, anchors, rng)
     z, used = np.zeros(len(cases)), np.unique(np.concatenate([r for k in kinds for r in k[:2]]))
     if used.size:
         z[used] = ndtri(cdf_of(used).clip(_LEAST_TAIL, 1 - _LEAST_TAIL))
 
-    def decay(first: Integers, second: Integers, apart: Floats) -> Decay | None:
+    def scored(first: Integers, second: Integers, apart: Floats) -> ScoredPairs:
         known = ~np.isnan(z[first] + z[second])
         rows = np.array([first[known], second[known]])
-        if known.sum() < _FEWEST_PAIRS or np.unique(layout.run[rows[0]]).size < _FEWEST_RUNS:
-            return None
-        return _best_decay(apart[known], log_likelihoods(z[rows], cases.obs[rows] == 0))
+        run_times = layout.run_times[layout.run[rows[0]]]
+        return ScoredPairs(z[rows], cases.obs[rows] == 0, apart[known], run_times)
 
-    return Copula(*(decay(*pairs) for pairs in kinds))
+    return [scored(*pairs) for pairs in kinds]
+
+
+def _decay(parts: Sequence[ScoredPairs]) -> Decay | None:
+    z, is_dry, apart, runs = (np.concatenate(own, axis=-1) for own in zip(*parts, strict=True))
+    if apart.size < _FEWEST_PAIRS or np.unique(runs).size < _FEWEST_RUNS:
+        return None
+    return _best_decay(apart, log_likelihoods(z, is_dry))
+
+
+def copula_of(parts: Sequence[list[ScoredPairs]]) -> Copula:
+    """From the :func:`scored_pairs` of each part of the cases."""
+    return Copula(*map(_decay, zip(*parts, strict=True)))
+
+
+def learn_copula(cases: EnsembleData, cdf_of: Callable[[Integers], Floats]) -> Copula:
+    """The copula of cases with observations. ``cdf_of`` gives the :func:`cdf_values` of some."""
+    return copula_of([scored_pairs(cases, cdf_of)]) if len(cases) else Copula()

@@ -195,6 +195,10 @@ class CSGJoint(EMOS, frozen=True, kw_only=True, tag="csg-joint"):
         return True
 
     @property
+    def can_be_streamed(self) -> bool:
+        return self.method == "laplace" and not any(t.may_learn_from_members for t in self.terms)
+
+    @property
     def methods(self) -> Collection[str]:
         """Its many coefficients need their priors."""
         return [name for name, engine in self.engines.items() if engine.is_bayesian]

@@ -6,6 +6,7 @@ its files would.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -123,6 +124,26 @@ def place_rows(block: Block) -> pd.DataFrame:
     return rows.dropna(subset=COORDINATES, how="all").groupby("station", as_index=False).first()
 
 
+def with_whole_runs(snapshot: Snapshot, span: Span) -> Span:
+    """The span, begun so early that it holds the issue of each run that reaches into it."""
+    firsts = (own.first for own in snapshot.spans("forecasts", span))
+    return Span(min([span.first, *firsts]), span.last)
+
+
+def _period(reading: Reading) -> float:
+    return reading.period or (reading.trained.hours if reading.trained else 0.0)
+
+
+def days_of_a_total(reading: Reading) -> int:
+    """How far back the steps of a total may lie. A month counts as 30 days, and may have 31."""
+    return math.ceil(_period(reading) / 23)
+
+
+def days_to_readings(hours: Iterable[float], reading: Reading) -> int:
+    """How far from a forecast's date its readings may lie, if the amounts cover these ``hours``."""
+    return math.ceil((np.nanmax([_period(reading), *hours]) + abs(reading.obs_shift)) / 23) + 1
+
+
 @dataclass(frozen=True)
 class Tables:
     """Some rows of an archive's tables, the oldest first."""
@@ -135,13 +156,9 @@ class Tables:
     @classmethod
     def of(cls, snapshot: Snapshot, span: Span, reading: Reading) -> Self:
         """What the cases of some dates need: their whole runs, and the steps of their totals."""
-        period = reading.period or (reading.trained.hours if reading.trained else 0.0)
-        if runs := snapshot.spans("forecasts", span):
-            span = Span(min(span.first, *(own.first for own in runs)), span.last)
-        # A calendar month counts as 30 days, and may have 31.
-        forecasts = snapshot.read("forecasts", span.widened(math.ceil(period / 23), 0))
-        hours = np.nanmax([period, *forecasts.get("hours", pd.Series()).unique()])
-        days = math.ceil((hours + abs(reading.obs_shift)) / 23) + 1
+        span = with_whole_runs(snapshot, span)
+        forecasts = snapshot.read("forecasts", span.widened(days_of_a_total(reading), 0))
+        days = days_to_readings(forecasts.get("hours", pd.Series()).unique(), reading)
         readings = snapshot.read("readings", span.widened(days, days))
         return cls(str(snapshot.folder), forecasts, readings, snapshot.read("places"))
 
@@ -166,9 +183,10 @@ class Tables:
             if name.startswith(_PREDICTOR)
         }
         columns = {"lead": rows.get("lead"), DURATION: rows["hours"]}
+        codes, stations = pd.factorize(rows["station"])  # so that each name is held only once
         if len(self.places):
-            places = current("places", self.places).set_index("station").reindex(rows["station"])
-            columns |= {name: places[name] for name in COORDINATES}
+            places = current("places", self.places).set_index("station").reindex(stations)
+            columns |= {name: places[name].iloc[codes] for name in COORDINATES}
         extras |= {
             name: own.to_numpy(float, copy=True)
             for name, own in columns.items()
@@ -178,7 +196,7 @@ class Tables:
             np.array(rows[members].to_numpy(float), order="C"),
             rows["obs"].to_numpy(float, copy=True) if "obs" in rows else np.full(len(rows), np.nan),
             rows["date"].to_numpy().astype("datetime64[s]"),
-            rows["station"].to_numpy(object),
+            stations.to_numpy(object)[codes],
             tuple(members),
             (),
             extras=extras,

@@ -122,7 +122,7 @@ def _dated_alike(blocks: Sequence[Block], reading: Reading) -> list[EnsembleData
     return parts
 
 
-def _stacked(blocks: Sequence[Block], reading: Reading) -> Block:
+def all_rows(blocks: Sequence[Block], reading: Reading) -> Block:
     """All the rows, with every member that any block has."""
     if len({(block.is_rate, block.obs_is_rate) for block in blocks}) > 1:
         raise InputError("Some files hold rates and others amounts. Convert them to one kind.")
@@ -174,7 +174,7 @@ def merged(blocks: Sequence[Block], reading: Reading) -> Block:
         summaries = [Path(block.sources[0]).name for block in blocks if block.is_summary]
         reading.name("Left out, as the members' mean or spread", summaries)
         blocks = members
-    block = blocks[0] if len(blocks) == 1 else _stacked(blocks, reading)
+    block = blocks[0] if len(blocks) == 1 else all_rows(blocks, reading)
     data, codes = block.data, _case_codes(block.data, reading)
     if (firsts := first_rows(codes)).size == len(data):
         return block

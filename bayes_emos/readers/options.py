@@ -286,6 +286,14 @@ class Reading:
         """The same options, with no notes yet."""
         return replace(self, spare={}, notes=[], counts={}, lists={})
 
+    def take_notes_of(self, other: "Reading") -> None:
+        """Add those of another part of the same cases."""
+        self.notes.extend(other.notes)
+        for what, number in other.counts.items():
+            self.count(what, number)
+        for what, names in other.lists.items():
+            self.name(what, names)
+
     def note(self, text: str) -> None:
         """Say what was guessed or converted."""
         self.notes.append(text)

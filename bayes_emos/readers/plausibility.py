@@ -12,6 +12,7 @@ from bayes_emos.data.groups import stem
 from bayes_emos.data.intervals import clock, least_step, rows_at
 from bayes_emos.data.stations import spellings
 from bayes_emos.data.statistics import ensemble_mean, members_agree_on_rain
+from bayes_emos.data.summarised import is_summarised, statistic_of
 from bayes_emos.data.systems import label_of, members_in, systems_of
 from bayes_emos.errors import WARNING, InputError, listed
 from bayes_emos.readers.formats.files import naming
@@ -114,7 +115,10 @@ def _warn_of_spellings(data: EnsembleData, reading: Reading) -> None:
 
 
 def inspect(data: EnsembleData, reading: Reading) -> None:
-    """Count the gaps, warn of jumps in scale, and refuse forecasts and observations far apart."""
+    """Count the gaps, warn of jumps in scale, and refuse forecasts and observations far apart.
+
+    Cases that have been summarised had their members inspected before.
+    """
     if not (unobserved := np.isnan(data.obs)).all():
         reading.count("Cases with no observation, which are only forecast", unobserved.sum())
     if len(systems_of(data.members)) == 1:
@@ -129,7 +133,8 @@ def inspect(data: EnsembleData, reading: Reading) -> None:
                 )
 
 
-def _inspect_system(data: EnsembleData, reading: Reading) -> None:
+def inspect_members(data: EnsembleData, reading: Reading) -> Floats:
+    """Count the gaps among one system's members, and warn of any that is odd. Gives their mean."""
     mean = data.forecasts @ np.full(len(data.members), 1 / len(data.members))
     if (gaps := np.isnan(mean)).any():
         _count_gaps(data, np.isnan(data.forecasts[gaps]), reading)
@@ -138,10 +143,15 @@ def _inspect_system(data: EnsembleData, reading: Reading) -> None:
         _warn_of_odd_scales(data, reading)
     _warn_of_fixed_members(data, reading)
     _warn_of_a_mean(data, reading)
+    return mean
+
+
+def _inspect_system(data: EnsembleData, reading: Reading) -> None:
+    mean = data.forecasts[:, 0] if is_summarised(data) else inspect_members(data, reading)
     _warn_of_spellings(data, reading)
     jumps = {
         "observations": _jump(data, data.obs, lambda: data.obs > 0),
-        "forecasts": _jump(data, mean, lambda: members_agree_on_rain(data.forecasts)),
+        "forecasts": _jump(data, mean, lambda: statistic_of(data, members_agree_on_rain)),
     }
     for what, jump in jumps.items():
         if jump:

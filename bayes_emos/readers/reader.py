@@ -13,6 +13,7 @@ import pandas as pd
 from bayes_emos.data.dates import Date
 from bayes_emos.data.ensemble import EnsembleData, with_durations, with_record
 from bayes_emos.data.groups import GroupSpec, group_labels, resolve_groups
+from bayes_emos.data.summarised import is_summarised
 from bayes_emos.errors import WARNING, DataWarning, InputError, listed, warn
 from bayes_emos.readers.archived import Tables
 from bayes_emos.readers.blocks import ROW, SOURCE, Block, block_of, merged, place_names
@@ -196,9 +197,15 @@ def read_cases(
         if text.startswith(WARNING):
             warn(text.removeprefix(WARNING), DataWarning, stacklevel=3)
     where = {"point": as_plain(point), "at_stations": folder is not None or stations is not None}
-    where["spare"] = list(reading.spare)[:200]
-    where["archive_predictors"] = as_list(stored.get("predictors", ()))
-    return replace(data, reading=chosen(options) | {k: v for k, v in where.items() if v})
+    return with_options(data, options, stored, **where, spare=list(reading.spare)[:200])
+
+
+def with_options(
+    data: EnsembleData, options: dict[str, Any], stored: dict[str, Any], **more: Any
+) -> EnsembleData:
+    """With what a fit remembers of how the cases were read. An archive has ``stored`` options."""
+    more["archive_predictors"] = as_list(stored.get("predictors", ()))
+    return replace(data, reading=chosen(options) | {k: v for k, v in more.items() if v})
 
 
 def with_system_options(files: list[Any], options: dict[str, Any]) -> dict[str, Any]:
@@ -227,9 +234,18 @@ def cases_from(
     forecasts: list[Block], gauges: Sequence[list[Block]], reading: Reading
 ) -> EnsembleData:
     """Make the totals, and join each set of gauges in turn, so that a later one goes first."""
+    return observed_cases(totals_for(forecasts, gauges, reading), gauges, reading)
+
+
+def totals_for(forecasts: list[Block], gauges: Sequence[list[Block]], reading: Reading) -> Block:
+    """The forecasts over the wanted periods, which end when the gauges' days do."""
     day_ends = day_ends_of([block for own in gauges for block in own], reading.obs_shift)
-    reading = replace(reading, has_gauges=any(gauges), day_ends=day_ends)
-    block = blended(forecasts, reading)
+    return blended(forecasts, replace(reading, has_gauges=any(gauges), day_ends=day_ends))
+
+
+def observed_cases(block: Block, gauges: Sequence[list[Block]], reading: Reading) -> EnsembleData:
+    """The cases with their observations and the notes of their reading."""
+    reading = replace(reading, has_gauges=any(gauges))
     readings, data = [_observed(own, reading) for own in gauges if own], block.data
     with naming(block.sources[0] if len(block.sources) == 1 else ""):
         for own in readings:
@@ -247,7 +263,8 @@ def cases_from(
 def finished(data: EnsembleData, groups: GroupSpec = None) -> EnsembleData:
     """With its groups, and without the reader's own bookkeeping."""
     extras = {name: values for name, values in data.extras.items() if name not in (ROW, SOURCE)}
-    return replace(data, groups=resolve_groups(data.members, groups), extras=extras, _source=None)
+    resolved = data.groups if is_summarised(data) else resolve_groups(data.members, groups)
+    return replace(data, groups=resolved, extras=extras, _source=None)
 
 
 def _for_gauges(reading: Reading) -> Reading:

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -26,6 +26,7 @@ INDEX, LOCK = "archive.json", ".archive.lock"
 EARLIEST, LATEST = np.datetime64("0001-01-01"), np.datetime64("9999-12-31")
 DAY = np.timedelta64(1, "D")
 
+_ROWS_A_GROUP = 50_000  # a reader unpacks at least so many at once
 _PART = "*/[0-9]*_*_*_*.parquet"
 _UNFINISHED = re.compile(r"\.(archive\.json|reading\.toml|\d+_.*\.parquet)\.\w+\.partial")
 
@@ -74,7 +75,8 @@ def _add_of(part: str) -> int:
     return int(part.partition("/")[2].partition("_")[0])
 
 
-def _span_of(part: str) -> Span:
+def span_of(part: str) -> Span:
+    """The days that a part spans, by its name."""
     return Span(*map(np.datetime64, part.split("_")[1:3]))
 
 
@@ -82,14 +84,31 @@ def _checksum(content: bytes) -> str:
     return f"{zlib.crc32(content):08x}"
 
 
-class Snapshot:
-    """The tables as they were when this was made. ``warn`` is told of any damage."""
+def _within(stored: Any, span: Span, by: str) -> Any:
+    """The rows of a Parquet file whose time lies in the span. Other row groups stay packed."""
+    import pyarrow as pa
 
-    def __init__(self, folder: str | PathLike[str], warn: Callable[[str], None]) -> None:
+    pieces = [stored.schema_arrow.empty_table()]
+    for group in range(stored.num_row_groups):
+        days = stored.read_row_group(group, [by])[by].to_numpy().astype("datetime64[D]")
+        if (is_wanted := (days >= span.first) & (days <= span.last)).any():
+            pieces.append(stored.read_row_group(group, use_threads=False).filter(is_wanted))
+    return pa.concat_tables(pieces)
+
+
+class Snapshot:
+    """The tables as they were when this was made, or as an earlier ``index`` lists them.
+
+    ``warn`` is told of any damage.
+    """
+
+    def __init__(
+        self, folder: str | PathLike[str], warn: Callable[[str], None], index: Index | None = None
+    ) -> None:
         self.folder, self._warn = Path(folder), warn
-        self.index = self._read_index()
+        self.index = index or self._read_index()
         self._damaged: set[str] = set()
-        self._loaded: dict[str, object] = {}
+        self._whole: set[str] = set()
 
     def _parts_on_disk(self) -> list[str]:
         return sorted(f"{own.parent.name}/{own.name}" for own in self.folder.glob(_PART))
@@ -121,32 +140,36 @@ class Snapshot:
 
     def spans(self, table: str, span: Span = ALL_TIME) -> list[Span]:
         """The days that each of those parts spans."""
-        return list(map(_span_of, self.parts(table, span)))
+        return list(map(span_of, self.parts(table, span)))
 
-    def _load(self, part: str) -> object | None:
+    def opened(self, part: str) -> Any:
+        """A part as a ``ParquetFile``; None if it is missing or damaged."""
         import pyarrow as pa
         import pyarrow.parquet as pq
 
-        if part not in self._loaded and part not in self._damaged:
-            with suppress(OSError):
-                content = (self.folder / part).read_bytes()
-                if part.endswith(f"_{_checksum(content)}.parquet"):
-                    stored = pq.ParquetFile(pa.BufferReader(content))
-                    self._loaded[part] = stored.read(use_threads=False)
-            if part not in self._loaded:
-                self._damaged.add(part)
-                first, last = _span_of(part)
-                self._warn(
-                    f"The part {self.folder / part} is missing or damaged, and is left out. "
-                    f"Restore it from a backup, or add the files with {first} to {last} again."
-                )
-        return self._loaded.get(part)
+        with suppress(OSError):
+            content = (self.folder / part).read_bytes()
+            if part in self._whole or part.endswith(f"_{_checksum(content)}.parquet"):
+                self._whole.add(part)
+                return pq.ParquetFile(pa.BufferReader(content))
+        if part not in self._damaged:
+            self._damaged.add(part)
+            first, last = span_of(part)
+            self._warn(
+                f"The part {self.folder / part} is missing or damaged, and is left out. "
+                f"Restore it from a backup, or add the files with {first} to {last} again."
+            )
+        return None
 
-    def read(self, table: str, span: Span = ALL_TIME) -> pd.DataFrame:
-        """All rows of the parts that reach into the span, oldest first."""
+    def read(self, table: str, span: Span = ALL_TIME, by: str | None = None) -> pd.DataFrame:
+        """All rows of the parts that reach into the span, oldest first.
+
+        With ``by``, only the rows whose time in that column lies within the span.
+        """
         import pyarrow as pa
 
-        loaded = [own for part in self.parts(table, span) if (own := self._load(part)) is not None]
+        files = filter(None, map(self.opened, self.parts(table, span)))
+        loaded = [_within(own, span, by) if by else own.read(use_threads=False) for own in files]
         if not loaded:
             return pd.DataFrame()
         return pa.concat_tables(loaded, promote_options="default").to_pandas(ignore_metadata=True)
@@ -165,7 +188,7 @@ class Snapshot:
         if source not in self.index.sources:
             return False
         name = f"/{self.index.sources[source]:06}_"
-        return all(self._load(part) is not None for part in self.index.parts if name in part)
+        return all(self.opened(part) is not None for part in self.index.parts if name in part)
 
     def write(
         self, parts: Mapping[str, Sequence[tuple[Span, pd.DataFrame]]], sources: Sequence[str] = ()
@@ -177,7 +200,8 @@ class Snapshot:
             for table, pieces in parts.items():
                 for (first, last), rows in pieces:
                     buffer = io.BytesIO()
-                    rows.assign(add=number, added=now).to_parquet(buffer, index=False)
+                    stamped = rows.assign(add=number, added=now)
+                    stamped.to_parquet(buffer, index=False, row_group_size=_ROWS_A_GROUP)
                     content = buffer.getvalue()
                     written.append(
                         f"{table}/{number:06}_{first}_{last}_{_checksum(content)}.parquet"

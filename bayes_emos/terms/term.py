@@ -75,6 +75,11 @@ class Term(msgspec.Struct, frozen=True, forbid_unknown_fields=True, tag_field="t
         """
         return ()
 
+    @property
+    def may_learn_from_members(self) -> bool:
+        """Whether :meth:`learn` is the user's own. Ours read no more than the ensemble mean."""
+        return not type(self).learn.__module__.startswith("bayes_emos.")
+
     def learn(self, train: EnsembleData) -> dict[str, Any]:
         """The entries that the term needs in the summary's ``state``."""
         return {}

@@ -49,7 +49,7 @@ class Selection:
             raise InputError(f"--last is {self.last!r}. Give a duration such as 90d.")
         return length
 
-    def _span(self, folder: Path) -> Span:
+    def span_in(self, folder: Path) -> Span:
         """The days to read, as far as the names of the archive's parts tell."""
         span = Span(
             EARLIEST if self.start is None else _day(self.start),
@@ -74,6 +74,10 @@ class Selection:
             return np.datetime64(EARLIEST, "s")
         return dates.max() - np.timedelta64(round(3600 * self._hours), "s")
 
+    def begins_before(self, span: Span, data: EnsembleData) -> bool:
+        """Whether the ``last`` days do, as they can if the last readings have no forecasts."""
+        return self.last is not None and bool(self._first_of_the_last(data) < span.first)
+
     def of(self, data: EnsembleData) -> EnsembleData:
         """Pick the cases."""
         chosen = data
@@ -89,11 +93,10 @@ class Selection:
         """All the cases of files; of an archive folder, little more than those to be picked."""
         if (folder := archive_among(source)[0]) is None:
             return read_like(source, **options)
-        data = read_like(source, span=(span := self._span(folder)), **options)
-        # The last readings may have no forecasts, and then the last days begin earlier.
-        if self.last is not None and (first := self._first_of_the_last(data)) < span.first:
-            earlier = Selection(self.start, self.end)._span(folder)
-            first = max(earlier.first, first.astype("datetime64[D]"))
+        data = read_like(source, span=(span := self.span_in(folder)), **options)
+        if self.begins_before(span, data):
+            earlier = Selection(self.start, self.end).span_in(folder)
+            first = max(earlier.first, self._first_of_the_last(data).astype("datetime64[D]"))
             return read_like(source, span=span._replace(first=first), **options)
         return data
 
