@@ -122,9 +122,11 @@ class Hands:
         """Dealing in turn could match a cycle of the lead times. The members are not kept."""
         data = objective.data
         whole = objective.design.arrays(data)
-        hands = (np.arange(len(data)) * _GOLDEN_RATIO % 1 * count).astype(int)
-        rows = [np.flatnonzero(hands == hand) for hand in range(count)]
         blocks = data.extras.get(DATE_BLOCK, np.zeros(len(data))).astype(np.int16)
+        # Parts with other dates begin elsewhere, or a station would favour the same hands in each.
+        turns = np.arange(len(data)) * _GOLDEN_RATIO + blocks.min() * 2**0.5
+        hands = (turns % 1 * count).astype(int)
+        rows = [np.flatnonzero(hands == hand) for hand in range(count)]
         blocks = blocks[objective.design.order(data.obs)]
         return cls(
             replace(objective, data=copy(data[np.empty(0, int)])),

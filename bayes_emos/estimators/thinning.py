@@ -76,12 +76,13 @@ def with_moments_of(
     """Move a subset to the moments of all draws, which herding misses among many coefficients.
 
     A case reads the shared coefficients and its own station's effects, so the means and those
-    covariances are matched. Non-negative coefficients are moved in their logarithms.
+    covariances are matched. Non-negative coefficients are moved in their square roots. Logarithms
+    would not do: where many draws lie near 0, a small move in those blows up the others.
     """
     shared, is_positive = coefficients.shared, coefficients.limits[:, 0] == 0
     some, every = subset.copy(), draws.copy()
     for own in (some, every):
-        own[:, is_positive] = np.log(own[:, is_positive] + 1e-300)
+        own[:, is_positive] = np.sqrt(own[:, is_positive])
     mean, sd = every.mean(axis=0), every.std(axis=0) + 1e-300
     for own in (some, every):
         own -= own.mean(axis=0)
@@ -98,7 +99,8 @@ def with_moments_of(
             some[:, columns] = _with_covariance_of(*blocks).swapaxes(0, 1)
         some[:, shared:] += some[:, :shared] @ slopes[1]
     moved, (low, high) = mean + sd * some, coefficients.limits.T
-    moved[:, is_positive] = np.exp(moved[:, is_positive])
+    squares = moved[:, is_positive] ** 2 + 1e-300
+    moved[:, is_positive] = squares * draws[:, is_positive].mean(axis=0) / squares.mean(axis=0)
     return np.where(((moved > low) & (moved < high)).all(axis=0), moved, subset)
 
 

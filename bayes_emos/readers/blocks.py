@@ -71,7 +71,11 @@ def block_of(data: EnsembleData) -> Block:
 
 def differ(left: Floats, right: Floats) -> NDArray[np.bool_]:
     """Where two amounts are not the same; missing equals missing."""
-    return ~np.isclose(left, right, 1e-9, 0, equal_nan=True)
+    left, right = np.broadcast_arrays(left, right)
+    found = np.isnan(left) != np.isnan(right)
+    unequal = (left < right) | (left > right)  # the costly test is needed only for these
+    found[unequal] = ~np.isclose(left[unequal], right[unequal], 1e-9, 0)
+    return found
 
 
 def _case_codes(data: EnsembleData, reading: Reading) -> Integers:

@@ -53,6 +53,15 @@ def test_few_points_give_the_forecast_of_all_draws_also_at_new_places(days):
         assert len(few.by_draw()) == 200
 
 
+def test_few_points_serve_where_a_weight_is_often_near_0():
+    """Many stations that share their weather make such a posterior."""
+    data = be.simulate(days=30, stations=300, leads=[24, 48, 72], places=True, seed=3)
+    fit, cases = fitted(data), data[::200]
+    every = fit.predict(cases, draws=4000).exceedances([0, 2, 10])
+    for draws in (None, 200):
+        assert_allclose(fit.predict(cases, draws=draws).exceedances([0, 2, 10]), every, atol=0.006)
+
+
 def test_a_case_gets_one_forecast_whatever_is_forecast_with_it(fit):
     alone = fit.predict(DATA[100:101]).exceedance(2)
     assert_allclose(be.forecast_table(fit, DATA[:300], [], [2]).p_gt_2[100], alone, rtol=1e-10)
