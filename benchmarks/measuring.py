@@ -37,6 +37,12 @@ def suite_archive(name):
     return be.read(f"{ARCHIVES}/{path}", quiet=True).split(SUITE[name])
 
 
+def network(stations, days=100):
+    """Synthetic stations with five lead times and 51 members."""
+    leads = [24, 48, 72, 96, 120]
+    return be.simulate(days=days, stations=stations, leads=leads, places=True, members=51)
+
+
 def heavy_rain_score(forecast, obs, train):
     """The mean CRPS from the 85th percentile of the wet training amounts up to seven times that."""
     least = np.quantile(train.obs[train.obs > 0], 0.85)

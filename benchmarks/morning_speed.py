@@ -10,16 +10,11 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
-from measuring import COMMAND, run, timed
+from measuring import COMMAND, network, run, timed
 
 import bayes_emos as be
 
 QUANTILES, THRESHOLDS = [0.1, 0.25, 0.5, 0.75, 0.9], [0, 1, 5, 10, 25]
-
-
-def network(stations, days=100):
-    leads = [24, 48, 72, 96, 120]
-    return be.simulate(days=days, stations=stations, leads=leads, places=True, members=51)
 
 
 def forecast_and_refit():

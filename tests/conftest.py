@@ -154,3 +154,17 @@ def saved(point_fit, tmp_path):
 @pytest.fixture(scope="module")
 def with_height(synthetic):
     return replace(synthetic, extras={"height": np.random.default_rng(0).normal(300, 50, 600)})
+
+
+@pytest.fixture(scope="module")
+def client():
+    from distributed import Client, LocalCluster
+
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with LocalCluster(**options) as workers, Client(workers, set_as_default=False) as connected:
+        yield connected

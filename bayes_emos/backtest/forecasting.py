@@ -20,12 +20,14 @@ from bayes_emos.estimators.by_system import BySystem
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.estimators.model import Model
 from bayes_emos.estimators.plan import run_plans
+from bayes_emos.estimators.starting import started_at
 from bayes_emos.execution.runner import Runner, task_seed
 from bayes_emos.forecasts.forecast import Forecast
 from bayes_emos.joint.learning import cdf_values
 from bayes_emos.scoring.cases import Criteria, score_cases
 
 _POINT_WINDOWS_AT_ONCE = 16
+_CHAIN, _FEWEST_CHAINS = 8, 4  # of windows that each begin at the posterior of the one before
 _MOST_PARAMETERS = 40  # kept of each window; stations can bring thousands
 
 
@@ -33,8 +35,9 @@ _MOST_PARAMETERS = 40  # kept of each window; stations can bring thousands
 class Backtest:
     """A model with the cases and windows to run it on.
 
-    ``uniform`` has a random number per case, for the PIT. With ``warm_start`` each search begins
-    at the estimate of the window before. Suspects are judged from each training period alone.
+    ``uniform`` has a random number per case, for the PIT. With ``warm_start`` each point fit begins
+    at the estimate of the window before, as a fit by ``laplace`` does unasked. Suspects are judged
+    from each training period alone.
     Without ``criteria`` the forecasts are not scored, and come back as columns to be summed.
     """
 
@@ -81,7 +84,7 @@ def forecast_rows(windows: Sequence[Window]) -> Integers:
 def _attempts(
     task: Backtest, runner: Runner
 ) -> Iterator[tuple[Outcome, Fit | None, Distribution | None]]:
-    start = None
+    start, earlier = None, None
     for window in task.windows:
         train = task.data[slice(*window.train)]
         train = (
@@ -93,9 +96,8 @@ def _attempts(
         date = date_text(test.dates[:1])[0]
         sampling = replace(task.sampling, seed=task_seed(task.sampling.seed, date))
         try:
-            (fit,) = run_plans(
-                [BySystem(task.model).plan(usable_cases(train), sampling, start)], runner
-            )
+            plan = BySystem(task.model).plan(usable_cases(train), sampling, start)
+            (fit,) = run_plans([started_at(plan, earlier)[0]], runner)
             forecast = fit.distribution_of(test)
             if not np.isfinite(forecast.p_dry()).all():
                 raise FloatingPointError("The forecast is not finite.")
@@ -104,6 +106,8 @@ def _attempts(
             continue
         if task.warm_start:
             start = fit.warm_start
+        if task.model.takes_a_start and fit.converged:
+            earlier = fit
         status = "converged" if fit.converged else "doubtful"
         message = " ".join(fit.warnings)
         parameters = dict(list(fit.parameters.items())[:_MOST_PARAMETERS])
@@ -139,6 +143,9 @@ def _run(task: Backtest, runner: Runner) -> Scored:
 
 
 def _batches(task: Backtest, windows: Sequence[Window]) -> list[tuple[Window, ...]]:
+    """The windows of one task run in turn. No result may depend on the number of workers."""
+    if task.model.takes_a_start:  # which halves the time, but many workers need many tasks
+        return list(batched(windows, int(np.clip(len(windows) // _FEWEST_CHAINS, 1, _CHAIN))))
     slow = task.model.is_sampled or task.model.pooling != "regional"
     return list(batched(windows, 1 if slow else _POINT_WINDOWS_AT_ONCE))
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayes_emos.arrays import Floats, Integers, Mask
+from bayes_emos.arrays import Floats, Integers, Mask, codes_of, first_rows
 from bayes_emos.data.ensemble import EnsembleData
 
 FAR_KM = 50.0  # no gauge is moved so far, and few grids are so coarse
@@ -35,9 +35,10 @@ def on_sphere(data: EnsembleData) -> Floats:
 
 def station_places(data: EnsembleData) -> pd.DataFrame:
     """The ``latitude`` and ``longitude`` of each station that has them."""
-    columns = {name: coordinate(data, name) for name in ("latitude", "longitude")}
-    places = pd.DataFrame(columns, data.stations).dropna()
-    return places[~places.index.duplicated()]
+    placed = np.flatnonzero(has_place(data))
+    rows = placed[first_rows(codes_of(data.stations[placed]))]
+    columns = {name: coordinate(data, name)[rows] for name in ("latitude", "longitude")}
+    return pd.DataFrame(columns, data.stations[rows])
 
 
 def km_between(first: pd.DataFrame, second: pd.DataFrame) -> Floats:

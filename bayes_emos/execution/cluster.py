@@ -91,8 +91,6 @@ class ScatteredParts:
         self._client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
 
     def _make_missing(self, show: Callable[[int], None] = lambda done: None) -> None:
-        from distributed import wait
-
         missing = self._missing()
         stored = [i for i in missing if self._recipes[i].files]
         on_workers = partial(_made_from_files, self._reduced)
@@ -102,7 +100,7 @@ class ScatteredParts:
             self._wait_for_a_worker()
             while i in tried and tried[i].status in ("pending", "lost"):
                 with suppress(TimeoutError, CancelledError):
-                    wait(tried[i], timeout=_SECONDS_BETWEEN_LOOKS)
+                    tried[i].exception(timeout=_SECONDS_BETWEEN_LOOKS)  # which waits
                 self._wait_for_a_worker()
             if i in tried and tried[i].status == "finished":
                 self._held[i] = tried[i]

@@ -8,6 +8,7 @@ from conftest import network
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bayes_emos as be
+from bayes_emos.backtest import forecasting
 from bayes_emos.cli.main import main
 from bayes_emos.distributions.condensed import _RULES
 from bayes_emos.engines import laplace
@@ -71,11 +72,42 @@ def test_a_start_saves_iterations_and_copes_with_new_stations_and_terms(fit):
     refit = fitted(DATA, start=fitted(YESTERDAY))
     assert "began at the earlier fit" in refit.record.notes[0]
     assert_allclose(chances(refit), chances(fit), atol=0.01)
-    assert refit.diagnostics["iterations"] <= fit.diagnostics["iterations"]
+    assert refit.diagnostics["iterations"] < fit.diagnostics["iterations"]
     smaller = be.fit(
         YESTERDAY[YESTERDAY.stations != DATA.stations[0]], be.CSGJoint(power=False), quiet=True
     )
     assert_allclose(chances(fitted(DATA, start=smaller)), chances(fit), atol=0.01)
+
+
+def test_a_file_starts_a_fit_at_its_own_curvature(fit, tmp_path):
+    fit.save(path := tmp_path / "fit.nc")
+    from_file, from_memory = (fitted(DATA, start=own) for own in (path, fit))
+    assert from_file.diagnostics["iterations"] == 1
+    assert from_file.parameters == from_memory.parameters
+    fewer = DATA[DATA.stations != DATA.stations[0]]
+    assert_allclose(chances(fitted(fewer, start=fit)), chances(fitted(fewer)), atol=0.01)
+
+
+def test_a_start_without_the_search_of_an_older_file(fit):
+    older = replace(fit, estimate=replace(fit.estimate, search_state=None))
+    assert_allclose(chances(fitted(DATA, start=older)), chances(fit), atol=0.01)
+
+
+def test_a_chain_of_starts_on_a_growing_archive_ends_at_the_cold_answer(fit):
+    refit = None
+    for days in range(20, 95, 5):
+        refit = fitted(DATA[DATA.dates < DATA.dates.min() + np.timedelta64(days, "D")], start=refit)
+    assert_allclose(chances(fitted(DATA, start=refit)), chances(fit), atol=0.01)
+
+
+def test_rolling_windows_begin_at_the_one_before(monkeypatch):
+    data, results = be.simulate(days=53, stations=12), []
+    for chain in (8, 1):
+        monkeypatch.setattr(forecasting, "_CHAIN", chain)
+        results.append(be.compare(data, "csg-joint", window=40, jobs=1, quiet=True))
+    chained, apart = results
+    assert chained.windows.iterations.sum() < 0.85 * apart.windows.iterations.sum()
+    assert_allclose(chained.scores.crps, apart.scores.crps, rtol=0.002)
 
 
 def test_a_start_from_other_data_gives_the_cold_answer(fit):

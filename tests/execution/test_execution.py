@@ -25,18 +25,6 @@ QUICK = {"draws": 100, "tune": 100, "chains": 1, "quiet": True}
 ROLLING = {"window": 60, "test_from": "2020-05-10", **QUICK}
 
 
-@pytest.fixture(scope="module")
-def client():
-    options = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-    }
-    with LocalCluster(**options) as workers, Client(workers, set_as_default=False) as connected:
-        yield connected
-
-
 def test_a_cluster_gives_the_local_results(client, synthetic, posterior):
     local, remote = (
         be.fit(synthetic, "gev:crps", pooling="local", scheduler=s, quiet=True)

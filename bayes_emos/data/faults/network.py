@@ -69,8 +69,9 @@ class Network:
         """None if the cases are no series at stations, as those of a moving ship are not."""
         rows = np.flatnonzero(data.is_verifiable)
         rows = rows[np.argsort(-np.nan_to_num(data.leads[rows]), kind="stable")]
-        row, stations = pd.factorize(pd.Index(data.stations[rows]))
-        dates, column = np.unique(data.dates[rows], return_inverse=True)
+        row, stations = pd.factorize(data.stations[rows])
+        column, dates = pd.factorize(data.dates[rows], sort=True)
+        stations = pd.Index(stations)
         shape, cells = (len(stations), dates.size), row * dates.size + column
         if dates.size < _FEWEST_READINGS or np.prod(shape) > max(_MOST_CELLS, 2 * rows.size):
             return None
