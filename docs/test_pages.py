@@ -8,10 +8,7 @@ import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import numpy as np
-import pandas as pd
 import pytest
-from measuring import grib_message
 
 import bayes_emos as be
 from bayes_emos.cli.options import parse
@@ -32,16 +29,6 @@ def write_synthetic_files():
     """The files that the pages take for granted."""
     examples = BLOCK.search((DOCS / "examples.md").read_text("utf-8"))
     exec(examples[2], {})
-    data = be.read("archive.csv")
-
-    rng, issued = np.random.default_rng(0), pd.Timestamp("2020-04-29")
-    fields = rng.gamma(0.8, 4, (len(data.members), 3, 4))
-    messages = (grib_message(f, issued, (0, 24), number=i) for i, f in enumerate(fields))
-    Path("today.grib").write_bytes(b"".join(messages))
-    members = be.read("today.grib").members
-    fit = be.fit(be.EnsembleData.from_arrays(data, data.obs, members=members), "csg:crps")
-    fit.save("ecmwf-fit.nc")
-    fit.save("fit.nc")
 
 
 # Whether a short chain converges differs between CPUs.

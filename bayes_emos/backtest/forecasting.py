@@ -23,7 +23,6 @@ from bayes_emos.estimators.plan import run_plans
 from bayes_emos.estimators.starting import started_at
 from bayes_emos.execution.runner import Runner, task_seed
 from bayes_emos.forecasts.forecast import Forecast
-from bayes_emos.joint.learning import cdf_values
 from bayes_emos.scoring.cases import Criteria, score_cases
 
 _POINT_WINDOWS_AT_ONCE = 16
@@ -182,7 +181,7 @@ def training_cdf(task: Backtest, last_fit: Fit | None, runner: Runner) -> Floats
     """``F(y)`` for the cases that train the first window, by its fit; NaN for the other cases."""
     first = replace(task, windows=task.windows[:1])
     fit = _run_keeping_fit(first, runner.silent())[1] if task.windows[1:] else last_fit
-    cdf, rows = np.full(len(task.data), np.nan), slice(*task.windows[0].train)
+    cdf, rows = np.full(len(task.data), np.nan), np.arange(*task.windows[0].train)
     if fit is not None:
-        cdf[rows] = cdf_values(fit.distribution_of(task.data[rows]), task.data.obs[rows])
+        cdf[rows] = fit.cdf_at_obs(task.data, rows)
     return cdf

@@ -80,7 +80,9 @@ class Forecaster(ABC):
 
     def cdf_at_obs(self, cases: EnsembleData, rows: Integers) -> Floats:
         """The :func:`cdf_values` of some of the cases, which were :meth:`accepted`."""
-        return cdf_values(self.distribution_of(cases[rows]), cases.obs[rows])
+        # Naming the draws skips the shortcut's set-up, which those values do not need.
+        draws = getattr(self.model, "forecast_draws", None)
+        return cdf_values(self.distribution_of(cases[rows], draws), cases.obs[rows])
 
     def copula_from(self, cases: EnsembleData) -> Copula:
         """How its errors go together in these cases, which were :meth:`accepted` and are usable."""

@@ -108,7 +108,7 @@ def _scored(fit: Fit, cases: EnsembleData) -> _Score:
     share = len(cases) / fit.record.training_cases
     return _Score(
         len(cases),
-        replace(fit, _trained_on=cases).train_crps,
+        fit._training_crps(cases),
         scored_pairs(cases, partial(fit.cdf_at_obs, cases), share),
         int(np.count_nonzero(cases.forecasts > 0)),
         wet_forecast_mean(cases)[0],

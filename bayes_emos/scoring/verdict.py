@@ -119,7 +119,8 @@ def _worse_than_raw(result: Verification, best: str, keys: np.ndarray) -> dict[A
 
 
 def _harm(result: Verification, best: str, name: str) -> Iterator[str]:
-    ways = {"stations": result.labels["station"].to_numpy()}
+    places = "areas" if getattr(result, "settings", {}).get("areas") else "stations"
+    ways = {places: result.labels["station"].to_numpy()}
     if result._dates is not None:
         months = np.array(result.labels["date"], "datetime64[M]")
         seasons = np.array(_SEASONS)[(months.astype(int) + 1) % 12 // 3]

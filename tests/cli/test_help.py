@@ -81,6 +81,11 @@ def test_help_gives_every_default(command, capsys):
     ]
 
 
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_example_in_the_help_is_a_valid_command(command):
+    assert options.parse([command, *options.EXAMPLES[command].split()]).command == command
+
+
 def test_predict_prints_a_small_forecast_and_the_head_of_a_large_one(capsys):
     assert main(["predict", "fit.nc", "a.csv", "--from", "2020-05-28"]) == 0
     assert len(capsys.readouterr().out.splitlines()) == 1 + 8
