@@ -1,10 +1,6 @@
 """Statistics of each case's ensemble. They use the members that are present; none gives NaN."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import replace
-from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -12,34 +8,10 @@ import numpy as np
 from bayes_emos.arrays import Floats, Mask
 from bayes_emos.data.ensemble import EnsembleData, with_members
 from bayes_emos.data.groups import Groups, stem
+from bayes_emos.data.sharing import shared
 from bayes_emos.data.systems import members_in, system_of
 from bayes_emos.distributions.raw import RawEnsemble, count_present, mean_difference
 from bayes_emos.errors import InputError
-
-_SHARED: ContextVar[dict[Any, Any] | None] = ContextVar("shared_statistics", default=None)
-
-
-@contextmanager
-def sharing_statistics() -> Iterator[None]:
-    """Meanwhile a statistic that several terms ask of the same members is worked out once."""
-    outside = _SHARED.set({})
-    try:
-        yield
-    finally:
-        _SHARED.reset(outside)
-
-
-def _shared[**P](statistic: Callable[P, Floats]) -> Callable[P, Floats]:
-    @wraps(statistic)
-    def once(*args: P.args, **kwargs: P.kwargs) -> Floats:
-        if (known := _SHARED.get()) is None:
-            return statistic(*args, **kwargs)
-        key = statistic, id(args[0]), *args[1:], *kwargs.values()
-        if key not in known:  # the members are kept too, so that their id is not used again
-            known[key] = statistic(*args, **kwargs), args[0]
-        return known[key][0]
-
-    return once
 
 
 def ensemble_mean(forecasts: Floats) -> Floats:
@@ -71,13 +43,13 @@ def wet_share(forecasts: Floats) -> Floats:
     return 1 - dry_share(forecasts)
 
 
-@_shared
+@shared
 def share_above(forecasts: Floats, threshold: float) -> Floats:
     """The share of members above ``threshold``."""
     return (forecasts > threshold).sum(axis=1) / count_present(forecasts)
 
 
-@_shared
+@shared
 def fair_mean_difference(forecasts: Floats) -> Floats:
     """``MD`` with the divisor ``M (M - 1)``, so that a small ensemble agrees with a large one."""
     count = count_present(forecasts)
@@ -146,7 +118,8 @@ def wet_forecast_mean(data: EnsembleData) -> tuple[float, int]:
 
 def least_wet_forecast(data: EnsembleData) -> float:
     """The smallest member above 0; infinite if there is none."""
-    return float(data.forecasts.min(where=data.forecasts > 0, initial=np.inf))
+    parts = np.array_split(data.forecasts, 1 + len(data) // 4096)  # which stay in the CPU's cache
+    return min(float(np.where(own > 0, own, np.inf).min(initial=np.inf)) for own in parts)
 
 
 def members_agree_on_rain(forecasts: Floats) -> Mask:

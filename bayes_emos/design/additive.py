@@ -10,7 +10,7 @@ from scipy import sparse
 
 from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
-from bayes_emos.data.statistics import sharing_statistics
+from bayes_emos.data.sharing import sharing
 from bayes_emos.design.coefficients import Coefficients
 from bayes_emos.design.curvature import Curvature
 from bayes_emos.design.design import Design, Inputs, Point
@@ -135,7 +135,7 @@ class AdditiveDesign(Design):
                 instructions.append((operation, target, operands[0], operands[-1], 0))
             return target
 
-        with sharing_statistics():
+        with sharing():
             results = evaluate(self.link, step)
         instructions += [(ADD, target, result, 0, 0) for target, result in enumerate(results)]
         return ModelArrays(

@@ -184,7 +184,7 @@ def better_shift(cases: EnsembleData, shifted: dict[float, Floats]) -> tuple[flo
     """The shift in hours whose observations fit clearly better than at 0, and the evidence."""
     # Skill fades with the lead, and with it the evidence.
     near = ~(cases.leads > 72 + min(cases.lead_times, default=0))
-    mean = ensemble_mean(cases.forecasts[near])
+    mean = ensemble_mean(cases.forecasts)[near]
     fits = {shift: _agreement(mean, obs[near]) for shift, obs in shifted.items()}
     best = max(fits, key=lambda shift: np.nan_to_num(fits[shift], nan=-1))
     if not fits[best] > fits[0] + max(_CLEARLY_BETTER, 2 / np.sqrt(near.sum())):

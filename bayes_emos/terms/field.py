@@ -9,6 +9,7 @@ from scipy import sparse
 from bayes_emos.arrays import Floats, Integers, Mask, codes_of, first_rows
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.places import coordinate, has_place, on_sphere
+from bayes_emos.data.sharing import shared
 from bayes_emos.data.vecchia import (
     earlier_neighbours,
     kriging,
@@ -16,7 +17,7 @@ from bayes_emos.data.vecchia import (
     scattered,
     with_nowhere,
 )
-from bayes_emos.terms.stations import Stations
+from bayes_emos.terms.stations import Stations, station_basis
 from bayes_emos.terms.term import Basis, TrainingSummary
 from bayes_emos.terms.variable import GaussianPrior, Variable
 
@@ -62,6 +63,33 @@ def _located(summary: TrainingSummary) -> tuple[Integers, Floats]:
     return np.r_[rows, len(points)], with_nowhere(points[rows])
 
 
+@shared
+def _field_basis(data: EnsembleData, summary: TrainingSummary) -> Basis:
+    """A new place reads its nearest stations' effects, and the last coefficient for the rest."""
+    own, (rows, points) = station_basis(data, summary), _located(summary)
+    assert own.indices is not None
+    new = np.flatnonzero((own.indices[0] == rows[-1]) & has_place(data))
+    if not (new.size and rows.size > 1):
+        return own
+    # NaN is never equal to itself, so an unknown height is told by infinity while sorting.
+    places, codes = np.unique(
+        np.nan_to_num(_points(data)[new], nan=np.inf, posinf=np.inf),
+        axis=0,
+        return_inverse=True,
+    )
+    places[np.isinf(places)] = np.nan
+    near = nearest(points[:-1], places, _NEIGHBOURS)
+    kriged, sd = kriging(places, points[near], summary.state["field_range_km"], _SPATIAL_SHARE)
+    weights = np.vstack([own.weights, np.zeros((_NEIGHBOURS, len(data)))])
+    indices = own.indices.repeat(1 + _NEIGHBOURS, axis=0)
+    weights[0, new], weights[1:, new], indices[1:, new] = (
+        sd[codes],
+        kriged[codes].T,
+        rows[near][codes].T,
+    )
+    return Basis(weights, indices)
+
+
 class SpatialField(Stations, frozen=True, kw_only=True, tag="field"):
     """As :class:`Stations`, but near stations have like effects.
 
@@ -91,25 +119,4 @@ class SpatialField(Stations, frozen=True, kw_only=True, tag="field"):
         return self._effects(summary, prior=GaussianPrior(root.T @ root, tuple(order.tolist())))
 
     def basis(self, data: EnsembleData, summary: TrainingSummary) -> Basis:
-        own, (rows, points) = super().basis(data, summary), _located(summary)
-        assert own.indices is not None
-        new = np.flatnonzero((own.indices[0] == rows[-1]) & has_place(data))
-        if not (new.size and rows.size > 1):
-            return own
-        # NaN is never equal to itself, so an unknown height is told by infinity while sorting.
-        places, codes = np.unique(
-            np.nan_to_num(_points(data)[new], nan=np.inf, posinf=np.inf),
-            axis=0,
-            return_inverse=True,
-        )
-        places[np.isinf(places)] = np.nan
-        near = nearest(points[:-1], places, _NEIGHBOURS)
-        kriged, sd = kriging(places, points[near], summary.state["field_range_km"], _SPATIAL_SHARE)
-        weights = np.vstack([own.weights, np.zeros((_NEIGHBOURS, len(data)))])
-        indices = own.indices.repeat(1 + _NEIGHBOURS, axis=0)
-        weights[0, new], weights[1:, new], indices[1:, new] = (
-            sd[codes],
-            kriged[codes].T,
-            rows[near][codes].T,
-        )
-        return Basis(weights, indices)
+        return _field_basis(data, summary)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.sharing import shared
 from bayes_emos.errors import InputError
 from bayes_emos.terms.term import Basis, Term, TrainingSummary
 from bayes_emos.terms.variable import GaussianPrior, Variable, log_factors
@@ -13,6 +14,16 @@ _MOST_KNOTS = 8
 _LINE_SD = 0.5  # at either end of the range
 _WALK_SD = 0.15  # over the whole range
 _LEVEL_SD = 0.02  # the level belongs to the coefficients that the factor multiplies
+
+
+@shared
+def _between_knots(data: EnsembleData, summary: TrainingSummary) -> Basis:
+    """Each case reads the two knots on either side of its lead time."""
+    knots = summary.state["lead_knots"]
+    position = np.interp(np.nan_to_num(data.leads), knots, np.arange(len(knots)))
+    below = np.minimum(position.astype(int), len(knots) - 2)
+    weights = np.array([below + 1 - position, position - below]) * ~np.isnan(data.leads)
+    return Basis(weights, np.array([below, below + 1]))
 
 
 class LeadTime(Term, frozen=True, kw_only=True, tag="lead-time"):
@@ -47,8 +58,4 @@ class LeadTime(Term, frozen=True, kw_only=True, tag="lead-time"):
         return log_factors(self.names[0], prior, "knot", tuple(f"{k:g}h" for k in knots))
 
     def basis(self, data: EnsembleData, summary: TrainingSummary) -> Basis:
-        knots = summary.state["lead_knots"]
-        position = np.interp(np.nan_to_num(data.leads), knots, np.arange(len(knots)))
-        below = np.minimum(position.astype(int), len(knots) - 2)
-        weights = np.array([below + 1 - position, position - below]) * ~np.isnan(data.leads)
-        return Basis(weights, np.array([below, below + 1]))
+        return _between_knots(data, summary)

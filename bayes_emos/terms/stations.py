@@ -7,11 +7,21 @@ import pandas as pd
 
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.pools import named_stations
+from bayes_emos.data.sharing import shared
 from bayes_emos.errors import InputError
 from bayes_emos.terms.term import Basis, Term, TrainingSummary
 from bayes_emos.terms.variable import Variable, penalised
 
 NEW_STATION = "(new station)"
+
+
+@shared
+def station_basis(data: EnsembleData, summary: TrainingSummary) -> Basis:
+    """Each case reads its station's coefficient, or else the last one."""
+    stations = summary.state["stations"]
+    index = pd.Index(stations, object).get_indexer(pd.Index(data.stations, object))
+    index %= len(stations) + 1
+    return Basis(np.ones((1, len(data))), index[None])
 
 
 class Stations(Term, frozen=True, kw_only=True, tag="stations"):
@@ -45,7 +55,4 @@ class Stations(Term, frozen=True, kw_only=True, tag="stations"):
         return self._effects(summary, centred=len(summary.state["stations"]))
 
     def basis(self, data: EnsembleData, summary: TrainingSummary) -> Basis:
-        stations = summary.state["stations"]
-        index = pd.Index(stations, object).get_indexer(pd.Index(data.stations, object))
-        index %= len(stations) + 1
-        return Basis(np.ones((1, len(data))), index[None])
+        return station_basis(data, summary)

@@ -13,6 +13,7 @@ from scipy import stats
 
 import bayes_emos as be
 from bayes_emos.cli.main import main
+from bayes_emos.scoring.verdict import verdict
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_emos.errors.DataWarning")
 
@@ -252,6 +253,8 @@ def test_compare_scores_the_totals_that_a_fit_would_have_given(model):
         scores["raw"], be.scoring.crps(forecast.cases.obs, forecast.cases.forecasts).mean()
     )
     assert scores[model] < scores["climatology"]
+    assert " areas" in (said := " ".join(verdict(result)))
+    assert "stations" not in said
 
 
 def test_compare_writes_a_report_for_each_length_also_from_rolling_windows(files):

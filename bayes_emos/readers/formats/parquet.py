@@ -15,6 +15,7 @@ from bayes_emos.readers.options import Reading
 from bayes_emos.readers.tables.table import Chunk, Table, as_arrow, header_names
 
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
+_BUFFERED_BYTES = 2**18  # of each column; by default its whole row group is held
 
 
 def _plain(column: pa.Array, field: pa.Field) -> pa.Array:
@@ -47,7 +48,7 @@ def parquet_table(path: Path, reading: Reading) -> Table | None:
 
     def chunks(_numeric: object, **options: Any) -> Iterator[Chunk]:
         first = 1
-        with parquet.ParquetFile(path) as file:
+        with parquet.ParquetFile(path, pre_buffer=False, buffer_size=_BUFFERED_BYTES) as file:
             for batch in file.iter_batches(**options):
                 yield (
                     first + np.arange(batch.num_rows),

@@ -138,8 +138,11 @@ def read_cells(table: Table, columns: Columns, count: int, reading: Reading) -> 
         role: pd.Categorical.from_codes(c.indices.to_numpy(), c.dictionary.to_pylist())
         for role, c in coded.items()
     }
+    rows = np.concatenate(parts[ROW])
+    del parts, words, coded
+    pa.default_memory_pool().release_unused()  # or it may keep as much again as the amounts take
     return Cells(
-        np.concatenate(parts[ROW])[kept],
+        rows[kept],
         amounts[kept],
         {k: v[kept] for k, v in values.items()},
         labels,
