@@ -1,6 +1,7 @@
 """csg-joint and its rivals on the real archives in BAYES_EMOS_DATA.
 
-Name parts to run only those: scores, published, forest, new-stations, nuts, shortcut, rolling.
+Name parts to run only those: scores, published, forest, new-stations, nuts, shortcut, refit,
+rolling.
 """
 
 import sys
@@ -125,6 +126,19 @@ def shortcut():
         print(f"{name}: {most:.4f} in a probability, {in_tail:.0%} of one of 0.001")
 
 
+def refit():
+    """A fit that begins at that of the day before, against one from nothing."""
+    for name in SUITE:
+        train, test = suite_archive(name)
+        before = be.fit(train[train.dates < train.dates.max()], "csg-joint", quiet=True)
+        cold, warm = (be.fit(train, "csg-joint", start=own, quiet=True) for own in (None, before))
+        chances = (own.predict(test).exceedances([0, 5, 25]) for own in (cold, warm))
+        rounds = " and ".join(str(own.diagnostics["iterations"]) for own in (cold, warm))
+        print(
+            f"{name}: {np.abs(np.subtract(*chances)).max():.4f} in a probability; {rounds} rounds"
+        )
+
+
 def rolling():
     data = be.read(f"{ARCHIVES}/frankfurt.csv")
     options = {"window": 30, "lag": 2, "test_from": "2015-01-01", "quiet": True}
@@ -145,6 +159,7 @@ if __name__ == "__main__":
         "new-stations": new_stations,
         "nuts": nuts,
         "shortcut": shortcut,
+        "refit": refit,
         "rolling": rolling,
     }
     for part in sys.argv[1:] or parts:

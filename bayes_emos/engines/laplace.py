@@ -123,16 +123,12 @@ class _Approximation:
         return _Update(found.x, fall, shift, curvature, residual, sd, covariance, discount)
 
 
-class _Start(NamedTuple):
-    """The posterior in coordinates that suit it, and the first iterate."""
-
-    posterior: UnconstrainedPosterior
-    at: _Iterate
-    is_stand_in: bool  # its curvature is only the outer product of the cases' gradients
+type _Start = tuple[UnconstrainedPosterior, _Iterate]  # the first in coordinates that suit it
 
 
 def _with_stand_in(posterior: UnconstrainedPosterior, mean: Floats) -> _Start:
-    return _Start(posterior, _Iterate(mean, posterior.curvature(mean[None], None)), True)
+    """The outer products of the cases' gradients stand in for the curvature."""
+    return posterior, _Iterate(mean, posterior.curvature(mean[None], None))
 
 
 def _cold_start(posterior: UnconstrainedPosterior) -> _Start:
@@ -168,7 +164,7 @@ def _warm_start(posterior: UnconstrainedPosterior, earlier: EarlierPosterior) ->
         return _with_stand_in(suited, mean)
     curvature = curvature.rescaled(suited.slopes(mean))
     curvature.dense[coefficients.scales, coefficients.scales] = 1.0
-    return _Start(suited, _Iterate(mean, curvature), is_stand_in=False)
+    return suited, _Iterate(mean, curvature)
 
 
 def _first_below(
@@ -215,14 +211,15 @@ def _with_discount(level: float, now: _Approximation, discount: Floats, at: _Ite
 
 
 def _iterate(
-    now: _Approximation, points: Floats, is_stand_in: bool, show: Callable[[float], None]
+    now: _Approximation, points: Floats, show: Callable[[float], None]
 ) -> tuple[_Approximation, _Update, int, bool]:
     """The approximation, its last update, the number of iterations, and whether they converged."""
     posterior, mixer, least = now.posterior, Anderson(), np.inf
     probes = probes_for(posterior.coefficients)
     for iteration in range(1, MOST_ITERATIONS + 1):
         update = now.update(probes)
-        relaxation = 1.0 if is_stand_in and iteration == 1 else _RELAXATION
+        # The first curvature was a stand-in, or of other cases, so it is replaced whole.
+        relaxation = _RELAXATION if iteration > 1 else 1.0
         tries = _tries(now.at, update, posterior.coefficients.scales, mixer, relaxation)
         # The cubature gives F only roughly, so it may rise by about the spread of a log density.
         least = min(least, now.free_energy - update.fall)
@@ -297,14 +294,14 @@ class _Result(NamedTuple):
 
 
 def _search(start: _Start, show: Callable[[int], None]) -> _Result:
-    posterior, at, is_stand_in = start
+    posterior, at = start
     points = standard_points(posterior.coefficients, rule_for(posterior.objective))
     # Where a GEV's support ends within the points, the start is made narrower.
     narrower = (at._replace(curvature=at.curvature * share**-2) for share in (1.0, *_SHARES))
     if (first := _first_below(lambda _: np.inf, posterior, points, narrower)) is None:
         raise InputError("The posterior is too far from normal to begin. Use the method bayes.")
     show(20)
-    ended = _iterate(first, points, is_stand_in, lambda near: show(20 + round(75 * near**0.3)))
+    ended = _iterate(first, points, lambda near: show(20 + round(75 * near**0.3)))
     return _Result(first, *ended, _error(first.gaussian, ended[0]))
 
 
