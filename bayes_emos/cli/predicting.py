@@ -1,5 +1,6 @@
 """The command ``predict``."""
 
+import re
 import sys
 from argparse import Namespace
 from pathlib import Path
@@ -19,7 +20,7 @@ from bayes_emos.cli.shared import (
     warn_of,
     without_columns_of_the_history,
 )
-from bayes_emos.errors import WARNING, InputError
+from bayes_emos.errors import WARNING, InputError, listed
 from bayes_emos.forecasts.forecast import table_of
 from bayes_emos.forecasts.thresholds import percentile_of
 from bayes_emos.products.grids import is_grid, like_training, thinned_grid
@@ -139,6 +140,8 @@ def _predict_cases(args: Namespace, fitted: be.Fit) -> None:
         write_forecast(table, args.out)
         if not args.quiet:
             printing.show_forecast(table)
+            if more := [name for name in table if re.search(r"_(low|high)$|^scenario_", name)]:
+                tell(args, f"The file has further columns: {listed(more, 4)}.")
         tell(args, f"Wrote {table['mean'].count():,} forecasts to {args.out}.")
     _write_page(args, fitted, cases, history=history)
     if folder and args.keep:
