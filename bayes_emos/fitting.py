@@ -49,6 +49,7 @@ def fit(
     ----------
     train
         The training cases, or a path, DataFrame or Dataset that :func:`read` needs no option for.
+        ``csg-joint`` reads a large archive folder in parts, if it is given the path.
     model
         ``NAME[:METHOD]`` such as ``"csg:crps"``, the path of a TOML file, or a model object.
     pooling
@@ -63,8 +64,8 @@ def fit(
         default they are only warned of.
     start
         An earlier fit by the method ``laplace``, or its file, to begin the search at. That saves
-        time, and gives the same answer. If it is missing or does not suit, the fit starts from
-        nothing, and its ``record.notes`` say so.
+        time, and gives the same answer within the search's tolerance. If it is missing or does not
+        suit, the fit starts from nothing, and its ``record.notes`` say so.
     seed
         The same seed gives the same draws. Point estimates use it only to form clusters.
     draws, tune, chains

@@ -519,7 +519,7 @@ def _parser() -> argparse.ArgumentParser:
         "--start",
         dest="earlier_fit",
         metavar="FIT",
-        help="begin at this earlier fit, which gives the same answer sooner; if it is missing, a "
+        help="begin at this earlier fit, which gives nearly the same answer sooner; if it is missing, a "
         "note says so (default: none)",
     )
     add("--out", default="fit.nc", metavar="FILE", help="the fit file (default: fit.nc)")

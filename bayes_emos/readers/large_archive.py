@@ -1,5 +1,6 @@
 """An archive that is read in parts of whole runs, so that its members are never all in memory."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -45,11 +46,16 @@ _IS_EARLIER = "_is_earlier"
 
 
 class Summary(NamedTuple):
-    """A part's summarised cases, the members that they had, its notes and the reader's guesses."""
+    """A part's summarised cases, and the members that they had.
+
+    ``reading`` has its notes, ``odd_members`` the warnings of any, and ``guesses`` what the reader
+    made of its periods.
+    """
 
     cases: EnsembleData
     members: tuple[str, ...]
     reading: Reading
+    odd_members: list[str]
     guesses: tuple[Any, ...]
 
 
@@ -120,10 +126,10 @@ class Part:
             data, reading, along_runs = self._read()
         except InputError:
             return None
-        inspect_members(data, reading)
+        inspect_members(data, apart := replace(reading, notes=[]))  # with the same tallies
         bucket = (reading.guesses or {}).get("bucket")
         guesses = bucket, along_runs, data.names_days, data.duration is None
-        return Summary(summarised(data), data.members, reading, guesses)
+        return Summary(summarised(data), data.members, reading, apart.notes, guesses)
 
 
 def _cuts(cases_by_day: pd.Series, columns: int) -> list[Span]:
@@ -226,6 +232,9 @@ class LargeArchive:
         reading = replace(reading, notes=[*reading.notes], counts={}, lists={})
         for own in (notes, *(own.reading for own in parts)):
             reading.take_notes_of(own)
+        # In a dry spell a sound member can look odd, so most of the parts must agree.
+        votes = Counter(text for own in parts for text in own.odd_members)
+        reading.notes.extend(text for text, count in votes.items() if 2 * count > len(parts))
         hours, groups = (
             np.concatenate([own.cases.durations for own in parts]),
             parts[0].cases.groups,

@@ -107,6 +107,13 @@ def test_suspects_that_span_several_parts_are_found_and_left_out():
     assert all(text in notes for text in ("seems stuck", "stored as zeros", "Left out as suspect"))
 
 
+@pytest.mark.parametrize(("until", "is_named"), [("2020-01-15", False), ("2021-01-01", True)])
+def test_a_member_is_called_odd_only_if_it_is_so_in_most_parts(until, is_named):
+    table = TABLE.assign(P4=TABLE.P4.mask(TABLE.date < until, TABLE.P4 / 1000))
+    notes = assert_same_fit(archive_of(table))[0].record.notes
+    assert any("'P4' is on another scale" in note for note in notes) == is_named
+
+
 def test_predictors_and_upgrades():
     table = TABLE.assign(cape=TABLE.CTR * np.random.default_rng(0).lognormal(size=len(TABLE)))
     archive = archive_of(table, predictors="cape", upgrades="2020-02-20")
