@@ -519,8 +519,8 @@ def _parser() -> argparse.ArgumentParser:
         "--start",
         dest="earlier_fit",
         metavar="FIT",
-        help="begin at this earlier fit, which gives nearly the same answer sooner; if it is missing, a "
-        "note says so (default: none)",
+        help="begin at this earlier fit, which gives nearly the same answer sooner; if it is "
+        "missing, a note says so (default: none)",
     )
     add("--out", default="fit.nc", metavar="FILE", help="the fit file (default: fit.nc)")
     add("--page", metavar="FILE", help="also draw what was learnt, as an HTML page (default: none)")
