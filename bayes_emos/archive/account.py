@@ -119,7 +119,7 @@ def warn_of_changes(
         )
     if count := forecasts.outdated + readings.outdated:
         (reading.note if has_fresh_files else reading.warn)(
-            f"Rows that were corrected since their file was first added, and stay so: {count:,}. "
+            f"Old values in files that were added before: {count:,}. Their later corrections stay. "
             "To undo a correction, add the right value in a file that differs from the first."
         )
     if readings.is_corrected.any():
@@ -181,7 +181,7 @@ def missing_of(recent: Tables, data: EnsembleData, new: pd.DataFrame) -> tuple[s
     due = cases[data.dates <= data.dates[is_observed].max()].groupby(["date", "station"]).any()
     if len(late := due.index[~due["is_observed"]].to_frame()):
         said.append(
-            f"Missing readings: {len(late):,} since {_period(late['date'][:1])}, of which the "
-            f"latest are {listed(_cases(late[::-1][:3]))}."
+            f"Missing readings: {len(late):,} since {_period(late['date'][:1])}. "
+            f"The latest: {listed(_cases(late[::-1][:3]))}."
         )
     return tuple(said)

@@ -302,7 +302,7 @@ class Archive:
             snapshot.write({"issued": list(_pieces("issued", new))})
         kept = both.iloc[firsts[codes[len(stored) :]]]
         if count := (~np.isclose(kept["mean"], rows["mean"])).sum():
-            _warn(f"Cases that were issued before with another forecast, which stays: {count:,}.")
+            _warn(f"Cases that were kept before with another forecast: {count:,}. That one stays.")
         if count := (new["date"] <= new["trained_until"]).sum():
             _warn(
                 f"Of the {'totals and areas' if rows['is_sum'].any() else 'forecasts'} kept, "

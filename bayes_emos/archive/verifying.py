@@ -231,7 +231,9 @@ def verify(
         rows, found = _matched(labels, cases)
         due = len(labels) if start is None else (labels["date"] >= timestamp(start)).sum()
         if left_out := due - rows.size:
-            notes.append(f"Issued forecasts that repeat a case or have no reading: {left_out:,}.")
+            notes.append(
+                f"Left out, with no reading yet or as given twice: {left_out:,} forecasts."
+            )
         issued, cases = issued.iloc[rows], cases[found]
     else:
         cases = cases[cases.is_verifiable & ~np.isnat(cases.dates)]

@@ -99,7 +99,7 @@ def _common_windows(
     share = f"{picked.size:,}" + (
         f" evenly spaced of the {common:,}" if picked.size < common else ""
     )
-    notes.append(f"Every length is verified on {share} dates from {first} to {last}.")
+    notes.append(f"The lengths are compared on {share} dates from {first} to {last}.")
     return chosen
 
 

@@ -20,6 +20,7 @@ from bayes_emos.cli.shared import (
     warn_of,
     without_columns_of_the_history,
 )
+from bayes_emos.data.dates import is_midnight
 from bayes_emos.errors import WARNING, InputError, listed
 from bayes_emos.forecasts.forecast import table_of
 from bayes_emos.forecasts.thresholds import percentile_of
@@ -64,6 +65,12 @@ def _write_page(
         tell(args, f"Wrote {args.page}.")
 
 
+def _tell_dating(args: Namespace, cases: be.EnsembleData) -> None:
+    """A midnight is printed as a plain date, which would pass for the day of the rain."""
+    if cases.period and not cases.names_days and is_midnight(cases.dates):
+        tell(args, "Each date is the end of its period, at 00 UTC. The rain falls before that day.")
+
+
 def _predict_grid(args: Namespace, fitted: be.Fit) -> bool:
     """Forecast slab by slab, if the input is a whole grid and the output can be one."""
     options = {k: v for k, v in reading_options(args, fitted.model).items() if k in _FOR_GRIDS}
@@ -97,6 +104,7 @@ def _predict_grid(args: Namespace, fitted: be.Fit) -> bool:
         )
         cases = cases if args.start is None else cases.split(args.start)[1]
         _write_page(args, fitted, cases, *[f"One row and column in {step} is shown."] * (step > 1))
+        _tell_dating(args, cases)
         if not args.quiet:
             some = cases[:: -(-len(cases) // 10)]
             printing.show("At some points of the grid:")
@@ -133,6 +141,7 @@ def _predict_cases(args: Namespace, fitted: be.Fit) -> None:
             **given(args, "size", *_FORECASTING),
         )
     tell(args, *data.notes)
+    _tell_dating(args, cases)
     tell(args, *(n for n in (history.notes if history else ()) if not n.startswith(WARNING)))
     if args.out == "-":
         sys.stdout.write(csv_bytes(table).decode())

@@ -32,9 +32,8 @@ class Request(NamedTuple):
             notes.append(f"Left out for want of an observation or forecast: {left_out:,}.")
         notes += [WARNING + text for text in suspect_warnings(suspects)]
         if suspects and self.skip_suspects:
-            notes.append(
-                f"Left out as suspect: {(is_skipped := is_suspect(usable, suspects)).sum():,}."
-            )
+            is_skipped = is_suspect(usable, suspects)
+            notes.append(f"{WARNING}Left out as suspect: {is_skipped.sum():,}.")
             usable = usable_cases(usable[~is_skipped])
         elif suspects:
             notes.append(

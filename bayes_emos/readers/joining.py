@@ -144,7 +144,7 @@ def _account(
         unused &= (readings.end > np.nanmin(paired.start)) & (readings.end <= np.nanmax(paired.end))
     is_long = gauges.durations > period * (1 + SLACK)
     reading.count("Readings of more than one day or period, not used", (unused & is_long).sum())
-    reading.count("Readings that no forecast's period takes", (unused & ~is_long).sum())
+    reading.count("Unused readings, outside the forecasts' periods", (unused & ~is_long).sum())
     served = np.isin(paired.series, paired.series[observed])
     has_values = np.isin(paired.series, readings.series[~np.isnan(gauges.obs)])
     if (blank := np.isin(paired.series, readings.series) & ~has_values).any():
@@ -184,10 +184,10 @@ def _tell_pairing(
             "The gauges' times end their readings",
         )
     day = cases[first : first + 1].period[0]
-    unit = "months" if is_by_month(cases) else "days"
-    own = f"dates name their {unit}" if cases.names_days else "times end their periods"
+    unit = "month" if is_by_month(cases) else "day"
+    own = f"dates name the {unit} of the rain" if cases.names_days else "times end their periods"
     reading.note(
-        f"{rule}, and the forecasts' {own}: the forecast for {day} gets the "
+        f"{rule}. The forecasts' {own}. So the forecast for {day} gets the "
         f"observation of {span}. --obs-shift moves that."
     )
     moved = np.abs(paired.end - wanted.end)[observed]

@@ -106,7 +106,7 @@ def account(fit: Fit) -> list[str]:
         )
     if fit.main is not fit and len(fit.parts) > 1:
         said.append(
-            f"Each case gets the first of these fits whose systems it has: {', '.join(fit.parts)}."
+            f"If a system is absent, the next of these fits takes over: {', '.join(fit.parts)}."
         )
     found = _findings(effects)
     said += filter(None, found.values())

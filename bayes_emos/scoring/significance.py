@@ -197,7 +197,8 @@ def bootstrap_interval(
             )
     values = 1 - np.concatenate(ratios) if other else np.concatenate(ratios)
     low, high = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], method="nearest")
-    if length > round(np.cbrt(count.size)):  # few long blocks understate the spread, as in a t test
+    # Few long blocks understate the spread, as in a t test. An endless interval needs no widening.
+    if length > round(np.cbrt(count.size)) and np.isfinite([low, high]).all():
         upper, middle = (1 + level) / 2, np.median(values)
         widening = stdtrit(_degrees_of_freedom(count.size, length), upper) / ndtri(upper)
         low, high = middle + (np.array([low, high]) - middle) * widening / np.sqrt(

@@ -62,7 +62,8 @@ def _ranking(result: Verification, best: str, label: dict[str, str]) -> Iterator
     scope = f" over the {len(result.by_lead)} lead times" if result.by_lead else ""
     is_lowest = all(_crps(result, best) <= _crps(result, name) for name in result.columns)
     among = "" if is_lowest else " of the models"
-    has = f"the lowest mean CRPS{among}{scope}," if result.models else f"a mean CRPS{scope} of"
+    is_a_winner = result.models and (is_lowest or len(result.models) > 1)
+    has = f"the lowest mean CRPS{among}{scope}," if is_a_winner else f"a mean CRPS{scope} of"
     yield f"{label[best]} has {has} {_crps(result, best):.3f} mm."
     for name, role in _references(result).items():
         yield _margin(result, best, name, role)
@@ -76,8 +77,8 @@ def _failures(result: Verification, label: dict[str, str]) -> Iterator[str]:
     for reference, role in _references(result).items():
         worse = [n for n in result.models if _crps(result, n) >= _crps(result, reference)]
         if len(worse) == len(result.models):
-            is_tested = not math.isnan(result.p_value(result.models[0], reference))
-            advice = "so forecast with that instead" if is_tested else "but these are few dates"
+            is_clear = _beats(result, reference, best_model(result))
+            advice = "so forecast with that instead" if is_clear else "but that may be chance"
             yield f"No model improves on {role}, {advice}."
         elif not math.isnan(result.p_value(result.models[0], reference)):
             close = [
@@ -169,7 +170,7 @@ def _tails(result: Verification, best: str, label: dict[str, str]) -> Iterator[s
             f"its 99% quantile, against {tails['beyond_99_expected']:,.0f} expected."
         )
     if others := [label[n] for n in result.models if n != best and _tail_faults(result, n)]:
-        yield f"The tails of these understate the risk of heavy rain: {listed(others)}."
+        yield f"The risk of heavy rain is understated by {listed(others)}."
 
 
 def _impossible_outcomes(result: Verification, label: dict[str, str]) -> Iterator[str]:
@@ -178,10 +179,10 @@ def _impossible_outcomes(result: Verification, label: dict[str, str]) -> Iterato
     for name in result.models:
         amounts = result.obs[result.columns[name]["log_score"] > _IMPOSSIBLE]
         kinds = {"dry": (amounts == 0).sum(), "wet": (amounts > 0).sum()}
-        if counts := [f"{count:,} {kind}" for kind, count in kinds.items() if count]:
+        if counts := [f"{n:,} {kind} case{'s' * int(n > 1)}" for kind, n in kinds.items() if n]:
             found.append(f"{label[name]} ({' and '.join(counts)})")
     if found:
-        yield f"These gave next to no chance to some outcomes that happened: {listed(found)}."
+        yield f"Some outcomes that happened were given next to no chance by {listed(found)}."
 
 
 def _few_cases(result: Verification) -> Iterator[str]:
@@ -189,10 +190,10 @@ def _few_cases(result: Verification) -> Iterator[str]:
     cases = min(len(part.labels) for part in parts)
     dates = min(part.labels["date"].nunique() for part in parts)
     if cases < _FEW_CASES or dates < _FEW_DATES:
-        each = " for a lead time" if result.by_lead else ""
+        each = " of one lead time" if result.by_lead else ""
         yield (
-            f"The scores rest on only {cases:,} case{'s' * (cases != 1)} on {dates:,} "
-            f"date{'s' * (dates != 1)}{each}, so chance plays a large part in them."
+            f"The scores{each} rest on only {cases:,} case{'s' * (cases != 1)} on {dates:,} "
+            f"date{'s' * (dates != 1)}, so chance plays a large part in them."
         )
 
 

@@ -317,7 +317,7 @@ def test_a_correction_is_neither_undone_nor_kept_in_silence():
     archive = be.Archive("a")
     for amount in (50, 5):
         archive.add(obs=gauge(["2020-01-01"], amount))
-    with pytest.warns(be.DataWarning, match="stay so: 1"):
+    with pytest.warns(be.DataWarning, match="added before: 1. Their later corrections stay"):
         archive.add(obs=gauge(["2020-01-01"], 50))
     with pytest.warns(be.DataWarning, match="back at amounts that had been corrected"):
         archive.add(obs=gauge(["2020-01-01", "2020-01-02"], [50, 1]))

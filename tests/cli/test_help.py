@@ -86,6 +86,16 @@ def test_the_example_in_the_help_is_a_valid_command(command):
     assert options.parse([command, *options.EXAMPLES[command].split()]).command == command
 
 
+@pytest.mark.parametrize("has_issue_times", [True, False])
+def test_predict_says_if_a_plain_date_is_the_end_of_its_period(has_issue_times, capsys):
+    table = pd.read_csv("a.csv").tail(4).assign(lead=24)
+    table.rename(columns={"date": "issue_time"} if has_issue_times else {}).to_csv(
+        "b.csv", index=False
+    )
+    assert main(["predict", "fit.nc", "b.csv"]) == 0
+    assert ("The rain falls before that day" in capsys.readouterr().err) == has_issue_times
+
+
 def test_predict_prints_a_small_forecast_and_the_head_of_a_large_one(capsys):
     assert main(["predict", "fit.nc", "a.csv", "--from", "2020-05-28"]) == 0
     assert len(capsys.readouterr().out.splitlines()) == 1 + 8

@@ -211,3 +211,8 @@ def test_a_daily_gauge_beside_a_finer_one_keeps_its_days():
     assert_allclose(be.read(cases, obs=[finer, daily]).obs, np.tile(RAIN, 2), atol=1e-6)
     with pytest.warns(be.DataWarning, match="read like the other files' times"):
         be.read([FORECASTS[:20], FORECASTS[20:].rename(columns={"date": "valid_time"})])
+
+
+def test_the_only_column_of_values_in_a_long_table_may_have_any_name():
+    table = pd.DataFrame({"date": "2020-01-01", "member": [1, 2], "Menge": [0.1, 0.3]})
+    assert be.read(table).forecasts.tolist() == [[0.1, 0.3]]

@@ -204,7 +204,7 @@ def test_stations_that_match_nearly_or_not_at_all_are_named():
     assert "'03002' and '3002', 'Köln Bonn' and 'KOLN-BONN'" in str(caught[0].message)
     assert "no gauge: alone" in str(caught[1].message)
     assert "Gauges with no forecasts: spare." in data.notes
-    assert "Readings that no forecast's period takes: 60." in data.notes
+    assert "Unused readings, outside the forecasts' periods: 60." in data.notes
     with pytest.warns(be.DataWarning, match="different stations: 'Kew' and 'KEW'"):
         be.read(at(["Kew", "KEW"], TABLE))
 

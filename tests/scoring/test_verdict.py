@@ -47,7 +47,14 @@ def test_models_that_do_not_beat_a_reference_are_named():
         true=csg(SCALE), blind=csg(RNG.permutation(SCALE))
     )
     sharp = csg(SCALE).quantiles(np.linspace(0.01, 0.99, 50)).T
-    assert "No model improves on the raw ensemble" in said(sharp, wet=csg(1.5 * SCALE))
+    assert "raw ensemble, so forecast with that instead" in said(sharp, wet=csg(1.5 * SCALE))
+
+
+def test_a_reference_that_is_ahead_by_chance_is_not_recommended():
+    sharp = csg(SCALE).quantiles(np.linspace(0.01, 0.99, 50)).T
+    text = said(sharp, near=csg(SCALE * np.where(np.arange(SCALE.size) == 0, 30, 1)))
+    assert "No model improves on the raw ensemble, but that may be chance" in text
+    assert "near has a mean CRPS" in text
 
 
 def test_the_lead_time_up_to_which_it_beats_climatology():
@@ -73,7 +80,7 @@ def test_where_it_does_harm(where, name):
 
 def test_thin_tails_and_few_cases():
     assert "Do not trust the tails of thin" in said(thin=csg(SCALE, shape=4.0))
-    assert "heavy rain: thin" in said(true=csg(SCALE), thin=csg(SCALE, shape=4.0))
+    assert "heavy rain is understated by thin" in said(true=csg(SCALE), thin=csg(SCALE, shape=4.0))
     assert "only 8 cases on 2 dates" in said(cases=slice(8), true=csg(SCALE))
 
 
@@ -83,7 +90,7 @@ def test_one_impossible_dry_day_is_no_fault_of_the_upper_tail():
         true=csg(SCALE),
         other=be.Forecast(CSGDistribution(np.full(OBS.size, 1.5), 1.02 * SCALE, shift)),
     )
-    assert "next to no chance to some outcomes that happened: other (1 dry)" in text
+    assert "happened were given next to no chance by other (1 dry case)" in text
     assert "heavy rain" not in text
 
 

@@ -35,9 +35,10 @@ class Columns:
 
 
 def _move(found: Candidates, names: Sequence[str], role: str) -> None:
+    moved = list(names)  # which may be one of the lists that are changed
     for own in found.values():
-        own[:] = [name for name in own if name not in names]
-    found.setdefault(role, []).extend(names)
+        own[:] = [name for name in own if name not in moved]
+    found.setdefault(role, []).extend(moved)
 
 
 def _settle_times(found: Candidates, table: Table) -> None:
