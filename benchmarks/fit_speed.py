@@ -3,6 +3,7 @@
 import os
 import statistics
 import sys
+import warnings
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from unittest.mock import patch
@@ -17,6 +18,7 @@ from scipy.optimize import minimize
 from threadpoolctl import threadpool_limits
 
 import bayes_emos as be
+from bayes_emos.data.suspects import find_suspects
 from bayes_emos.engines import nutpie_sampler
 
 BEFORE = "2003-01-01"
@@ -44,6 +46,9 @@ def point_fits(train):
         f"{1e3 * theirs:.0f} ms, CRPS {found.fun:.5f}",
     )
     show("csg:crps", *results, theirs / ours, 150)
+    search, _ = timed(lambda: find_suspects(train), 101)
+    rest = f"{1e3 * (ours - search):.1f} ms", f"the search takes {1e3 * search:.1f} ms"
+    show("without the suspects", *rest, theirs / (ours - search), 150)
     for name, target in {"gev:crps": "within 5", "bma:em": "within 20"}.items():
         seconds, _ = timed(lambda name=name: be.fit(train, name), 31)
         show(name, f"{1e3 * seconds:.1f} ms", "csg:crps", seconds / ours, target)
@@ -75,7 +80,10 @@ def posteriors(train):
 def million_scores(train):
     cases = train[np.resize(np.arange(len(train)), 10**6)]
     forecast = be.fit(train, "csg:crps").predict(cases)
-    parameters, theirs = {key: getattr(forecast, key) for key in ("shape", "scale", "shift")}, {}
+    parameters, theirs = (
+        {key: getattr(forecast.distribution, key) for key in ("shape", "scale", "shift")},
+        {},
+    )
     with threadpool_limits(1):
         ours, scores = timed(lambda: forecast.crps(cases.obs), 5)
         for backend in ("numpy", "numba"):
@@ -154,4 +162,5 @@ def main():
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", be.DataWarning)
     main()
