@@ -43,3 +43,8 @@ def codes_of(*keys: NDArray) -> Integers:
 def first_rows(codes: Integers) -> Integers:
     """Where each of the numbers from :func:`codes_of` first stands."""
     return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+
+
+def small_parts(values: Floats) -> list[Floats]:
+    """The rows in parts that stay in the CPU's cache, so that temporary arrays cost little."""
+    return np.array_split(values, 1 + len(values) // 4096)

@@ -19,7 +19,7 @@ from bayes_emos.errors import speaking_of_flags
 from bayes_emos.estimators.by_system import BySystem
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.estimators.model import Model
-from bayes_emos.estimators.plan import run_plans
+from bayes_emos.estimators.plan import Job, run_plans
 from bayes_emos.estimators.starting import started_at
 from bayes_emos.execution.runner import Runner, task_seed
 from bayes_emos.forecasts.forecast import Forecast
@@ -36,8 +36,8 @@ class Backtest:
 
     ``uniform`` has a random number per case, for the PIT. With ``warm_start`` each point fit begins
     at the estimate of the window before, as a fit by ``laplace`` does unasked. Suspects are judged
-    from each training period alone.
-    Without ``criteria`` the forecasts are not scored, and come back as columns to be summed.
+    from each training period alone. Without ``criteria`` the forecasts are not scored, and come
+    back as columns to be summed.
     """
 
     model: Model
@@ -83,7 +83,7 @@ def forecast_rows(windows: Sequence[Window]) -> Integers:
 def _attempts(
     task: Backtest, runner: Runner
 ) -> Iterator[tuple[Outcome, Fit | None, Distribution | None]]:
-    start, earlier = None, None
+    estimate, earlier = None, None  # of the window before: a point estimate, and a posterior
     for window in task.windows:
         train = task.data[slice(*window.train)]
         train = (
@@ -95,7 +95,9 @@ def _attempts(
         date = date_text(test.dates[:1])[0]
         sampling = replace(task.sampling, seed=task_seed(task.sampling.seed, date))
         try:
-            plan = BySystem(task.model).plan(usable_cases(train), sampling, start)
+            plan = BySystem(task.model).plan(usable_cases(train), sampling)
+            if isinstance(plan, Job):
+                plan = replace(plan, warm_start=estimate)
             (fit,) = run_plans([started_at(plan, earlier)[0]], runner)
             forecast = fit.distribution_of(test)
             if not np.isfinite(forecast.p_dry()).all():
@@ -104,7 +106,7 @@ def _attempts(
             yield Outcome(date, "failed", str(error)), None, None
             continue
         if task.warm_start:
-            start = fit.warm_start
+            estimate = fit.warm_start
         if task.model.takes_a_start and fit.converged:
             earlier = fit
         status = "converged" if fit.converged else "doubtful"

@@ -6,7 +6,7 @@ A run is all that was issued at one time, so none of this comes from later than 
 import numpy as np
 import pandas as pd
 
-from bayes_emos.arrays import Floats, Integers, Mask, codes_of
+from bayes_emos.arrays import Floats, Integers, Mask, codes_of, small_parts
 from bayes_emos.data.dates import HOURS_A_MONTH
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.intervals import clock
@@ -19,8 +19,7 @@ _MOST_DATES = 31
 
 def root_mean(forecasts: Floats) -> Floats:
     """The square of the members' mean square root, which one wet member cannot carry off."""
-    parts = np.array_split(forecasts, 1 + len(forecasts) // 4096)  # which stay in the CPU's cache
-    return np.concatenate([ensemble_mean(np.sqrt(own)) for own in parts]) ** 2
+    return np.concatenate([ensemble_mean(np.sqrt(own)) for own in small_parts(forecasts)]) ** 2
 
 
 def issue_times(data: EnsembleData) -> Floats:

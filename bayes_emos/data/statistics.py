@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_emos.arrays import Floats, Mask
+from bayes_emos.arrays import Floats, Mask, small_parts
 from bayes_emos.data.ensemble import EnsembleData, with_members
 from bayes_emos.data.groups import Groups, stem
 from bayes_emos.data.sharing import shared
@@ -118,7 +118,7 @@ def wet_forecast_mean(data: EnsembleData) -> tuple[float, int]:
 
 def least_wet_forecast(data: EnsembleData) -> float:
     """The smallest member above 0; infinite if there is none."""
-    parts = np.array_split(data.forecasts, 1 + len(data) // 4096)  # which stay in the CPU's cache
+    parts = small_parts(data.forecasts)
     return min(float(np.where(own > 0, own, np.inf).min(initial=np.inf)) for own in parts)
 
 

@@ -4,8 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.shared_weather import DATE_BLOCK, likelihood_power
 from bayes_emos.design.coefficients import Coefficients
 from bayes_emos.design.design import Design
 from bayes_emos.design.search_state import EarlierPosterior
@@ -48,6 +51,24 @@ class Objective:
     def case_count(self) -> int:
         """The number of training cases."""
         return self.streamed.cases if self.streamed else len(self.data)
+
+    @property
+    def allows_for_dates(self) -> bool:
+        """Whether that is asked for, and the cases have dates."""
+        has_dates = self.streamed is not None or not np.isnat(self.data.dates).all()
+        return self.dependence == "dates" and has_dates
+
+    @property
+    def block_count(self) -> int:
+        """The number of blocks of dates."""
+        if self.streamed:
+            return self.streamed.date_blocks
+        return int(self.data.extras[DATE_BLOCK].max()) + 1
+
+    @property
+    def likelihood_power(self) -> float:
+        """The power that allows for each observation being there at several lead times."""
+        return self.streamed.likelihood_power if self.streamed else likelihood_power(self.data)
 
     @cached_property
     def arrays(self) -> ModelArrays:

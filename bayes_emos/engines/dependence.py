@@ -12,7 +12,6 @@ from functools import partial
 import numpy as np
 
 from bayes_emos.arrays import Floats
-from bayes_emos.data.shared_weather import DATE_BLOCK, likelihood_power
 from bayes_emos.design.objective import Objective
 from bayes_emos.engines.cubature import scores_by_block
 from bayes_emos.engines.descent import near_mode
@@ -23,22 +22,9 @@ from bayes_emos.execution.runner import Runner
 _LEAST_FREEDOM = 10.0
 
 
-def _is_dated(objective: Objective) -> bool:
-    has_dates = objective.streamed is not None or not np.isnat(objective.data.dates).all()
-    return objective.dependence == "dates" and has_dates
-
-
 def learning_rate_of(objective: Objective) -> float:
     """The power of the likelihood."""
-    if not _is_dated(objective):
-        return 1.0
-    streamed = objective.streamed
-    return streamed.likelihood_power if streamed else likelihood_power(objective.data)
-
-
-def _block_count(objective: Objective) -> int:
-    streamed = objective.streamed
-    return streamed.date_blocks if streamed else int(objective.data.extras[DATE_BLOCK].max()) + 1
+    return objective.likelihood_power if objective.allows_for_dates else 1.0
 
 
 def _covariance_of_sum(scores: Floats) -> Floats:
@@ -60,7 +46,7 @@ def sandwich_widening(posterior: UnconstrainedPosterior, x: Floats, gaussian: Ga
     It is found for the shared coefficients, and sparse ones follow by their regression on those.
     """
     objective = posterior.objective
-    if not _is_dated(objective) or (blocks := _block_count(objective)) < 2:
+    if not objective.allows_for_dates or (blocks := objective.block_count) < 2:
         return np.empty((x.size, 0))
     shared, covariance = gaussian.shared, gaussian.shared_covariance()
     covariance[objective.coefficients.scales] = 0.0  # the loss does not depend on them
@@ -86,7 +72,7 @@ def sandwich_widening(posterior: UnconstrainedPosterior, x: Floats, gaussian: Ga
 
 def with_dependence(objective: Objective, draws: Floats, seed: int, runner: Runner) -> Floats:
     """A sampler's draws, of any shape, brought to the sandwich's covariance."""
-    if not _is_dated(objective):
+    if not objective.allows_for_dates:
         return draws
     rows = draws.reshape(-1, draws.shape[-1])
     spread = np.maximum(rows.std(axis=0), 1e-9 * objective.coefficients.step_scale)
