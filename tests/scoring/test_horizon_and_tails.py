@@ -89,3 +89,11 @@ def test_its_size_in_a_growing_network_with_missing_dates(undated):
         for _ in range(1000)
     ]
     assert 0.025 < np.mean(rejected) < 0.075
+
+
+@pytest.mark.filterwarnings("error")
+def test_skill_against_a_reference_that_is_mostly_perfect_has_an_endless_interval():
+    scores, reference = np.ones(20), np.r_[1.0, np.zeros(19)]
+    low, high = be.scoring.bootstrap_interval(scores, reference, dates=np.arange(20), horizon=4)
+    assert low == -np.inf
+    assert -19 <= high < 0
