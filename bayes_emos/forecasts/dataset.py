@@ -25,6 +25,7 @@ COORDINATES = {
     "latitude": {"standard_name": "latitude", "units": "degrees_north"},
     "longitude": {"standard_name": "longitude", "units": "degrees_east"},
 }
+PERIOD_END = "end of the period"  # the long name of a time that is known to be that
 _TIME = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian", "dtype": "float64"}
 _MOST_GAPS = 10  # cells per case; a sparser archive is stored as a list of cases
 
@@ -81,7 +82,9 @@ def _add_bounds(
         coords[name].attrs["bounds"] = f"{name}_bounds"
 
 
-def _time_axes(table: pd.DataFrame) -> tuple[dict[str, np.ndarray], dict[str, xr.Variable]]:
+def _time_axes(
+    table: pd.DataFrame, dated_by_end: bool = False
+) -> tuple[dict[str, np.ndarray], dict[str, xr.Variable]]:
     """Each row's index along time and lead, and their coordinates. One run needs no lead axis."""
     indices, coords, periods = {}, {}, _periods(table)
     if (table["date"] != "").all():
@@ -89,6 +92,9 @@ def _time_axes(table: pd.DataFrame) -> tuple[dict[str, np.ndarray], dict[str, xr
         coords["time"] = _coordinate("time", "time", np.array(dates, "datetime64[s]"))
         if periods is not None:
             _add_bounds(coords, "time", periods, indices["time"])
+            dated_by_end = (coords["time"].to_numpy()[indices["time"]] == periods[:, 1]).all()
+        if dated_by_end:
+            coords["time"].attrs["long_name"] = PERIOD_END
     if "lead" in table:
         codes, leads = pd.factorize(table["lead"], sort=True, use_na_sentinel=False)
         by_time = table["lead"].groupby(indices.get("time", 0 * codes))
@@ -139,13 +145,15 @@ def on_grid(
     points: np.ndarray,
     sizes: dict[str, int],
     coords: dict[str, xr.Variable],
-    mapping: str | None = None,
+    mapping: str | None,
+    dated_by_end: bool,
 ) -> xr.Dataset:
     """Rows at the flat positions ``points`` of a grid with these dimensions and coordinates.
 
-    ``mapping`` names the one among those that describes the map projection.
+    ``mapping`` names the one among those that describes the map projection. ``dated_by_end`` says
+    that each date is the end of its period, which the table shows only if it has the periods.
     """
-    indices, times = _time_axes(table)
+    indices, times = _time_axes(table, dated_by_end)
     places = dict(
         zip(sizes, np.unravel_index(points.astype(int), list(sizes.values())), strict=True)
     )

@@ -278,7 +278,9 @@ def predict_grid(
                 )
                 mapping = str(slab.axes["projection"].name) if "projection" in slab.axes else None
                 leads.update(data.lead_times)
-                yield on_grid(table, points, sizes, _coordinates(slab), mapping)
+                yield on_grid(
+                    table, points, sizes, _coordinates(slab), mapping, not data.names_days
+                )
 
         sample: list[np.ndarray] = []
         leads: set[float] = set()

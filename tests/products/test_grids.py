@@ -57,6 +57,7 @@ def test_slabs_give_the_forecast_of_the_whole(source, out, posterior, tmp_path, 
 
     ax = be.figures.exceedance_map(found, 5, ax=Figure().subplots())
     assert_allclose(ax.collections[0].get_array().filled(np.nan), 100 * found["p_gt_5"][0])
+    assert "up to" in ax.get_title("left")
     assert ax.get_title("left").endswith(f"lead {found['lead'].to_numpy().flat[0]:g} h")
 
 
@@ -133,3 +134,16 @@ def test_local_fits_find_their_points_in_every_slab(synthetic, tmp_path, monkeyp
     assert_allclose(
         xr.load_dataset(tmp_path / "f.nc")["mean"].to_numpy().ravel(), fit.predict(data).mean()
     )
+
+
+@pytest.mark.parametrize("period", [None, "24h"])
+def test_a_map_says_whether_its_date_ends_the_period(period):
+    days = be.simulate(days=60, places=True, leads=[24])
+    table = days.to_dataframe()
+    ends = be.read(table.assign(date=table["date"] + pd.Timedelta("30h"), lead=30), period=period)
+    for data, when in ((days, "2020-01-01"), (ends, "up to 2020-01-02 06:00")):
+        forecast = be.fit(data, "csg:crps").predict(data)
+        forms = [forecast, *[forecast.to_dataframe(), forecast.to_xarray()] * bool(period)]
+        for form in forms:
+            ax = be.figures.exceedance_map(form, 5, ax=Figure().subplots())
+            assert ax.get_title("left").startswith(f"More than 5 mm, {when}, lead")

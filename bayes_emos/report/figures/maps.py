@@ -121,8 +121,11 @@ def exceedance_map(forecast: Any, threshold: float, *, ax: Axes | None = None) -
     >>> forecast = be.fit(data, "csg:crps").predict(data)
     >>> ax = be.figures.exceedance_map(forecast["2020-02-01"], 5)
     """
-    name = exceedance_column(threshold)
+    from bayes_emos.forecasts.dataset import PERIOD_END
+
+    name, ends_period = exceedance_column(threshold), False
     if isinstance(forecast, Forecast):
+        ends_period = forecast.cases is not None and not forecast.cases.names_days
         forecast = forecast.to_dataframe((), [threshold])
     found = {role_of(str(key)): forecast[key] for key in getattr(forecast, "variables", forecast)}
     if name not in forecast or not {"latitude", "longitude"} <= found.keys():
@@ -135,11 +138,16 @@ def exceedance_map(forecast: Any, threshold: float, *, ax: Axes | None = None) -
         latitude, longitude, values = latitude[first], longitude[first], values[first]
         when = "".join(forecast.get("date", pd.Series()).dropna().astype(str)[:1])
         lead = np.ravel(forecast.get("lead", np.nan))[0]
+        if when and "period_end" in forecast:
+            ends_period = pd.Timestamp(forecast["period_end"].iloc[0]) == pd.Timestamp(when)
     else:
         values = values.isel(dict.fromkeys(set(values.dims) - {*latitude.dims, *longitude.dims}, 0))
         latitude, longitude = (own.broadcast_like(values) for own in (latitude, longitude))
         when = date_text(np.atleast_1d(values["time"]))[0] if "time" in values.coords else ""
         lead = np.ravel(values.coords.get("lead", np.nan))[0]
+        ends_period = bool(when) and values["time"].attrs.get("long_name") == PERIOD_END
+    if when and ends_period:  # a plain date would pass for the day of the rain
+        when = f"up to {pd.Timestamp(when):%Y-%m-%d %H:%M}"
     hours = lead / HOUR if isinstance(lead, np.timedelta64) else lead
     parts = [f"More than {threshold:g} mm", when, "" if np.isnan(hours) else f"lead {hours:g} h"]
     title, style = ", ".join(filter(None, parts)), {"cmap": "YlGnBu", "vmin": 0, "vmax": 100}
