@@ -10,6 +10,7 @@ from bayes_emos.archive.changes import Changes
 from bayes_emos.data.dates import date_text, period_of
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.places import FAR_KM, km_between
+from bayes_emos.data.systems import label_of, system_of, systems_of
 from bayes_emos.display import Displayed, Overview
 from bayes_emos.errors import listed
 from bayes_emos.readers.archived import KEYS, Tables, current, members_of
@@ -31,7 +32,8 @@ class Added(Displayed):
     news
         The same in sentences, with the dates.
     missing
-        A sentence for each kind of gap in the last weeks: runs, members, lead times and readings.
+        A sentence for each kind of gap in the last weeks: runs, systems, members, lead times,
+        stations and readings.
     notes
         How the files were read, and what looks wrong.
 
@@ -147,25 +149,31 @@ def _missing_runs(runs: np.ndarray) -> list[str]:
 
 
 def _incomplete_runs(rows: pd.DataFrame, new_runs: pd.Series) -> list[str]:
-    """What each new run lacks of the members, lead times and stations that most runs have."""
-    by_run = rows["run"]
-    present = {
-        "the members": rows[members_of(rows)].notna().groupby(by_run).any(),
-        "the lead times": rows.groupby(["run", "lead"]).size().unstack().notna(),
-        "the stations": rows.groupby(["run", "station"]).size().unstack().notna(),
+    """What each new run lacks of the systems, members, lead times and stations that most have."""
+
+    def lacking(present: pd.DataFrame) -> pd.DataFrame:
+        return ~present.loc[present.index.isin(new_runs), present.mean() >= 0.5]
+
+    members = rows[members_of(rows)].notna().groupby(rows["run"]).any()
+    is_blend = len(systems_of(members.columns)) > 1
+    system = {name: label_of([system_of(name) if is_blend else ""]) for name in members.columns}
+    systems, absent = members.T.groupby(system).any().T, lacking(members)
+    # A system that is absent is named once, and not member by member.
+    absent &= systems.loc[absent.index, [system[name] for name in absent.columns]].to_numpy()
+    gaps = {
+        "system": lacking(systems),
+        "member": absent,
+        "lead time": lacking(rows.groupby(["run", "lead"]).size().unstack().notna()),
+        "station": lacking(rows.groupby(["run", "station"]).size().unstack().notna()),
     }
     said = []
-    for what, table in present.items():
-        lacks = ~table.loc[table.index.isin(new_runs), table.mean() >= 0.5]
+    for what, lacks in gaps.items():
         if len(runs := lacks.index[lacks.any(axis=1)]):
             names = [f"{n:g} h" if isinstance(n, float) else n for n in lacks.columns[lacks.any()]]
-            dates = listed(date_text(_times(runs.to_series())), 3)
-            subject = (
-                f"The runs of {dates} lack some of"
-                if len(runs) > 1
-                else f"The run of {dates} lacks"
-            )
-            said.append(f"{subject} {what} {listed(names, 6)}.")
+            dates, several = listed(date_text(_times(runs.to_series())), 3), len(names) > 1
+            subject = f"The runs of {dates} lack" if len(runs) > 1 else f"The run of {dates} lacks"
+            some = "some of " * (several and len(runs) > 1)
+            said.append(f"{subject} {some}the {what}{'s' * several} {listed(names, 6)}.")
     return said
 
 

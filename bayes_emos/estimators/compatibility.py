@@ -231,20 +231,24 @@ def _out_of_date(data: EnsembleData, record: Record) -> Iterator[Caution]:
 
 
 def _absent_systems(data: EnsembleData, record: Record) -> Iterator[Caution]:
+    """A system is not missed at the lead times that it lacked in training too."""
     if len(systems := systems_of(record.members)) < 2:
         return
-    there, able = presence(data), data.has_forecast
+    there = presence(data)
     for system in systems:
-        if not (lacks := ~there.get(system, np.zeros(len(data), bool)) & able).any():
+        never = np.setdiff1d(record.leads, record.system_leads.get(system, record.leads))
+        is_due = data.has_forecast & ~np.isin(data.leads, never)
+        if not (lacks := ~there.get(system, np.zeros(len(data), bool)) & is_due).any():
             continue
-        last = data.leads[~lacks & able].max(initial=-np.inf)
-        which = f"{lacks.sum():,} of the {able.sum():,} cases"
+        last = data.leads[~lacks & is_due].max(initial=-np.inf)
+        which = f"{lacks.sum():,} of the {data.has_forecast.sum():,} cases"
         remedy = "If it is late, forecast again when it has come."
-        if (lacks == able).all():
+        if (lacks == is_due).all():
             which = "any of these cases"
         elif (data.leads[lacks] > last).all():
             which = f"the lead times beyond {last:g} h"
-            remedy = "That is no fault if it always ends there."
+            if not record.system_leads:  # an older file does not tell where it usually ends
+                remedy = "That is no fault if it always ends there."
         yield Caution(
             f"The system {label_of([system])} has no forecast for {which}, so the blend does "
             "without it there.",

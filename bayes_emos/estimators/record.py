@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_emos.arrays import Floats
-from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.ensemble import EnsembleData, presence
 from bayes_emos.data.places import station_places
 from bayes_emos.data.runs import issue_hours
 from bayes_emos.data.spacing import TrainedTotals
@@ -21,6 +21,7 @@ from bayes_emos.data.statistics import (
     typical_amount,
     wet_forecast_mean,
 )
+from bayes_emos.data.systems import systems_of
 
 _installed_version = cache(version)
 
@@ -30,6 +31,16 @@ def _durations_by_lead(train: EnsembleData) -> tuple[float, ...]:
         return ()
     by_lead = pd.Series(train.durations).groupby(train.leads)
     return tuple(by_lead.first()) if by_lead.nunique().max() == 1 else ()
+
+
+def _leads_by_system(train: EnsembleData) -> dict[str, tuple[float, ...]]:
+    if len(systems_of(train.members)) < 2:
+        return {}
+    leads = np.array(train.lead_times)
+    return {
+        system: tuple(leads[np.isin(leads, train.leads[is_there])].tolist())
+        for system, is_there in presence(train).items()
+    }
 
 
 class Record(msgspec.Struct, frozen=True):
@@ -55,6 +66,7 @@ class Record(msgspec.Struct, frozen=True):
     issue_hours: tuple[float, ...] = ()
     places: dict[str, tuple[float, float]] = {}
     stations_without_place: tuple[str, ...] = ()
+    system_leads: dict[str, tuple[float, ...]] = {}  # of a blend: those that each system has
 
     @classmethod
     def of(cls, train: EnsembleData, seed: int, notes: Sequence[str] = ()) -> Self:
@@ -90,6 +102,7 @@ class Record(msgspec.Struct, frozen=True):
             stations_without_place=tuple(
                 sorted({*pd.unique(train.stations)} - {"", *places.index})
             ),
+            system_leads=_leads_by_system(train),
         )
 
     @property

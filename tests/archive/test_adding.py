@@ -88,7 +88,7 @@ def test_what_is_missing_is_said_and_fills_its_gap_later():
     archive.add(runs[:6], obs=table[READING].drop_duplicates()[1:])
     short = runs[7].query("lead == 24").drop(columns="P2")
     missing = " ".join(archive.add(short).missing)
-    for expected in ("Missing runs: 2020-01-0", "the members P2.", "times 48 h.", "readings: 1 "):
+    for expected in ("Missing runs: 2020-01-0", "the member P2.", "time 48 h.", "readings: 1 "):
         assert expected in missing
     assert archive.add(runs[7]).counts["completed_forecasts"] == 3
     assert archive.add(runs[6], obs=table[READING][:1]).missing == ()

@@ -1,7 +1,9 @@
 import pickle
+import re
 from dataclasses import replace
 from pathlib import Path
 
+import msgspec
 import numpy as np
 import pandas as pd
 import pytest
@@ -99,9 +101,25 @@ def test_the_command_forecasts_with_either_system_alone(name, fit, tmp_path, mon
     assert "has no forecast for any" in capsys.readouterr().err
 
 
-def test_a_shorter_system_is_told_of_on_the_page_too(fit, tmp_path):
-    be.write_forecast_page(fit, run_of(blend(), "2020-04-10"), tmp_path / "f.html", draws=20)
-    assert "uk has no forecast for the lead times beyond 48 h" in (tmp_path / "f.html").read_text()
+def test_a_system_is_missed_only_at_the_lead_times_that_it_had_in_training(fit, tmp_path):
+    fit.save(tmp_path / "fit.nc")
+    stored, usual = be.load(tmp_path / "fit.nc"), run_of(blend(), "2020-04-10")
+    assert stored.record.system_leads == {"ec": (24, 48, 72), "uk": (24, 48)}
+    assert not stored.cautions(usual)
+
+    cut_short = run_of(blend(ec=EC, uk=UK.sel(lead=24)), "2020-04-10")
+    (warning,) = stored.cautions(cut_short)
+    assert "uk has no forecast for the lead times beyond 24 h" in warning
+    assert "If it is late" in warning
+    be.write_forecast_page(stored, cut_short, tmp_path / "f.html", draws=20)
+    assert "uk has no forecast for the lead times beyond 24 h" in (tmp_path / "f.html").read_text()
+
+
+def test_a_file_without_the_systems_lead_times_names_each_that_is_absent(fit):
+    older = replace(fit, record=msgspec.structs.replace(fit.record, system_leads={}))
+    (warning,) = older.cautions(run_of(blend(), "2020-04-10"))
+    assert "beyond 48 h" in warning
+    assert "no fault if it always ends there" in warning
 
 
 def test_a_chunk_that_was_sent_to_a_worker_gets_the_same_forecast(fit):
@@ -124,7 +142,11 @@ def test_a_service_remembers_each_systems_options(tmp_path, monkeypatch, capsys)
 
     assert run("add a --system ec ec.csv --units m --obs gauges.csv") == 0
     assert run("add a --system uk uk.csv units=inch") == 0
+    capsys.readouterr()
     assert run("add a --system ec ec-today.csv") == 0
+    assert re.findall("The run.*", capsys.readouterr().out) == [
+        "The run of 2020-04-26 lacks the system uk."
+    ]
     assert run("add a uk-today.csv") == 2
     assert "Say which these are, with --system" in capsys.readouterr().err
     assert (
