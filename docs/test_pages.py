@@ -16,7 +16,7 @@ from bayes_emos.presets.catalogue import resolve_model
 
 DOCS = Path(__file__).parent
 PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
-BLOCK = re.compile(r"(?ms)^```(python|sh|toml)\n(.*?)^```$")
+BLOCK = re.compile(r"(?ms)^```(python|sh|toml|text)\n(.*?)^```$")
 # Those without brackets, which would make them a synopsis.
 INDENTED_COMMAND = re.compile(r"(?m)^    bayes-emos ([^[\n]+)$")
 
@@ -31,10 +31,15 @@ def write_synthetic_files():
     exec(examples[2], {})
 
 
+def wording(text):
+    """Without the numbers and their alignment, since last digits differ between CPUs."""
+    return " ".join(re.sub(r"-?\d+([.,]\d+)*", "0", text).split())
+
+
 # Whether a short chain converges differs between CPUs.
 @pytest.mark.filterwarnings("default::bayes_emos.errors.ConvergenceWarning")
 @pytest.mark.parametrize("page", pages_with(BLOCK))
-def test_the_blocks_run_in_order(page, tmp_path, monkeypatch):
+def test_the_blocks_run_in_order(page, tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     if page.name != "tutorial.md":  # it starts from an empty folder
@@ -47,6 +52,10 @@ def test_the_blocks_run_in_order(page, tmp_path, monkeypatch):
             exec(compile(blank_lines + code, page, "exec"), names)
         elif language == "sh":
             subprocess.run(["bash", "-e", "-c", code], check=True, timeout=600)
+        elif language == "text":  # a part of what the blocks before it print
+            printed = wording(" ".join(capfd.readouterr()))
+            for piece in re.split("[\n…]", code):
+                assert wording(piece) in printed
         elif page.name == "sources.md":
             Path("ours.toml").write_text(code)
             be.read("archive.csv", known_source="ours.toml")
