@@ -237,7 +237,8 @@ def _schedule(
                 )
             notes.append(
                 f"{', '.join(pooled)}: one fit serves all lead times, so its training ends "
-                f"{whole.lag} days early, as the longest needs."
+                f"{whole.lag} days before the first date that it forecasts. That is the lag of the "
+                "longest lead time."
             )
         else:
             notes.append(

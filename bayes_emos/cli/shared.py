@@ -1,5 +1,6 @@
 """What several commands do alike: read their input, guard their output, and give notes."""
 
+import re
 from argparse import Namespace
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -132,7 +133,13 @@ def without_columns_of_the_history(args: Namespace) -> None:
 
 @contextmanager
 def telling_warnings(args: Namespace) -> Iterator[None]:
-    """Give the library's warnings of the data at the end, each once."""
+    """Give the library's warnings of the data at the end, each once.
+
+    A page repeats those of its table with the smaller counts of one run, so the first count stands.
+    """
     with catch_warnings(record=True, action="always", category=DataWarning) as caught:
         yield
-    warn_of(args, *dict.fromkeys(str(warning.message) for warning in caught))
+    first: dict[str, str] = {}
+    for text in (str(warning.message) for warning in caught):
+        first.setdefault(re.sub(r": [\d,]+\.$", "", text), text)
+    warn_of(args, *first.values())

@@ -23,10 +23,10 @@ _NEAR_KM = 300.0
 # How a percentile came about, from best to worst.
 OWN, FROM_NEIGHBOURS, FROM_OTHER_SEASONS, TOO_SHORT, UNKNOWN = range(5)
 _REMARKS = {
-    FROM_NEIGHBOURS: "borrow from other stations",
-    FROM_OTHER_SEASONS: "take in other times of year",
-    TOO_SHORT: "rest on very few observations",
-    UNKNOWN: "have no percentile",
+    FROM_NEIGHBOURS: "Other stations fill in",
+    FROM_OTHER_SEASONS: "Other times of year fill in",
+    TOO_SHORT: "The percentile rests on very few observations",
+    UNKNOWN: "There is no percentile",
 }
 
 
@@ -49,15 +49,16 @@ class Normals(NamedTuple):
     def caution(self, cases: EnsembleData) -> str | None:
         """Say where the station's own record was too short."""
         counts = np.bincount(self.origin, minlength=UNKNOWN + 1)
-        if not (
-            parts := [f"that {text}: {counts[k]:,}" for k, text in _REMARKS.items() if counts[k]]
-        ):
+        remarks = [
+            f"{text} for {counts[origin]:,} of the {len(cases):,} cases."
+            for origin, text in _REMARKS.items()
+            if counts[origin]
+        ]
+        if not remarks:
             return None
         where = listed([name for name in pd.unique(cases.stations[self.origin != OWN]) if name], 4)
-        return (
-            f"The record{f' of {where}' if where else ''} is too short to say what is normal. "
-            f"Of {len(cases):,} cases, those {'; those '.join(parts)}."
-        )
+        record = f"The record of {where}" if where else "The record"
+        return " ".join([f"{record} is too short to say what is normal.", *remarks])
 
 
 def _others(table: ObservedTotals, known: Floats, rows: Integers, count: int) -> Integers:

@@ -46,7 +46,8 @@ def _terms(effects: Effects) -> list[str]:
         model.upgrades
     )
     on += [str(term.__struct_config__.tag) for term in model.terms]
-    return [f"{state}: {'; '.join(own)}." for state, own in (("On", on), ("Off", off)) if own]
+    lists = {"The model allows for": on, "The model leaves out": off}
+    return [f"{opening}: {'; '.join(own)}." for opening, own in lists.items() if own]
 
 
 def _link(effects: Effects) -> str:

@@ -1,7 +1,7 @@
 """What a comparison shows, and with which reservations, in a few computed sentences."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -144,17 +144,23 @@ def _harm(result: Verification, best: str, name: str) -> Iterator[str]:
         yield f"{name} does no harm: its mean CRPS is below the raw ensemble's for {ways_tried}."
 
 
+def _beyond(tails: Mapping[str, float], column: str) -> str:
+    return (
+        f"{tails[column]:,} lay beyond its {100 * TAIL_LEVELS[column]:g}% quantile "
+        f"({tails[f'{column}_expected']:,.1f} expected)"
+    )
+
+
 def _tail_faults(result: Verification, name: str) -> list[str]:
     """Twice as many outcomes beyond a quantile as expected, and not by chance."""
     tails, faults = result._tails(name), []
     # One downpour is an outcome at every lead time, and that is no further evidence.
     repeats = len(result.labels) / len(result.labels[["date", "station", "obs"]].drop_duplicates())
     repeats = min(repeats, len(result.by_lead) or 1)
-    for column, level in TAIL_LEVELS.items():
+    for column in TAIL_LEVELS:
         count, expected = tails[column], tails[f"{column}_expected"]
         if count > max(2 * expected, 2) and gammainc(count / repeats, expected / repeats) < 0.01:
-            beyond = f"{count:,} lay beyond its {100 * level:g}% quantile"
-            faults.append(f"{beyond} ({expected:,.1f} expected)")
+            faults.append(_beyond(tails, column))
     return faults
 
 
@@ -166,8 +172,8 @@ def _tails(result: Verification, best: str, label: dict[str, str]) -> Iterator[s
         yield f"There are too few cases to judge the tails of {label[best]}."
     else:
         yield (
-            f"The upper tail of {label[best]} holds: {tails['beyond_99']:,} outcomes lay beyond "
-            f"its 99% quantile, against {tails['beyond_99_expected']:,.0f} expected."
+            f"The upper tail of {label[best]} shows no clear fault. Of the outcomes, "
+            f"{'; '.join(_beyond(tails, column) for column in TAIL_LEVELS)}."
         )
     if others := [label[n] for n in result.models if n != best and _tail_faults(result, n)]:
         yield f"The risk of heavy rain is understated by {listed(others)}."

@@ -85,7 +85,9 @@ def test_a_short_record_borrows_from_the_nearest_stations_and_says_so():
     new = data.stations[is_east][0]
     obs = np.where(data.stations == new, np.nan, data.obs * np.where(is_east, 10, 1))
     run = run_of(replace(data, obs=obs, extras=east), "2021-01-20")
-    with pytest.warns(be.DataWarning, match=f"record of {new} is too short.* other stations: 3"):
+    with pytest.warns(
+        be.DataWarning, match=f"record of {new} is too short.* stations fill in for 3 "
+    ):
         table = FIT.predict(run).to_dataframe(thresholds=["p90"])
     assert table.p90[table.station == new].min() > 3 * table.p90[table.longitude < 20].max()
 

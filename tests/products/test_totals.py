@@ -240,6 +240,13 @@ def test_predict_writes_what_python_gives(files, joint, capsys):
     assert main([*words, "--totals", "72h", "--credible", "0.9"]) == 2
 
 
+def test_a_page_does_not_repeat_the_tables_warning_with_another_count(files, capsys):
+    gappy = TEST[(TEST.stations != "synthetic-1") | (TEST.leads != 48)]
+    gappy.to_dataframe().to_csv("gappy.csv", index=False)
+    assert main(["predict", "fit.nc", "gappy.csv", "--totals", "72h", "--page", "page.html"]) == 0
+    assert capsys.readouterr().err.count("72 h with a step missing") == 1
+
+
 @pytest.mark.parametrize("model", ["csg-joint", "csg:crps"])
 def test_compare_scores_the_totals_that_a_fit_would_have_given(model):
     options = {"totals": "72h", "areas": BASINS, "test_from": "2020-04-20", "draws": 100}

@@ -32,7 +32,7 @@ def fit(data):
 
 def test_the_account_names_the_effects_that_were_built_in(fit):
     text = "\n".join(account(fit))
-    assert "On: stations; seasons; lead times" in text
+    assert "The model allows for: stations; seasons; lead times" in text
     assert "hour of the day (needs periods that end at several hours)" in text
     assert re.search("more rain in (July|August) than in (December|January|February)", text)
     assert f"more at {MARKUP};" in text

@@ -38,7 +38,7 @@ def test_a_sound_forecast_gets_no_reservation():
     assert re.match(
         r"true has the lowest mean CRPS over the 3 lead times.* below the raw.* is sign", text
     )
-    for part in ("at every lead time, up to 72 h", "does no harm", "The upper tail of true holds"):
+    for part in ("at every lead time, up to 72 h", "does no harm", "true shows no clear fault"):
         assert part in text
 
 
