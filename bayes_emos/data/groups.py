@@ -10,6 +10,13 @@ from bayes_emos.errors import InputError
 type Groups = tuple[tuple[str, ...], ...]
 type GroupSpec = str | Sequence[Sequence[str]] | None
 
+# The forms of a numbered member. Each captures what stands around the number.
+_NUMBERED = (
+    r"(.*member_?)\d+(\D.*)",
+    r"(|.+:)\d+\.(?:0+|\d+[eE]\+\d+)",  # from a column of floats: 17.0, 1.7e+01 or ec:17.0
+    r"(.*?)\d+(?: ?[(\[][^()\[\]]*[)\]]|_mm)?",
+)
+
 
 def matches(name: str, patterns: str) -> bool:
     """Whether ``name`` is, or matches, one of the comma-separated glob patterns."""
@@ -18,10 +25,10 @@ def matches(name: str, patterns: str) -> bool:
 
 def stem(member: str) -> str | None:
     """A numbered member without its number, such as ``P`` of ``P17`` or ``P17 (mm)``."""
-    numbered = re.fullmatch(r"(.*member_?)\d+(\D.*)", member) or re.fullmatch(
-        r"(.*?)\d+()(?: ?[(\[][^()\[\]]*[)\]]|_mm)?", member
-    )
-    return numbered[1] + numbered[2] if numbered else None
+    for pattern in _NUMBERED:
+        if numbered := re.fullmatch(pattern, member):
+            return "".join(numbered.groups())
+    return None
 
 
 def resolve_groups(members: Sequence[str], spec: GroupSpec) -> Groups:

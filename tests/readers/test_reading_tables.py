@@ -325,3 +325,22 @@ def test_a_stray_cell_far_out_in_a_sheet_is_refused(tmp_path):
     book.save(tmp_path / "a.xlsx")
     with pytest.raises(be.InputError, match=r"be\.Limits"):
         be.read(tmp_path / "a.xlsx")
+
+
+@pytest.mark.parametrize("float_format", ["%.1f", "%.3f", "%.18e"])
+@pytest.mark.parametrize("dating", [["date"], ["year", "month", "day"]])
+def test_labels_may_be_written_as_floats(float_format, dating, tmp_path):
+    rows = [
+        (20200100 + day, 2020, 1, day, lead, member, day + member / 2)
+        for day in (9, 10)
+        for lead in (1.5, 24)
+        for member in (1, 2, 10)
+    ]
+    names = ["date", "year", "month", "day", "lead", "member", "value"]
+    table = pd.DataFrame(rows, columns=names, dtype=float)[[*dating, *names[4:]]]
+    table.to_csv(path := tmp_path / "floats.csv", index=False, float_format=float_format)
+    data = be.read(path)
+    assert (data.period, data.lead_times) == (("2020-01-09", "2020-01-10"), (1.5, 24))
+    assert_allclose(np.sort(data.forecasts[0]), [9.5, 10, 14])
+    assert data.groups == (data.members,)
+    assert [len(group) for group in be.read({"ec": path, "uk": path}).groups] == [3, 3]

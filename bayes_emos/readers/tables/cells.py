@@ -1,5 +1,6 @@
 """A table's cells, read by the role of their column."""
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -21,6 +22,8 @@ from bayes_emos.readers.tables.dates import BadValue
 from bayes_emos.readers.tables.table import MISSING, Chunk, Table, numbers, texts
 
 _NUMERIC = ("obs", "latitude", "longitude", "elevation", "utc_offset")
+_NAMES = ("station", "member")  # these stay as they are written
+_FLOAT = re.compile(r"(0|[1-9]\d{0,13})\.0+|\d(\.\d+)?[eE][+-][01]?\d")
 _MANY_ROWS = 500_000
 
 
@@ -85,6 +88,19 @@ def rows_within_limits(table: Table, columns: Columns, limits: Limits) -> int:
     return count
 
 
+def _labels(role: str, column: pa.DictionaryArray) -> pd.Categorical:
+    """Some programs write all numbers as floats, so a year or a lead time may be ``2.4e+01``."""
+    codes, distinct = column.indices.to_numpy(), column.dictionary.to_pylist()
+    if role in _NAMES or not any(_FLOAT.fullmatch(text) for text in distinct):
+        return pd.Categorical.from_codes(codes, distinct)
+    plain = pd.Series(
+        np.format_float_positional(float(text), trim="-") if _FLOAT.fullmatch(text) else text
+        for text in distinct
+    )
+    merged, categories = pd.factorize(plain)
+    return pd.Categorical.from_codes(merged[codes], categories)
+
+
 def read_cells(table: Table, columns: Columns, count: int, reading: Reading) -> Cells:
     """Read the table's ``count`` rows at most."""
     roles = columns.roles
@@ -134,10 +150,7 @@ def read_cells(table: Table, columns: Columns, count: int, reading: Reading) -> 
         raise InputError("The table has a header but no rows. Add a row for each case.")
     kept = slice(0, int(filled.sum())) if filled[: filled.sum()].all() else np.flatnonzero(filled)
     coded = {role: column.filter(filled).dictionary_encode() for role, column in words.items()}
-    labels = {
-        role: pd.Categorical.from_codes(c.indices.to_numpy(), c.dictionary.to_pylist())
-        for role, c in coded.items()
-    }
+    labels = {role: _labels(role, column) for role, column in coded.items()}
     rows = np.concatenate(parts[ROW])
     del parts, words, coded
     pa.default_memory_pool().release_unused()  # or it may keep as much again as the amounts take
