@@ -135,7 +135,7 @@ def refit():
         chances = (own.predict(test).exceedances([0, 5, 25]) for own in (cold, warm))
         rounds = " and ".join(str(own.diagnostics["iterations"]) for own in (cold, warm))
         print(
-            f"{name}: {np.abs(np.subtract(*chances)).max():.4f} in a probability; {rounds} rounds"
+            f"{name}: {np.abs(np.subtract(*chances)).max():.4f} in a probability; {rounds} iterations"
         )
 
 
@@ -144,7 +144,7 @@ def rolling():
     options = {"window": 30, "lag": 2, "test_from": "2015-01-01", "quiet": True}
     result = be.compare(data, ["csg-joint"], **options)
     print(
-        result.scores[["forecast", "crps", "pit_coverage_90"]].to_string(), *result.notes, sep="\n"
+        result.scores[["forecast", "crpss", "pit_coverage_90"]].to_string(), *result.notes, sep="\n"
     )
 
 
