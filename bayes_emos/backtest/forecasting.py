@@ -19,7 +19,7 @@ from bayes_emos.errors import speaking_of_flags
 from bayes_emos.estimators.by_system import BySystem
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.estimators.model import Model
-from bayes_emos.estimators.plan import Job, run_plans
+from bayes_emos.estimators.plan import run_plans
 from bayes_emos.estimators.starting import started_at
 from bayes_emos.execution.runner import Runner, task_seed
 from bayes_emos.forecasts.forecast import Forecast
@@ -95,9 +95,7 @@ def _attempts(
         date = date_text(test.dates[:1])[0]
         sampling = replace(task.sampling, seed=task_seed(task.sampling.seed, date))
         try:
-            plan = BySystem(task.model).plan(usable_cases(train), sampling)
-            if isinstance(plan, Job):
-                plan = replace(plan, warm_start=estimate)
+            plan = BySystem(task.model).plan(usable_cases(train), sampling, estimate)
             (fit,) = run_plans([started_at(plan, earlier)[0]], runner)
             forecast = fit.distribution_of(test)
             if not np.isfinite(forecast.p_dry()).all():

@@ -12,6 +12,7 @@ from bayes_emos.data.ensemble import EnsembleData, presence, with_members
 from bayes_emos.data.predictors import matching_predictors
 from bayes_emos.data.shared_weather import date_blocks
 from bayes_emos.data.systems import label_of, likely_sets, members_in, system_of, systems_of
+from bayes_emos.design.objective import Start
 from bayes_emos.design.posterior import Posterior
 from bayes_emos.engines.engine import Settings
 from bayes_emos.errors import WARNING, InputError
@@ -145,10 +146,12 @@ class BySystem:
 
     model: Model
 
-    def plan(self, train: EnsembleData, settings: Settings) -> Plan:
+    def plan(
+        self, train: EnsembleData, settings: Settings, warm_start: Start | None = None
+    ) -> Plan:
         """With a single system, that is the model's own plan."""
         if len(systems_of(train.members)) < 2:
-            return self.model.plan(train, settings)
+            return self.model.plan(train, settings, warm_start)
         train, model = self.model.grouped(train), self.model
         if patterns := getattr(model, "predictors", ()):  # each part keeps those of its own systems
             model = msgspec.structs.replace(model, predictors=matching_predictors(train, patterns))

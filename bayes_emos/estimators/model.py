@@ -8,7 +8,7 @@ import msgspec
 
 from bayes_emos.data.ensemble import Derivation, EnsembleData
 from bayes_emos.data.groups import resolve_groups
-from bayes_emos.design.objective import Objective
+from bayes_emos.design.objective import Objective, Start
 from bayes_emos.engines.engine import Estimate, Settings
 from bayes_emos.errors import InputError, require_one_of, require_whole
 from bayes_emos.estimators.fit import Fit
@@ -139,10 +139,12 @@ class Model(
         """The model with each option that depends on the data settled."""
         return self
 
-    def plan(self, train: EnsembleData, settings: Settings) -> Plan:
+    def plan(
+        self, train: EnsembleData, settings: Settings, warm_start: Start | None = None
+    ) -> Plan:
         """How to fit these usable cases as one set, whatever their lead times."""
         cases = self.grouped(train)
-        return Job(self.adapted(cases), cases, settings)
+        return Job(self.adapted(cases), cases, settings, warm_start)
 
     def solve(self, job: Job, runner: Runner) -> Solution:
         """Do one of the model's own jobs, perhaps in another process."""

@@ -91,10 +91,12 @@ class ParametricModel(Model, frozen=True, kw_only=True):
             self.design(summary), train, self.engine.score, warm_start, self.dependence
         )
 
-    def plan(self, train: EnsembleData, settings: Settings) -> Plan:
+    def plan(
+        self, train: EnsembleData, settings: Settings, warm_start: Start | None = None
+    ) -> Plan:
         if self.is_by_station:
             return ByStation(self).plan(train, settings)
-        return super().plan(train, settings)
+        return super().plan(train, settings, warm_start)
 
     def solve(self, job: Job, runner: Runner) -> Solution:
         objective = self.objective(job.data, job.warm_start)

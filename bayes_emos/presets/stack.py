@@ -9,6 +9,7 @@ import numpy as np
 
 from bayes_emos.arrays import rows_by_label
 from bayes_emos.data.ensemble import Derivation, EnsembleData
+from bayes_emos.design.objective import Start
 from bayes_emos.engines.engine import Settings
 from bayes_emos.errors import InputError, require_whole
 from bayes_emos.estimators.by_lead import ByLead
@@ -105,7 +106,9 @@ class Stack(Model, frozen=True, kw_only=True, tag="stack"):
             named[name] = msgspec.structs.replace(component, **passed)
         return named
 
-    def plan(self, train: EnsembleData, settings: Settings) -> Plan:
+    def plan(
+        self, train: EnsembleData, settings: Settings, warm_start: Start | None = None
+    ) -> Plan:
         data = self.grouped(train)
         components = {
             name: ByLead(model) if self.pools_leads and not model.pools_leads else model
