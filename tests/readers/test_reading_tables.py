@@ -344,3 +344,33 @@ def test_labels_may_be_written_as_floats(float_format, dating, tmp_path):
     assert_allclose(np.sort(data.forecasts[0]), [9.5, 10, 14])
     assert data.groups == (data.members,)
     assert [len(group) for group in be.read({"ec": path, "uk": path}).groups] == [3, 3]
+
+
+def runs_with_plain_dates(hour, leads):
+    issued = np.repeat(pd.date_range(f"2020-01-01 {hour}:00", periods=4), len(leads))
+    table = pd.DataFrame({"issue_time": issued, "lead": np.resize(leads, len(issued))})
+    middles = table["issue_time"] + pd.to_timedelta(table["lead"] - 12.5, "h")
+    return table.assign(date=middles.dt.strftime("%Y-%m-%d"), P1=1.0, P2=2.0)
+
+
+@pytest.mark.parametrize(
+    ("hour", "leads", "unit"),
+    [(0, [24, 48], 1), (0, [48, 72], 1), (0, [30, 54], 1), (12, [24, 48], 1), (0, [24, 48], 24)],
+)
+def test_lead_times_can_show_that_dates_beside_an_issue_time_name_the_day(hour, leads, unit):
+    table = runs_with_plain_dates(hour, leads)
+    gauges = pd.DataFrame({"date": pd.date_range("2019-12-30", "2020-01-09")})
+    gauges["obs"] = gauges["date"].dt.day / 10
+    data = be.read(table.assign(lead=table["lead"] // unit), obs=gauges)
+    assert data.lead_times == tuple(leads)
+    assert_allclose(np.sort(data.obs), np.sort(pd.to_datetime(table["date"]).dt.day / 10))
+
+
+def test_a_doubtful_lead_time_beside_an_issue_time_is_warned_of():
+    table = runs_with_plain_dates(0, [24, 48])
+    for doubtful, warning in (
+        (table.drop(columns="lead"), "some lead times are 0"),
+        (table.assign(lead=table["lead"] + 48), "'lead' does not agree"),
+    ):
+        with pytest.warns(be.DataWarning, match=warning):
+            be.read(doubtful)

@@ -143,17 +143,44 @@ def _stated_leads(cells: Cells, valid: Dates, unit: float | None, reading: Readi
     return leads
 
 
-def _valid_and_lead(
+def _issue_and_lead(
     cells: Cells, valid: Dates, name: str | None, lead_unit: float | None, reading: Reading
-) -> tuple[Dates, Floats | None]:
-    """From any two of valid time, issue time and lead."""
-    roles, leads, issued = cells.roles, None, None
-    if "lead" in roles:
+) -> tuple[Dates | None, Floats | None]:
+    """As the columns state them. ``name`` is that of the valid times, if there are any."""
+    leads, issued = None, None
+    if "lead" in cells.roles:
         with dispensable(name is not None and len(cells.labels["lead"].categories) == 1, reading):
             leads = _stated_leads(cells, valid, lead_unit, reading)
-    if "issue" in roles:
+    if "issue" in cells.roles:
         with dispensable(name is not None, reading):
             issued = _dates_in("issue", cells, reading, add_hour=name is None)
+    return issued, leads
+
+
+def _leads_to_named_days(days: Dates, issued: Dates | None, leads: Floats | None) -> Floats | None:
+    """The lead times in hours, if they show that plain dates name the day of the rain.
+
+    Each period then ends 24 to 36 h after its date begins. A lead time may be in days.
+    """
+    if issued is None or leads is None or not is_midnight(days):
+        return None
+    for hours in (leads, 24 * leads):
+        ends = hours - (days - issued) / HOUR
+        if (known := ends[~np.isnan(ends)]).size and ((known >= 24) & (known <= 36)).all():
+            return hours
+    return None
+
+
+def _valid_and_lead(
+    cells: Cells,
+    valid: Dates,
+    name: str | None,
+    issued: Dates | None,
+    leads: Floats | None,
+    reading: Reading,
+) -> tuple[Dates, Floats | None]:
+    """From any two of valid time, issue time and lead."""
+    roles = cells.roles
     if issued is None:
         return valid, leads
     if name is None and leads is None:
@@ -170,9 +197,21 @@ def _valid_and_lead(
         )
     elif (elapsed < 0).any():
         reading.note("Some dates name the very day of issue, so they give no lead time.")
-    # Dates may lack the hour of day, so a lead that is within a day of theirs is the finer.
-    elif leads is None or (np.abs(elapsed - leads) >= 24).any() or np.allclose(elapsed, 24 * leads):
+    elif leads is None or np.allclose(elapsed, 24 * leads, equal_nan=True):
         reading.note("The lead time is the valid time less the issue time.")
+        leads = elapsed
+        if is_midnight(valid) and (elapsed == 0).any() and role_of(name or "") != "valid":
+            reading.warn(
+                f"Each date in {name!r} is taken as the end of its period, so some lead times are "
+                "0. If the dates name the day of the rain, give the lead times in hours to the end "
+                "of that day, in a column 'lead'."
+            )
+    # Dates may lack the hour of day, so a lead that is within a day of theirs is the finer.
+    elif (np.abs(elapsed - leads) >= 24).any():
+        reading.warn(
+            f"The column {roles['lead']!r} does not agree with {name!r} and {roles['issue']!r}, so "
+            "it is not used. The lead time is the valid time less the issue time."
+        )
         leads = elapsed
     return valid, leads
 
@@ -233,7 +272,8 @@ def _times_by_month(cells: Cells, lead_unit: float | None, reading: Reading) -> 
     else:
         ends = months_later(starts, HOURS_A_MONTH)
     if leads is None:
-        ends, leads = _valid_and_lead(cells, ends, name, lead_unit, reading)
+        stated_times = _issue_and_lead(cells, ends, name, lead_unit, reading)
+        ends, leads = _valid_and_lead(cells, ends, name, *stated_times, reading)
     return Times(ends, leads, months.hours_before(ends), False, name)
 
 
@@ -259,7 +299,14 @@ def times_of(cells: Cells, reading: Reading) -> Times:
                 f"The times in {name!r} are taken to end their periods. If they begin them, add a "
                 f"column 'end' or 'duration_hours', or give --role \"start={name}\"."
             )
-    valid, leads = _valid_and_lead(cells, valid, name, lead_unit, reading)
+    issued, leads = _issue_and_lead(cells, valid, name, lead_unit, reading)
+    are_ends = is_by_period or (name is not None and name == reading.columns.get("valid"))
+    is_short = durations is not None and (durations < 24).any()
+    to_days = None if are_ends or is_short else _leads_to_named_days(valid, issued, leads)
+    if to_days is not None:
+        reading.note("The lead times show that the dates name the day of the rain.")
+        return Times(valid, to_days, durations, True, name)
+    valid, leads = _valid_and_lead(cells, valid, name, issued, leads, reading)
     if (
         leads is not None
         and name == roles.get("date")
@@ -271,9 +318,7 @@ def times_of(cells: Cells, reading: Reading) -> Times:
             f"{name!r} is taken as the valid time. If it is the run's, rename it issue_time or "
             f'give --role "issue={name}".'
         )
-    are_ends = is_by_period or "issue" in roles or role_of(name or "") == "valid"
-    are_ends = are_ends or (name is not None and name == reading.columns.get("valid"))
-    if are_ends or (durations is not None and (durations < 24).any()):
+    if are_ends or is_short or "issue" in roles or role_of(name or "") == "valid":
         return Times(valid, leads, durations, False, name)
     valid, offsets = _local_days(cells, valid)
     return Times(valid, leads, durations, is_midnight(valid), name, offsets)
