@@ -6,12 +6,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayes_emos.arrays import Floats
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.places import coordinate
 from bayes_emos.data.shared_weather import slope_tests
 from bayes_emos.errors import InputError, listed
+from bayes_emos.terms.field import heights_in_training
 from bayes_emos.terms.priors import Normal
 from bayes_emos.terms.term import Basis, Gap, Term, TrainingSummary
 from bayes_emos.terms.variable import Variable, log_factors, penalised
@@ -55,9 +57,12 @@ class Covariates(Term, frozen=True, kw_only=True, tag="covariates"):
         return gaps
 
     @staticmethod
-    def _standardised(name: str, data: EnsembleData, summary: TrainingSummary) -> Floats:
+    def _column(name: str, data: EnsembleData, summary: TrainingSummary) -> Floats:
+        return coordinate(data, name)
+
+    def _standardised(self, name: str, data: EnsembleData, summary: TrainingSummary) -> Floats:
         mean, sd = summary.state[f"mean[{name}]"], summary.state[f"sd[{name}]"]
-        return (coordinate(data, name) - mean) / sd
+        return (self._column(name, data, summary) - mean) / sd
 
     def learn(self, train: EnsembleData) -> dict[str, Any]:
         state = {}
@@ -126,9 +131,10 @@ def has_heights(train: EnsembleData) -> bool:
 
 
 class Elevation(Covariates, frozen=True, kw_only=True, tag="elevation"):
-    """A factor for the height. Cases without one, even all, count as at the mean height.
+    """A factor for the height. A case without one has that of its station in training, if any.
 
-    Any other ``columns`` are the user's, and each gets a slope of its own.
+    Otherwise it counts as at the mean height. Any other ``columns`` are the user's, and each gets a
+    slope of its own.
     """
 
     columns: tuple[str, ...] = ("elevation",)
@@ -140,6 +146,26 @@ class Elevation(Covariates, frozen=True, kw_only=True, tag="elevation"):
     @property
     def extra_columns(self) -> tuple[str, ...]:
         return tuple(name for name in self.columns if name != "elevation")
+
+    @staticmethod
+    def _column(name: str, data: EnsembleData, summary: TrainingSummary) -> Floats:
+        given = coordinate(data, name)
+        if name != "elevation" or not np.isnan(given).any():
+            return given
+        return np.where(np.isnan(given), heights_in_training(data, summary), given)
+
+    def gaps(self, data: EnsembleData, summary: TrainingSummary) -> dict[Gap, int]:
+        """A field knows which stations had no height in training either, so those need none."""
+        lacks = np.isnan(self._column("elevation", data, summary)) & data.has_forecast
+        if "station_points" in summary.state:
+            lacks &= ~pd.Index(data.stations).isin(summary.state["stations"])
+        gap = Gap(
+            "Cases with no height, which are taken to lie at the gauges' mean height",
+            "The fit has learnt an effect of the height, so give it in metres as 'elevation'.",
+            True,
+        )
+        own = {gap: int(lacks.sum())} if "elevation" in self.columns else {}
+        return super().gaps(data, summary) | own
 
     def variable(self, summary: TrainingSummary) -> Variable:
         slopes = replace(super().variable(summary), name=self.names[0])

@@ -63,6 +63,15 @@ def _located(summary: TrainingSummary) -> tuple[Integers, Floats]:
     return np.r_[rows, len(points)], with_nowhere(points[rows])
 
 
+def heights_in_training(data: EnsembleData, summary: TrainingSummary) -> Floats:
+    """That of each case's station in metres, if a field has learnt it; and else NaN."""
+    if "station_points" not in summary.state:
+        return np.full(len(data), np.nan)
+    points = np.array(summary.state["station_points"], dtype=float).reshape(-1, 4)
+    rows = pd.Index(summary.state["stations"]).get_indexer(data.stations)
+    return np.r_[points[:, 3] / _KM_PER_METRE, np.nan][rows]
+
+
 @shared
 def _field_basis(data: EnsembleData, summary: TrainingSummary) -> Basis:
     """A new place reads its nearest stations' effects, and the last coefficient for the rest."""
