@@ -1,6 +1,7 @@
 """From a model to PyMC, and from PyMC's draws back to a fit."""
 
 import zlib
+from dataclasses import replace
 from itertools import product
 from typing import Any, get_args
 
@@ -175,7 +176,8 @@ def from_pymc(idata: xr.DataTree, train: Data, model: ModelSpec = "csg") -> Fit:
     Returns
     -------
     Fit
-        It forecasts, is scored and is saved like any other.
+        It forecasts, is scored and is saved like any other. It does not know the priors that you
+        gave in PyMC, so whatever uses its priors takes those of ``model``, with a warning.
 
     Warns
     -----
@@ -203,6 +205,7 @@ def from_pymc(idata: xr.DataTree, train: Data, model: ModelSpec = "csg") -> Fit:
     draws = objective.design.canonical(_draws(idata, objective.coefficients))
     adapted = msgspec.structs.replace(adapted, method="bayes", dependence="none")
     fitted = adapted.fit_from(objective, diagnosed(draws, sample_stats_of(idata)))
+    fitted = replace(fitted, record=msgspec.structs.replace(fitted.record, is_from_pymc=True))
     announce(fitted)
     return fitted
 

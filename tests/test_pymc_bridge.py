@@ -123,3 +123,18 @@ def test_new_cases_need_the_same_model_and_training_set(synthetic):
 def test_what_is_no_one_likelihood_is_refused(model, message, synthetic):
     with pytest.raises(be.InputError, match=message):
         be.to_pymc(synthetic, model)
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda fit, train: fit.to_arviz(train, draws=20),
+        be.uncertainty.prior_sensitivity,
+        lambda fit, train: be.uncertainty.predictive_check(fit, train, prior=True, draws=5),
+    ],
+)
+def test_what_uses_the_priors_says_that_it_cannot_know_those_given_in_pymc(use, tmp_path):
+    train = be.simulate(days=40)
+    be.from_pymc(be.fit(train, "csg:laplace").idata, train, "csg").save(tmp_path / "fit.nc")
+    with pytest.warns(be.DataWarning, match="does not know the priors"):
+        use(be.load(tmp_path / "fit.nc"), train)

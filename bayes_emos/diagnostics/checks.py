@@ -8,7 +8,7 @@ import pandas as pd
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.diagnostics.loo import likelihood_posterior, with_log_likelihood
 from bayes_emos.errors import InputError, require_whole
-from bayes_emos.estimators.fit import Fit
+from bayes_emos.estimators.fit import Fit, warn_of_unknown_priors
 from bayes_emos.loading import as_fit
 
 
@@ -47,6 +47,7 @@ def predictive_check(
     require_whole("draws", draws, 2)
     rng, cases = np.random.default_rng(seed), train[train.is_verifiable]
     if prior and fit.single_posterior:
+        warn_of_unknown_priors(fit)
         design = fit.single_posterior.design
         simulated = design.simulate(design.matched(cases), design.draw_prior(draws, rng), rng)
     else:
@@ -101,7 +102,8 @@ def prior_sensitivity(fit: Fit, train: EnsembleData) -> pd.DataFrame:
 
     from bayes_emos.estimators.arviz_groups import log_prior_group
 
-    posterior, _ = likelihood_posterior(as_fit(fit), train)
+    posterior, _ = likelihood_posterior(fit := as_fit(fit), train)
+    warn_of_unknown_priors(fit)
     coefficients, tree = posterior.design.coefficients, with_log_likelihood(fit, train)
     tree["log_prior"] = log_prior_group(coefficients, posterior.values)
     shared = [variable.name for variable in coefficients if not variable.is_penalised]

@@ -303,12 +303,13 @@ class Fit(Displayed, Forecaster):
             draws = max(int(_MOST_VALUES_FOR_ARVIZ // len(cases)), 25)
         require_whole("draws", draws, 1)
         require_whole("seed", seed, 0)
+        warn_of_unknown_priors(self)
         return xr.DataTree.from_dict(self._arviz_groups(cases, draws, np.random.default_rng(seed)))
 
     def _stored(self) -> Group:
         shared = {"model": self.model, **msgspec.structs.asdict(self.record)}
         attrs = {
-            name: value if isinstance(value, str | int | float) else _as_json(value)
+            name: _as_attribute(value)
             for name, value in (
                 shared | {"train_crps": self.train_crps} | self._attributes()
             ).items()
@@ -332,8 +333,23 @@ class Fit(Displayed, Forecaster):
         write_group(self._stored(), path)
 
 
-def _as_json(value: object) -> str:
+def _as_attribute(value: object) -> str | float:
+    """NetCDF holds text and numbers. All else becomes JSON, and so does a truth value."""
+    if isinstance(value, str | int | float) and not isinstance(value, bool):
+        return value
     return json.dumps(as_plain(value))
+
+
+def warn_of_unknown_priors(fit: Fit) -> None:
+    """For a public function that is about to use the fit's priors."""
+    if fit.record.is_from_pymc:
+        warn(
+            "This fit was sampled in PyMC, and does not know the priors that it had there. "
+            f"Those of {fit.model.name} are used here. If you changed any, use "
+            "pm.sample_prior_predictive and pm.stats.compute_log_prior on your own model instead.",
+            DataWarning,
+            stacklevel=3,
+        )
 
 
 def announce(fit: Fit) -> None:

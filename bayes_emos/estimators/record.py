@@ -61,6 +61,7 @@ class Record(msgspec.Struct, frozen=True):
     durations: tuple[float, ...] = ()  # for each of the leads, if they differ
     least_forecast: float = 0.0
     high_forecast: float = 0.0  # an ensemble mean that one training case in 200 passed
+    is_from_pymc: bool = False  # then its priors may have been other than the model's
     # Only a whole fit has the rest, and its parts do not.
     reading: dict[str, Any] = {}
     issue_hours: tuple[float, ...] = ()
