@@ -33,7 +33,7 @@ from bayes_emos.readers.options import Lengths, lengths_of
 from bayes_emos.report.html import render
 from bayes_emos.report.outlines import map_of
 from bayes_emos.report.outlook import ranked, telling_threshold
-from bayes_emos.report.timeline import Timeline, issue_text, shown_cases
+from bayes_emos.report.timeline import Timeline, days_text, issue_text, shown_cases
 from bayes_emos.report.views import Panel, View, place_keys, unusual_percentile
 from bayes_emos.storage.atomic import write_atomically
 from bayes_emos.storage.plain import as_plain
@@ -119,10 +119,16 @@ def _places(views: Sequence[View]) -> pd.DataFrame:
     return pd.concat(parts).groupby(level=[0, 1], sort=False).first()
 
 
-def _climate_remarks(panel: Panel) -> list[str]:
-    if panel.normal is None or (panel.normal.origin == UNKNOWN).all():
+def _climate_remarks(views: Sequence[View]) -> list[str]:
+    """A record that is long enough for single steps may be too short for totals, or for an area."""
+    if (first := views[0].panels[0].normal) is None or (first.origin == UNKNOWN).all():
         return ["No past readings were given, so the page cannot show what is normal."]
-    return list(filter(None, [panel.normal.caution(panel.cases)]))
+    return [
+        f"For totals over {view.label}: {caution}" if number else caution
+        for number, view in enumerate(views)
+        for panel in view.panels
+        if panel.normal is not None and (caution := panel.normal.caution(panel.cases))
+    ]
 
 
 def _content(
@@ -235,8 +241,9 @@ def write_forecast_page(
         "forecast.html.jinja",
         cases=steps,
         fit=fit,
+        days=days_text(steps),
         issued=issue_text(steps),
-        remarks=said + _climate_remarks(stations),
+        remarks=said + _climate_remarks(views),
         warnings=[
             *(own.finding for own in fit.cautions_for(cases) if own.is_for_readers),
             *["The fit had not converged."] * (not fit.converged),

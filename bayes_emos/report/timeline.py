@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_emos.arrays import Floats, Integers, codes_of, repeats_before
-from bayes_emos.data.dates import HOURS_A_MONTH, Dates, months_later
+from bayes_emos.data.dates import HOURS_A_MONTH, Dates, is_midnight, months_later, period_of
 from bayes_emos.data.ensemble import EnsembleData, is_by_month, with_durations
 from bayes_emos.data.intervals import clock, least_step
 from bayes_emos.data.runs import run_times
@@ -125,12 +125,22 @@ class Timeline:
             start, end = map(pd.Timestamp, bounds)
             if pd.isna(end):
                 text, tick, ahead = ahead or f"Case {i + 1}", [ahead or f"{i + 1}", ""], ""
-            elif slots.names_days:
+            elif slots.names_days or is_midnight(slots.time_bounds):  # whole days
                 name, last = _month if by_month else _day, end - pd.Timedelta(days=1)
                 text = " to ".join(dict.fromkeys([name(start), name(last)]))
                 tick = name(last).split(" ", 1)
             else:
-                text = f"{_day(end)}, {end:%H:%M}"
+                text = f"up to {_day(end)}, {end:%H:%M}"
                 tick = [f"{end:%H:%M}", _day(end)[:-4]]
             found.append({"text": text, "tick": tick, "lead": ahead})
         return found
+
+
+def days_text(cases: EnsembleData) -> str:
+    """The first and the last day of the rain; empty without dates."""
+    if not cases.period:
+        return ""
+    days = cases.dates
+    if not cases.names_days:  # a period that ends at midnight lies before that day
+        days = np.r_[with_known_periods(cases).time_bounds[:, 0], days - np.timedelta64(1, "s")]
+    return " to ".join(dict.fromkeys(period_of(days.astype("datetime64[D]"))))

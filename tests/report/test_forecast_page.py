@@ -3,6 +3,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from conftest import MARKUP, network, run_of
 from matplotlib.figure import Figure
@@ -170,3 +171,27 @@ def test_the_figures_show_the_forecast(posterior, synthetic):
     assert len(ax.collections) == 2
     with pytest.raises(be.InputError, match="Did you mean synthetic-2"):
         forecast.plot("Synthetic 2")
+
+
+def test_a_record_that_is_too_short_for_totals_alone_is_told_of(tmp_path):
+    data = network(runs=60)
+    fit, today = be.fit(data, "csg-joint", draws=50, quiet=True), run_of(data, "2020-02-20")
+    be.write_forecast_page(fit, today, path := tmp_path / "f.html", totals="72h", draws=20)
+    assert path.read_text().count("too short to say what is normal") == 1
+    assert "For totals over 3 days: The record of" in path.read_text()
+
+
+@pytest.mark.parametrize(
+    ("hour", "days", "first"),
+    [
+        (0, "2020-03-01 to 2020-03-02", "Sun 1 Mar"),
+        (6, "2020-03-01 to 2020-03-03", "up to Mon 2 Mar, 06:00"),
+    ],
+)
+def test_a_run_that_is_dated_by_its_ends_shows_the_days_of_the_rain(hour, days, first, tmp_path):
+    fit = be.fit(be.simulate(days=40, members=2, leads=[24, 48]), "csg:crps")
+    table = pd.DataFrame({"issue_time": f"2020-03-01 {hour:02}:00", "lead": [24, 48]})
+    table[list(fit.record.members)] = 1.0
+    be.write_forecast_page(fit, table, path := tmp_path / "f.html")
+    assert f"Precipitation forecast, {days}<" in path.read_text()
+    assert content_of(path)["views"][0]["steps"][0]["text"] == first
