@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayes_emos.archive import account
 from bayes_emos.archive.account import Added
-from bayes_emos.archive.delivery import Delivery
+from bayes_emos.archive.delivery import Delivery, checked
 from bayes_emos.archive.issued import issued_rows
 from bayes_emos.archive.planning import planned
 from bayes_emos.arrays import first_rows
@@ -174,6 +174,7 @@ class Archive:
                 f"{gauges[0].sources[0] or 'obs'}: No observations were found. Name them with "
                 "--obs-column."
             )
+        blocks = checked(*blocks, reading)
         if not is_archive(folder):  # so that bad input leaves no folder behind
             trial = reading.anew()
             planned(before, Delivery.of(*blocks, before.has_added, trial), trial)
@@ -302,7 +303,10 @@ class Archive:
             snapshot.write({"issued": list(_pieces("issued", new))})
         kept = both.iloc[firsts[codes[len(stored) :]]]
         if count := (~np.isclose(kept["mean"], rows["mean"])).sum():
-            _warn(f"Cases that were kept before with another forecast: {count:,}. That one stays.")
+            _warn(
+                f"Cases that were kept before with another forecast: {count:,}. The archive keeps "
+                "that first forecast as the issued one."
+            )
         if count := (new["date"] <= new["trained_until"]).sum():
             _warn(
                 f"Of the {'totals and areas' if rows['is_sum'].any() else 'forecasts'} kept, "

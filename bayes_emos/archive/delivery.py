@@ -104,16 +104,12 @@ class Delivery:
         is_old: Callable[[str], bool],
         reading: Reading,
     ) -> Self:
-        """Check the amounts, and merge the fresh files, which must not contradict each other."""
-        if summaries := [own.sources[0] for own in forecasts if own.is_summary]:
-            reading.name("Left out, as the members' mean or spread", summaries)
-            forecasts = [own for own in forecasts if not own.is_summary]
+        """From :func:`checked` blocks. The fresh files must not contradict each other."""
         fresh, old, digests = [], [], []
-        for blocks, most in ((forecasts, MOST_OF_A_RUNNING_TOTAL), (gauges, MOST_MM)):
+        for blocks in (forecasts, gauges):
             new: list[Block] = []
             known: list[Block] = []
             for block in blocks:
-                check_amounts(block, reading, most)
                 if is_old(digest := _digest(block)):
                     known.append(block)
                 else:
@@ -145,3 +141,16 @@ class Delivery:
             "readings": changes("readings", stored.readings, *readings),
             "places": changes("places", stored.places, fresh.places, filling),
         }
+
+
+def checked(
+    forecasts: list[Block], gauges: list[Block], reading: Reading
+) -> tuple[list[Block], list[Block]]:
+    """The blocks to store. Amounts just below 0 are set to 0 in place, so call this only once."""
+    if summaries := [own.sources[0] for own in forecasts if own.is_summary]:
+        reading.name("Left out, as the members' mean or spread", summaries)
+        forecasts = [own for own in forecasts if not own.is_summary]
+    for blocks, most in ((forecasts, MOST_OF_A_RUNNING_TOTAL), (gauges, MOST_MM)):
+        for block in blocks:
+            check_amounts(block, reading, most)
+    return forecasts, gauges

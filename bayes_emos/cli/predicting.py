@@ -68,7 +68,11 @@ def _write_page(
 def _tell_dating(args: Namespace, cases: be.EnsembleData) -> None:
     """A midnight is printed as a plain date, which would pass for the day of the rain."""
     if cases.period and not cases.names_days and is_midnight(cases.dates):
-        tell(args, "Each date is the end of its period, at 00 UTC. The rain falls before that day.")
+        tell(
+            args,
+            "Each date is the end of its period, at 00 UTC. So a daily total that is dated 2 March "
+            "is the rain of 1 March.",
+        )
 
 
 def _predict_grid(args: Namespace, fitted: be.Fit) -> bool:
@@ -140,9 +144,9 @@ def _predict_cases(args: Namespace, fitted: be.Fit) -> None:
             history=history,
             **given(args, "size", *_FORECASTING),
         )
-    tell(args, *data.notes)
+    notes = (*data.notes, *(history.notes if history else ()))
+    tell(args, *(note for note in notes if not note.startswith(WARNING)))  # those come at the end
     _tell_dating(args, cases)
-    tell(args, *(n for n in (history.notes if history else ()) if not n.startswith(WARNING)))
     if args.out == "-":
         sys.stdout.write(csv_bytes(table).decode())
     else:

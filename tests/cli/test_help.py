@@ -93,7 +93,7 @@ def test_predict_says_if_a_plain_date_is_the_end_of_its_period(has_issue_times, 
         "b.csv", index=False
     )
     assert main(["predict", "fit.nc", "b.csv"]) == 0
-    assert ("The rain falls before that day" in capsys.readouterr().err) == has_issue_times
+    assert ("is the end of its period" in capsys.readouterr().err) == has_issue_times
 
 
 def test_predict_prints_a_small_forecast_and_the_head_of_a_large_one(capsys):
@@ -103,3 +103,21 @@ def test_predict_prints_a_small_forecast_and_the_head_of_a_large_one(capsys):
     assert capsys.readouterr().out.splitlines()[11:] == ["… and 590 more rows."]
     assert main(["predict", "fit.nc", "a.csv", "--out", "-"]) == 0
     assert pd.read_csv(io.StringIO(capsys.readouterr().out)).equals(pd.read_csv("forecast.csv"))
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "check b.csv",
+        "add archive b.csv",
+        "fit b.csv --model csg:crps --out b.nc",
+        "predict fit.nc b.csv",
+        "verify b.csv",
+    ],
+)
+def test_a_warning_of_the_reader_is_given_once(command, capsys):
+    table = pd.read_csv("a.csv")
+    table.loc[0, "P1"] = -1.5
+    table.to_csv("b.csv", index=False)
+    assert main([*command.split(), "--quiet"]) == 0
+    assert capsys.readouterr().err.count("slightly negative") == 1
