@@ -58,14 +58,15 @@ def labels(names: Iterable[str]) -> list[str]:
     ]
 
 
-def prepared(ax: Axes | None, xlabel: str, ylabel: str, title: str = "") -> Axes:
-    """The given axes, or new ones, with their labels."""
+def prepared(ax: Axes | None, xlabel: str, ylabel: str, *title: str) -> Axes:
+    """The given axes, or new ones, with their labels and the lines of their title."""
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(layout="constrained")[1]
     ax.set(xlabel=literal(xlabel), ylabel=literal(ylabel))
-    ax.set_title(literal(title), loc="left", fontweight="bold", fontsize="medium")
+    lines = "\n".join(literal(line) for line in title if line)
+    ax.set_title(lines, loc="left", fontweight="bold", fontsize="medium")
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 

@@ -134,9 +134,7 @@ def refit():
         cold, warm = (be.fit(train, "csg-joint", start=own, quiet=True) for own in (None, before))
         chances = (own.predict(test).exceedances([0, 5, 25]) for own in (cold, warm))
         rounds = " and ".join(str(own.diagnostics["iterations"]) for own in (cold, warm))
-        print(
-            f"{name}: {np.abs(np.subtract(*chances)).max():.4f} in a probability; {rounds} iterations"
-        )
+        print(f"{name}: {np.abs(np.subtract(*chances)).max():.4f} in a chance; {rounds} iterations")
 
 
 def rolling():

@@ -177,19 +177,29 @@ def _incomplete_runs(rows: pd.DataFrame, new_runs: pd.Series) -> list[str]:
     return said
 
 
-def missing_of(recent: Tables, data: EnsembleData, new: pd.DataFrame) -> tuple[str, ...]:
-    """The gaps in the recent tables, whose cases are ``data``."""
+def missing_of(
+    recent: Tables, data: EnsembleData, new: pd.DataFrame, since: np.datetime64
+) -> tuple[str, ...]:
+    """The gaps from that day on in the recent tables, whose cases are ``data``."""
     rows, said = current("forecasts", recent.forecasts), []
-    if absent := _missing_runs(np.unique(_times(rows["run"]))):
+    runs = _missing_runs(np.unique(_times(rows["run"])))
+    if absent := [run for run in runs if np.datetime64(run) >= since]:
         said.append(f"Missing runs: {listed(absent[::-1], 5)}.")
     said += _incomplete_runs(rows, new["run"]) if len(new) else []
     if not (is_observed := ~np.isnan(data.obs)).any():
         return (*said, f"No forecast from {data.period[0]} on has a reading yet.")
     cases = pd.DataFrame({"station": data.stations, "date": data.dates, "is_observed": is_observed})
-    due = cases[data.dates <= data.dates[is_observed].max()].groupby(["date", "station"]).any()
+    is_due = (data.dates >= since) & (data.dates <= data.dates[is_observed].max())
+    due = cases[is_due].groupby(["date", "station"]).any()
     if len(late := due.index[~due["is_observed"]].to_frame()):
+        # A plain date would pass for the day of the rain, though it may be the end of the period.
+        latest = [
+            f"{station} {'on' if data.names_days else 'up to'} {date:%Y-%m-%d}".strip()
+            + f" {date:%H:%M}" * (not data.names_days)
+            for date, station in late.index[::-1][:3]
+        ]
         said.append(
             f"Missing readings: {len(late):,} since {_period(late['date'][:1])}. "
-            f"The latest: {listed(_cases(late[::-1][:3]))}."
+            f"The latest: {listed(latest)}."
         )
     return tuple(said)

@@ -107,4 +107,4 @@ def planned(
         reading.warn(text)
     if (forecasts := made["forecasts"]).is_new.any():
         _check_new_runs(data, forecasts.rows[forecasts.is_new], stored.name, reading)
-    return made, account.missing_of(recent, data, new)
+    return made, account.missing_of(recent, data, new, span.first)

@@ -229,11 +229,11 @@ def verify(
     cases = Selection(start).of(whole)
     if len(issued):
         rows, found = _matched(labels, cases)
-        due = len(labels) if start is None else (labels["date"] >= timestamp(start)).sum()
-        if left_out := due - rows.size:
-            notes.append(
-                f"Left out, with no reading yet or as given twice: {left_out:,} forecasts."
-            )
+        due = labels if start is None else labels[labels["date"] >= timestamp(start)]
+        if repeats := due.duplicated(_CASE).sum():
+            notes.append(f"Forecasts of a case that was forecast before, left out: {repeats:,}.")
+        if (unread := len(due) - repeats - rows.size) > 0:
+            notes.append(f"Forecasts with no reading yet, left out: {unread:,}.")
         issued, cases = issued.iloc[rows], cases[found]
     else:
         cases = cases[cases.is_verifiable & ~np.isnat(cases.dates)]

@@ -95,7 +95,10 @@ def regrouped(data: EnsembleData, groups: Groups) -> EnsembleData:
         found = [name for name in group if name in data.members]
         found += [name for name in new if stem(name) in open_to]
         if not found:
-            remedy = "Add that column (empty if it is missing), or refit."
+            remedy = (
+                "Give the members the names that they had in training, with empty values for one "
+                "that is missing. Otherwise refit."
+            )
             if (system := system_of(group[0])) and not members_in(data.members, [system]):
                 remedy = f"Give the files with --system {system}."
             raise InputError(

@@ -166,8 +166,8 @@ class Sums:
             notes.append(
                 f"Forecasts of areas that lack some stations, and are means over the others: "
                 f"{is_partial.sum():,}. The least share of the weight is {share.min():.0%}, in "
-                f"{names[share.argmin()]}; see the column {WEIGHT_SHARE}. Any percentile is still "
-                "that of the whole area."
+                f"{names[share.argmin()]}; a forecast's table has each share as {WEIGHT_SHARE}. "
+                "Any percentile is still that of the whole area."
             )
         sums = self._combined(weights, like, own.durations[like], *notes)
         extras = {n: v for n, v in sums.cases.extras.items() if n not in _PLACE}
@@ -224,7 +224,10 @@ def _cannot_make(data: EnsembleData, length: float, left_out: int) -> InputError
         "Choose a length that successive steps add up to, or give their true length with --period."
     )
     if length > data.lead_times[-1]:
-        remedy = "Choose a shorter total; or if this run is cut short, an earlier one with --from."
+        remedy = (
+            "Choose a shorter total. If the archive is cut at a date, its last runs stop short; "
+            "then choose earlier ones, with --from in place of --latest."
+        )
     return InputError(
         f"No total over {length:g} h can be made: the steps are {steps} h long{months}, "
         f"and end at the lead times {listed([f'{h:g}' for h in data.lead_times], 8)} h. {remedy}"

@@ -168,7 +168,8 @@ def wild_members(data: EnsembleData, record: Record) -> Iterator[Caution]:
 
 def _other_periods(data: EnsembleData, record: Record) -> Iterator[Caution]:
     if record.leads and (other := np.setdiff1d(data.lead_times, record.leads)).size:
-        finding = f"The fit was not trained on the lead time {other[0]:g} h."
+        leads = listed([f"{lead:g} h" for lead in other], 4)
+        finding = f"The fit was not trained on the lead time{'s' * (other.size > 1)} {leads}."
         yield Caution(finding, lead_remedy(record), True)
     overlap = record.totals and record.totals.overlap
     if data.duration is None and len(data.lead_times) > 1 and overlap:
@@ -250,8 +251,8 @@ def _absent_systems(data: EnsembleData, record: Record) -> Iterator[Caution]:
             if not record.system_leads:  # an older file does not tell where it usually ends
                 remedy = "That is no fault if it always ends there."
         yield Caution(
-            f"The system {label_of([system])} has no forecast for {which}, so the blend does "
-            "without it there.",
+            f"The system {label_of([system])} has no forecast for {which}, so those are "
+            "forecast without it.",
             remedy,
             True,
         )

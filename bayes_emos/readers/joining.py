@@ -183,12 +183,14 @@ def _tell_pairing(
             f"{time_text(start)} to {time_text(end)}",
             "The gauges' times end their readings",
         )
-    day = cases[first : first + 1].period[0]
+    when = f"for {cases[first : first + 1].period[0]}"
+    if not cases.names_days:
+        when = f"up to {time_text(clock(cases)[first])}"
     unit = "month" if is_by_month(cases) else "day"
     own = f"dates name the {unit} of the rain" if cases.names_days else "times end their periods"
     reading.note(
-        f"{rule}. The forecasts' {own}. So the forecast for {day} gets the "
-        f"observation of {span}. --obs-shift moves that."
+        f"{rule}. The forecasts' {own}. So the forecast {when} gets the observation of {span}. "
+        "--obs-shift moves that."
     )
     moved = np.abs(paired.end - wanted.end)[observed]
     if not (cases.names_days or gauges.names_days) and moved.max() > _ON_TIME:

@@ -107,7 +107,8 @@ def account(fit: Fit) -> list[str]:
         )
     if fit.main is not fit and len(fit.parts) > 1:
         said.append(
-            f"If a system is absent, the next of these fits takes over: {', '.join(fit.parts)}."
+            "A case is forecast by the first of these fits whose systems it has: "
+            f"{', '.join(fit.parts)}."
         )
     found = _findings(effects)
     said += filter(None, found.values())

@@ -196,7 +196,7 @@ def _few_cases(result: Verification) -> Iterator[str]:
     cases = min(len(part.labels) for part in parts)
     dates = min(part.labels["date"].nunique() for part in parts)
     if cases < _FEW_CASES or dates < _FEW_DATES:
-        each = " of one lead time" if result.by_lead else ""
+        each = " of a lead time" if result.by_lead else ""
         yield (
             f"The scores{each} rest on only {cases:,} case{'s' * (cases != 1)} on {dates:,} "
             f"date{'s' * (dates != 1)}, so chance plays a large part in them."

@@ -24,7 +24,7 @@ def _weights(name: str, labels: tuple[str, ...]) -> Variable:
 
 def _gap(what: str) -> Gap:
     return Gap(
-        f"Cases that lack {what}, and use their own amount instead",
+        f"Cases that lack {what}, which makes their forecast less accurate",
         "Give whole runs, with the lead times of training, for the best forecast.",
     )
 

@@ -321,3 +321,16 @@ def test_a_correction_is_neither_undone_nor_kept_in_silence():
         archive.add(obs=gauge(["2020-01-01"], 50))
     with pytest.warns(be.DataWarning, match="back at amounts that had been corrected"):
         archive.add(obs=gauge(["2020-01-01", "2020-01-02"], [50, 1]))
+
+
+def test_a_missing_reading_is_named_by_its_period_and_only_for_45_days():
+    table = table_of(days=100)
+    gauges = table[READING].drop_duplicates()
+    is_lost = gauges["date"].isin(pd.to_datetime(["2020-01-10", "2020-04-01"]))
+    issued = table["date"] + pd.to_timedelta(24 - table["lead"], "h")
+    runs = table.drop(columns=["date", "obs"]).assign(issue_time=issued)
+    archive, is_new = be.Archive("a"), issued == "2020-04-05"
+    archive.add(runs[issued < "2020-04-05"], obs=gauges[~is_lost])
+    (missing,) = archive.add(runs[is_new]).missing
+    assert missing.startswith("Missing readings: 3 since")
+    assert "synthetic-3 up to 2020-04-02 00:00" in missing

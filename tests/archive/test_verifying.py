@@ -76,7 +76,7 @@ def test_mornings_of_the_service_are_scored_as_they_were_issued(capsys):
 
     assert run("fit a --model gev:crps") == 0
     assert run("predict fit.nc a --latest --keep") == 0
-    assert "with another forecast: 8. That one stays" in capsys.readouterr().err
+    assert "with another forecast: 8. The archive keeps" in capsys.readouterr().err
     assert be.Archive("a").table("issued")["fit"].nunique() == len(mornings)
 
     be.Archive("a").add(obs=table[readings].drop_duplicates())

@@ -146,4 +146,4 @@ def test_a_map_says_whether_its_date_ends_the_period(period):
         forms = [forecast, *[forecast.to_dataframe(), forecast.to_xarray()] * bool(period)]
         for form in forms:
             ax = be.figures.exceedance_map(form, 5, ax=Figure().subplots())
-            assert ax.get_title("left").startswith(f"More than 5 mm, {when}, lead")
+            assert ax.get_title("left").startswith(f"More than 5 mm\n{when}, lead")

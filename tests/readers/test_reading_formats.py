@@ -291,7 +291,7 @@ def test_netcdf_axes_by_name_and_bounds():
 
 def test_a_join_says_its_pairing_and_finds_a_better_one():
     data = be.read(grid_dataset(), **ON_GRID)
-    assert any("for 2020-01-02 gets the observation of 2020-01-01" in note for note in data.notes)
+    assert "up to 2020-01-02 00:00 gets the observation of 2020-01-01" in " ".join(data.notes)
     late = ON_GRID | {"obs": GAUGES.assign(date=pd.to_datetime(GAUGES.date) + pd.Timedelta("1D"))}
     with pytest.warns(be.DataWarning, match="obs_shift=.-24h"):
         be.read(grid_dataset(), **late)

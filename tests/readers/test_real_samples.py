@@ -77,7 +77,7 @@ def test_seas5_to_a_report(samples, tmp_path):
     assert main(["compare", *words, "--out", str(tmp_path)]) == 0
     page = (tmp_path / "report.html").read_text()
     assert "only 12 cases a lead time" in page
-    assert "of one lead time rest on only 4 cases on 4 dates" in page
+    assert "of a lead time rest on only 4 cases on 4 dates" in page
     assert pd.read_csv(tmp_path / "scores.csv").crps_low.isna().all()
     assert "converted to mm from m" in page
 

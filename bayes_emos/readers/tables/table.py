@@ -223,8 +223,12 @@ def numbers(column: pa.Array, decimals: str, reading: Reading, *, trace: bool = 
     except pa.ArrowInvalid:
         readable = pc.match_substring_regex(text, rf"^({NUMBER}|[+-]?inf(inity)?)$").fill_null(True)
     mark = " with a decimal comma like the others" if decimals == "," else ""
+    other_way = (
+        "--where can leave out all rows with such a mark"
+        if trace  # only observations have traces
+        else "If the column is no member, use --members"
+    )
     raise BadValue(
         pc.index(readable, False).as_py(),
-        f"is not a number{mark}. Correct it, or leave it empty if it is missing. If the column is "
-        "no member, use --members",
+        f"is not a number{mark}. Correct it, or leave it empty if it is missing. {other_way}",
     )

@@ -28,13 +28,14 @@ def draw_map(
     latitude: Any,
     longitude: Any,
     values: Any,
+    subtitle: str = "",
     **style: Any,
 ) -> Axes:
     """A mesh for a grid, and else a mark for each place."""
     x, y, values = (np.asarray(own, float) for own in (longitude, latitude, values))
     if np.ptp(x) > 180:
         x = min(x % 360, (x + 180) % 360 - 180, key=lambda own: np.ptp(own).round(3))
-    ax = prepared(ax, "Longitude (°E)", "Latitude (°N)", title)
+    ax = prepared(ax, "Longitude (°E)", "Latitude (°N)", title, subtitle)
     if x.ndim == 2 and min(x.shape) > 1 and np.abs(np.diff(x)).max() < 180:
         drawn: Any = ax.pcolormesh(x, y, values, rasterized=True, **style)
     elif x.size <= _MOST_OUTLINED:
@@ -149,6 +150,6 @@ def exceedance_map(forecast: Any, threshold: float, *, ax: Axes | None = None) -
     if when and ends_period:  # a plain date would pass for the day of the rain
         when = f"up to {pd.Timestamp(when):%Y-%m-%d %H:%M}"
     hours = lead / HOUR if isinstance(lead, np.timedelta64) else lead
-    parts = [f"More than {threshold:g} mm", when, "" if np.isnan(hours) else f"lead {hours:g} h"]
-    title, style = ", ".join(filter(None, parts)), {"cmap": "YlGnBu", "vmin": 0, "vmax": 100}
-    return draw_map(ax, title, "Probability (%)", latitude, longitude, 100 * values, **style)
+    when = ", ".join(filter(None, [when, "" if np.isnan(hours) else f"lead {hours:g} h"]))
+    title, style = f"More than {threshold:g} mm", {"cmap": "YlGnBu", "vmin": 0, "vmax": 100}
+    return draw_map(ax, title, "Probability (%)", latitude, longitude, 100 * values, when, **style)
