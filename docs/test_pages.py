@@ -1,10 +1,12 @@
 """Run the examples in the README and the pages beside this file, on synthetic files."""
 
+import io
 import os
 import re
 import shlex
 import subprocess
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -39,23 +41,28 @@ def wording(text):
 # Whether a short chain converges differs between CPUs.
 @pytest.mark.filterwarnings("default::bayes_emos.errors.ConvergenceWarning")
 @pytest.mark.parametrize("page", pages_with(BLOCK))
-def test_the_blocks_run_in_order(page, tmp_path, monkeypatch, capfd):
+def test_the_blocks_run_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     if page.name != "tutorial.md":  # it starts from an empty folder
         write_synthetic_files()
-    text, names = page.read_text("utf-8"), {}
+    # Not capfd: PyMC's progress bar would keep the stream that it closes after the test.
+    text, names, output = page.read_text("utf-8"), {}, io.StringIO()
     for block in BLOCK.finditer(text):
         language, code = block.groups()
         if language == "python":
             blank_lines = "\n" * text.count("\n", 0, block.start(2))  # for a traceback's numbers
-            exec(compile(blank_lines + code, page, "exec"), names)
+            with redirect_stdout(output):
+                exec(compile(blank_lines + code, page, "exec"), names)
         elif language == "sh":
-            subprocess.run(["bash", "-e", "-c", code], check=True, timeout=600)
+            done = subprocess.run(
+                ["bash", "-e", "-c", code], capture_output=True, text=True, timeout=600, check=False
+            )
+            assert done.returncode == 0, done.stderr
+            output.write(done.stdout + done.stderr)
         elif language == "text":  # a part of what the blocks before it print
-            printed = wording(" ".join(capfd.readouterr()))
             for piece in re.split("[\n…]", code):
-                assert wording(piece) in printed
+                assert wording(piece) in wording(output.getvalue())
         elif page.name == "sources.md":
             Path("ours.toml").write_text(code)
             be.read("archive.csv", known_source="ours.toml")
