@@ -36,6 +36,21 @@ def _kinds(rows: pd.DataFrame) -> dict[str, set[bool]]:
     }
 
 
+def _require_same_dating(new: pd.DataFrame, stored: pd.DataFrame, archive: str) -> None:
+    """All of a system's dates are read in one way, so a mixture would shift some by a day."""
+    if set(new["names_day"]) & set(stored["names_day"]):
+        return
+    has_midnights = (stored["date"] == stored["date"].dt.normalize()).any()
+    if new["names_day"].all() and new["date"].nunique() == 1 and has_midnights:
+        return  # a lone midnight looks like a day
+    kinds = ("the day of the rain", "the end of each period")
+    kinds = kinds if new["names_day"].all() else kinds[::-1]
+    raise InputError(
+        f"These forecasts are dated by {kinds[0]}, and those in {archive} by {kinds[1]}. Give them "
+        "the same columns of dates and times as the earlier files, or make a new archive."
+    )
+
+
 def _require_like(new: pd.DataFrame, stored: pd.DataFrame, archive: str) -> None:
     """Refuse forecasts that are of another kind than some that the archive holds."""
     remedy = "Check the file and the options, or add it to another archive."
@@ -86,6 +101,7 @@ def planned(
         for system, own in new.groupby("system") if len(others) else ():
             if len(theirs := others[others["system"] == system]):
                 _require_like(own, theirs, stored.name)
+                _require_same_dating(own, theirs, stored.name)
             elif not system:
                 names = listed(others["system"].unique().tolist())
                 raise InputError(

@@ -109,9 +109,9 @@ def _dated_alike(blocks: Sequence[Block], reading: Reading) -> list[EnsembleData
     has_hours = not all(is_midnight(part.dates) for part in timed)
     doubtful = []
     for i, part in enumerate(parts):
-        if not part.names_days or part.lead_times:
+        if not part.names_days:
             continue
-        if has_hours and stations.isdisjoint(part.stations):
+        if has_hours and not part.lead_times and stations.isdisjoint(part.stations):
             hours = {DURATION: np.nan_to_num(part.durations, nan=24.0)}
             ends = part.dates + np.timedelta64(1, "D")
             parts[i] = replace(part, dates=ends, names_days=False, extras=part.extras | hours)

@@ -334,3 +334,21 @@ def test_a_missing_reading_is_named_by_its_period_and_only_for_45_days():
     (missing,) = archive.add(runs[is_new]).missing
     assert missing.startswith("Missing readings: 3 since")
     assert "synthetic-3 up to 2020-04-02 00:00" in missing
+
+
+@pytest.mark.parametrize("days_first", [True, False])
+def test_runs_that_are_dated_in_another_way_are_not_mixed_in_silence(days_first):
+    by_day = table_of().drop(columns="obs")
+    issued = by_day["date"] + pd.to_timedelta(24 - by_day["lead"], "h")
+    by_end = by_day.drop(columns="date").assign(issue_time=issued)
+    earlier, later = (by_day, by_end) if days_first else (by_end, by_day)
+    earlier, later = earlier[issued < "2020-01-08"], later[issued == "2020-01-10"]
+    (archive := be.Archive("a")).add(earlier)
+    with pytest.raises(be.InputError, match="dated by the"):
+        archive.add(later)
+    assert len(archive.read()) == len(earlier)
+
+    earlier.to_csv("earlier.csv", index=False)
+    later.to_csv("later.csv", index=False)
+    with pytest.warns(be.DataWarning, match="read like the other files' times"):
+        be.read(["earlier.csv", "later.csv"])
