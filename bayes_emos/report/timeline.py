@@ -120,12 +120,13 @@ class Timeline:
         """For each point its ``text``, the two lines of its ``tick``, and its ``lead`` time."""
         slots, found = self.slots, []
         by_month = is_by_month(slots)
+        are_whole_days = slots.names_days or is_midnight(slots.time_bounds)
         for i, (lead, bounds) in enumerate(zip(slots.leads, slots.time_bounds, strict=True)):
             ahead = "" if np.isnan(lead) or by_month else f"+{lead:g} h"
             start, end = map(pd.Timestamp, bounds)
             if pd.isna(end):
                 text, tick, ahead = ahead or f"Case {i + 1}", [ahead or f"{i + 1}", ""], ""
-            elif slots.names_days or is_midnight(slots.time_bounds):  # whole days
+            elif are_whole_days:
                 name, last = _month if by_month else _day, end - pd.Timedelta(days=1)
                 text = " to ".join(dict.fromkeys([name(start), name(last)]))
                 tick = name(last).split(" ", 1)

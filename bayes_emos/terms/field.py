@@ -56,9 +56,14 @@ def has_network(train: EnsembleData) -> bool:
     return len(places.drop_duplicates()) >= _LEAST_PLACES
 
 
+def _learnt_points(summary: TrainingSummary) -> Floats:
+    """A row for each station of training, as :func:`_points` gives them."""
+    return np.array(summary.state["station_points"], dtype=float).reshape(-1, 4)
+
+
 def _located(summary: TrainingSummary) -> tuple[Integers, Floats]:
     """The stations that have a place, and their points, each with a last entry that is nowhere."""
-    points = np.array(summary.state["station_points"], dtype=float).reshape(-1, 4)
+    points = _learnt_points(summary)
     rows = scattered(np.flatnonzero(~np.isnan(points[:, 0])))
     return np.r_[rows, len(points)], with_nowhere(points[rows])
 
@@ -67,9 +72,9 @@ def heights_in_training(data: EnsembleData, summary: TrainingSummary) -> Floats:
     """That of each case's station in metres, if a field has learnt it; and else NaN."""
     if "station_points" not in summary.state:
         return np.full(len(data), np.nan)
-    points = np.array(summary.state["station_points"], dtype=float).reshape(-1, 4)
-    rows = pd.Index(summary.state["stations"]).get_indexer(data.stations)
-    return np.r_[points[:, 3] / _KM_PER_METRE, np.nan][rows]
+    rows = station_basis(data, summary).indices
+    assert rows is not None
+    return np.r_[_learnt_points(summary)[:, 3] / _KM_PER_METRE, np.nan][rows[0]]
 
 
 @shared

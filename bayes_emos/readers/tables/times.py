@@ -248,7 +248,7 @@ def _stated_durations(cells: Cells, valid: Dates, reading: Reading) -> Floats | 
     if "duration" in roles:
         is_daily = (least_step((valid - valid[0]) / HOUR) or 0) > 20
         counts_days = "days" in roles["duration"].lower() or (
-            is_daily and {"1", "1.0"} & set(cells.labels["duration"].categories)
+            is_daily and "1" in cells.labels["duration"].categories
         )
         return hours_in("duration", 24.0 if counts_days else None)
     if {"lead", "first_lead"} <= roles.keys():
