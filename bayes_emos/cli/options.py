@@ -358,7 +358,8 @@ def _add_reading(
         "--stations",
         type=_files,
         metavar="FILE",
-        help="read a grid at the stations in this table (default: at those of --obs)",
+        help="a table of stations with their coordinates and any heights; a grid is read there "
+        "(default: those of --obs)",
     )
     add(
         "--date-order",

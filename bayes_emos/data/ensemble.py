@@ -521,6 +521,21 @@ def with_record(data: EnsembleData, *sources: Callable[[], EnsembleData]) -> Ens
     return replace(data, _record=(*data._record, *sources))
 
 
+def with_columns(data: EnsembleData, make: Derivation) -> EnsembleData:
+    """The cases with the extras that ``make`` gives, as are any that they were picked from.
+
+    Unlike ``replace``, this keeps their link to those, and their stored columns.
+    """
+    if not (columns := make(data)):
+        return data
+    made = replace(data, extras=data.extras | columns, _source=None, _stored=None)
+    if (source := data._source) is not None and source.is_that_of(data):
+        made = replace(
+            made, _source=PickedFrom(with_columns(source.whole, make), source.rows, made)
+        )
+    return replace(made, _stored=data._stored and StoredColumns(made, data._stored.names))
+
+
 def picked_from(data: EnsembleData) -> EnsembleData:
     """The whole data that these cases were picked from, or else the cases themselves."""
     while (source := data._source) is not None and source.is_that_of(data):

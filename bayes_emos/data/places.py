@@ -1,11 +1,14 @@
 """Where the cases are."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from bayes_emos.arrays import Floats, Integers, Mask, codes_of, first_rows
-from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.ensemble import EnsembleData, with_columns
 
+COORDINATES = ["latitude", "longitude", "elevation"]
 FAR_KM = 50.0  # no gauge is moved so far, and few grids are so coarse
 _EARTH_RADIUS_KM = 6371.0
 
@@ -39,6 +42,35 @@ def station_places(data: EnsembleData) -> pd.DataFrame:
     rows = placed[first_rows(codes_of(data.stations[placed]))]
     columns = {name: coordinate(data, name)[rows] for name in ("latitude", "longitude")}
     return pd.DataFrame(columns, data.stations[rows])
+
+
+def coordinates_by_station(data: EnsembleData) -> pd.DataFrame:
+    """The first of each of the ``COORDINATES`` that a station has. Those with none are left out."""
+    if data.extras.keys().isdisjoint(COORDINATES):
+        return pd.DataFrame(columns=COORDINATES, dtype=float)
+    codes, names = pd.factorize(data.stations)
+    table = pd.DataFrame({name: coordinate(data, name) for name in COORDINATES})
+    return table.groupby(codes).first().set_axis(pd.Index(names, object)).dropna(how="all")
+
+
+def _missing_coordinates(data: EnsembleData, known: pd.DataFrame) -> dict[str, Floats]:
+    """Latitude and longitude are filled in together, so that a place has one source."""
+    lacks = dict.fromkeys(COORDINATES[:2], ~has_place(data))
+    lacks["elevation"] = np.isnan(coordinate(data, "elevation"))
+    if not (names := [name for name in known if lacks[name].any()]):
+        return {}
+    rows, columns = known.index.get_indexer(data.stations), {}
+    for name in names:
+        theirs = np.r_[known[name], np.nan][rows]
+        if (fills := lacks[name] & ~np.isnan(theirs)).any():
+            columns[name] = np.where(fills, theirs, coordinate(data, name))
+    return columns
+
+
+def with_places(data: EnsembleData, known: pd.DataFrame) -> EnsembleData:
+    """The cases with the ``COORDINATES`` that they lack, from a table by station."""
+    known = known.dropna(axis=1, how="all")
+    return with_columns(data, partial(_missing_coordinates, known=known)) if known.size else data
 
 
 def km_between(first: pd.DataFrame, second: pd.DataFrame) -> Floats:

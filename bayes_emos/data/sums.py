@@ -23,13 +23,12 @@ from bayes_emos.data.ensemble import (
     with_record,
 )
 from bayes_emos.data.intervals import DECIMALS, rows_at
-from bayes_emos.data.places import coordinate, on_sphere
+from bayes_emos.data.places import COORDINATES, coordinate, on_sphere
 from bayes_emos.data.runs import place_codes, run_times
 from bayes_emos.data.spacing import with_known_periods
 from bayes_emos.errors import DataWarning, InputError, listed, warn
 
 _LEAST_OBSERVED_SHARE = 0.75  # of an area's gauged weight, for a day to enter the area's climate
-_PLACE = ("latitude", "longitude", "elevation")
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +87,11 @@ class Sums:
             own.members,
             own.groups,
             own.notes,
-            {n: own.extras[n][like] for n in ("lead", *_PLACE, WEIGHT_SHARE) if n in own.extras}
+            {
+                n: own.extras[n][like]
+                for n in ("lead", *COORDINATES, WEIGHT_SHARE)
+                if n in own.extras
+            }
             | {SUMMED: np.ones(like.size)},
             names_days=own.names_days,
             name=own.name,
@@ -170,7 +173,7 @@ class Sums:
                 "Any percentile is still that of the whole area."
             )
         sums = self._combined(weights, like, own.durations[like], *notes)
-        extras = {n: v for n, v in sums.cases.extras.items() if n not in _PLACE}
+        extras = {n: v for n, v in sums.cases.extras.items() if n not in COORDINATES}
         extras |= _centres(own, weights) | {WEIGHT_SHARE: share, AREA_DIGEST: areas.digests(names)}
         cases = replace(sums.cases, stations=names, extras=extras)
         readings = cache(lambda: _area_readings(readings_of(own), areas))

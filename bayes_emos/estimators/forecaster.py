@@ -11,6 +11,7 @@ import msgspec
 
 from bayes_emos.arrays import Floats, Integers
 from bayes_emos.data.ensemble import DURATION, EnsembleData
+from bayes_emos.data.places import has_place, with_places
 from bayes_emos.data.statistics import regrouped
 from bayes_emos.data.systems import groups_in
 from bayes_emos.design.posterior import Posterior
@@ -55,8 +56,12 @@ class Forecaster(ABC):
     record: Record
 
     def as_cases(self, data: Data) -> EnsembleData:
-        """Cases as they are, and anything else read as the training set was."""
-        return as_data(data, self.model.extra_columns, **self.record.for_reading)
+        """Cases as they are, and anything else read as the training set was.
+
+        A known station that comes without coordinates gets those that it had in training.
+        """
+        cases = as_data(data, self.model.extra_columns, **self.record.for_reading)
+        return cases if has_place(cases).all() else with_places(cases, self.record.station_places)
 
     def _regrouped(self, cases: EnsembleData) -> EnsembleData:
         return regrouped(cases, groups_in(self.record.groups, cases.members))

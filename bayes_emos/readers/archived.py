@@ -17,6 +17,7 @@ from bayes_emos.arrays import Floats, Integers, codes_of
 from bayes_emos.data.ensemble import DURATION, EnsembleData, is_by_month
 from bayes_emos.data.groups import matches
 from bayes_emos.data.intervals import period_ends
+from bayes_emos.data.places import COORDINATES, coordinates_by_station
 from bayes_emos.data.spacing import issued_at
 from bayes_emos.data.systems import system_of, without_system
 from bayes_emos.errors import InputError, listed
@@ -32,7 +33,6 @@ KEYS = {
     "places": ["station"],
     "issued": ["station", "date", "lead", "hours"],
 }
-COORDINATES = ["latitude", "longitude", "elevation"]
 FLAGS = ["names_day", "is_rate", "is_total", "is_paired"]
 _LABELS = {*KEYS["forecasts"], *FLAGS, "run", "add", "added"}
 _PREDICTOR = "predictor."
@@ -119,9 +119,8 @@ def reading_rows(block: Block, reading: Reading) -> pd.DataFrame:
 
 def place_rows(block: Block) -> pd.DataFrame:
     """The rows of ``places``."""
-    columns = {name: block.data.extras.get(name, np.nan) for name in COORDINATES}
-    rows = pd.DataFrame({"station": pd.array(block.data.stations, "str"), **columns})
-    return rows.dropna(subset=COORDINATES, how="all").groupby("station", as_index=False).first()
+    places = coordinates_by_station(block.data).sort_index()
+    return places.set_axis(pd.Index(places.index, "str", name="station")).reset_index()
 
 
 def with_whole_runs(snapshot: Snapshot, span: Span) -> Span:

@@ -21,11 +21,11 @@ from bayes_emos.data.intervals import (
     totals,
 )
 from bayes_emos.data.spacing import period_hours, with_known_periods
-from bayes_emos.data.stations import listed_pairs, near_matches
 from bayes_emos.errors import InputError, listed
 from bayes_emos.readers import months
-from bayes_emos.readers.blocks import Block, differ, place_names
-from bayes_emos.readers.gauges import are_months, places_of, timed_readings
+from bayes_emos.readers.blocks import Block, differ
+from bayes_emos.readers.gauges import are_months, timed_readings
+from bayes_emos.readers.locating import at_their_gauges, matched_gauges
 from bayes_emos.readers.options import Reading
 from bayes_emos.readers.plausibility import better_shift
 
@@ -33,33 +33,9 @@ _ON_TIME = 2 / 60  # hours
 _FEW_CORRECTIONS = 5
 
 
-def _by_coordinates(cases: EnsembleData, gauges: EnsembleData) -> dict[str, str]:
-    """For each station of the cases, any gauge at the same place."""
-    names = []
-    for data in (cases, gauges):
-        if (places := places_of(data)) is None:
-            return {}
-        where = place_names(places.latitude.to_numpy(), places.longitude.to_numpy())
-        names.append(pd.Series(places.index, where))
-    own, theirs = names[0], names[1][~names[1].index.duplicated()]
-    return {name: theirs[place] for place, name in own.items() if place in theirs.index}
-
-
-def _matched_gauges(cases: EnsembleData, gauges: EnsembleData, reading: Reading) -> dict[str, str]:
-    """Each station's gauge: by its name, or else by another spelling, or else by its place."""
-    own, theirs = pd.unique(cases.stations).tolist(), pd.unique(gauges.stations).tolist()
-    if len(own) == len(theirs) == 1 and any(not name or "," in name for name in own + theirs):
-        return {own[0]: theirs[0]}
-    found = {name: name for name in set(own) & set(theirs)}
-    free = [name for name in theirs if name not in found]
-    if near := near_matches([name for name in own if name not in found], free):
-        reading.warn(f"Stations that are spelt differently are taken as one: {listed_pairs(near)}.")
-    return (found | near) or _by_coordinates(cases, gauges)
-
-
 def as_record(gauges: EnsembleData, cases: EnsembleData, reading: Reading) -> EnsembleData:
     """Timed readings under the names of the cases' stations, and moved by any ``obs_shift``."""
-    names = {gauge: own for own, gauge in _matched_gauges(cases, gauges, reading).items()}
+    names = {gauge: own for own, gauge in matched_gauges(cases, gauges, reading).items()}
     codes, theirs = pd.factorize(gauges.stations)
     stations = np.array([names.get(name, name) for name in theirs], object)[codes]
     dates = gauges.dates + np.timedelta64(round(3600 * reading.obs_shift), "s")
@@ -74,7 +50,7 @@ def _gauge_of_each_station(
 ) -> dict[str, str]:
     """An archive's gauges may all lack forecasts for a while, since its files come in any order."""
     own, theirs = pd.unique(cases.stations).tolist(), pd.unique(gauges.stations).tolist()
-    found = _matched_gauges(cases, gauges, reading)
+    found = matched_gauges(cases, gauges, reading)
     if not (found or is_stored):
         raise InputError(
             f"The forecasts are for {listed(own, 3) or 'no named place'}, and the observations "
@@ -90,11 +66,10 @@ def _gauge_of_each_station(
     return found
 
 
-def _places(
-    cases: EnsembleData, gauges: EnsembleData, reading: Reading, is_stored: bool
+def _gauge_codes(
+    cases: EnsembleData, gauges: EnsembleData, gauge_of: dict[str, str]
 ) -> tuple[Integers, Integers]:
     """A number for the gauge of each case, and of each reading."""
-    gauge_of = _gauge_of_each_station(cases, gauges, reading, is_stored)
     theirs, names = pd.factorize(gauges.stations)
     codes, own = pd.factorize(cases.stations)
     index = pd.Index(names).get_indexer([gauge_of.get(name) for name in own])
@@ -227,7 +202,9 @@ def joined(cases: EnsembleData, block: Block, reading: Reading) -> EnsembleData:
     gauges, shift = timed_readings(block, cases, reading), reading.obs_shift
     if not block.is_stored:  # an archive's record is read whole, and not just for these dates
         cases = with_record(cases, partial(as_record, gauges, cases, reading.anew()))
-    own, theirs = _places(cases, gauges, reading, block.is_stored)
+    gauge_of = _gauge_of_each_station(cases, gauges, reading, block.is_stored)
+    cases = at_their_gauges(cases, gauges, gauge_of)
+    own, theirs = _gauge_codes(cases, gauges, gauge_of)
     ends = period_ends(gauges) + shift
     readings = Intervals(theirs, ends - gauges.durations, ends)
     if pd.Series(codes_of(*readings))[readings.is_known].duplicated().any():

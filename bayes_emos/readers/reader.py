@@ -16,12 +16,13 @@ from bayes_emos.data.groups import GroupSpec, group_labels, resolve_groups
 from bayes_emos.data.summarised import is_summarised
 from bayes_emos.errors import WARNING, DataWarning, InputError, listed, warn
 from bayes_emos.readers.archived import Tables
-from bayes_emos.readers.blocks import ROW, SOURCE, Block, block_of, merged, place_names
+from bayes_emos.readers.blocks import ROW, SOURCE, Block, block_of, merged
 from bayes_emos.readers.file_names import labels_in, told_apart
 from bayes_emos.readers.formats.files import naming
 from bayes_emos.readers.gauges import day_ends_of, places_of, timed_readings
 from bayes_emos.readers.joining import as_record, joined
 from bayes_emos.readers.known import built_in
+from bayes_emos.readers.locating import at_listed_stations, place_of, station_list
 from bayes_emos.readers.options import Limits, Reading
 from bayes_emos.readers.plausibility import inspect
 from bayes_emos.readers.remembered import as_flags, as_list, chosen, load_options, with_remembered
@@ -106,7 +107,8 @@ def read(
         The lead times to keep, at the end of their periods: hours, or text such as ``"1d,2d"``.
     point, stations
         Where to read a grid: a latitude and longitude, or a table of stations with theirs. By
-        default at the observations' stations, or else everywhere.
+        default at the observations' stations, or else everywhere. Forecasts at stations take any
+        coordinates and heights that they lack from ``stations``, or else from ``obs``.
     date_order, encoding
         ``"dmy"``, ``"mdy"`` or ``"ymd"``, and a codec's name, where the file does not tell.
     known_source
@@ -361,6 +363,27 @@ def _opened_systems(
     return found, ready
 
 
+def _asked_places(
+    point: Any, listing: list[Opened], forecasts: list[Opened], reading: Reading
+) -> tuple[pd.DataFrame | None, EnsembleData | None]:
+    """Where the user wants a grid to be read, and any list of stations that says so."""
+    if listing and point is not None:
+        raise InputError("--point and --stations both say where to read a grid. Give one of them.")
+    if listing:
+        stations = station_list([gauge_block(own, reading) for own in listing], reading)
+        return places_of(stations), stations
+    if point is None:
+        return None, None
+    place = place_of(point)
+    if tables := [own.name for own in forecasts if isinstance(own.content, Table)]:
+        with naming(tables[0]):
+            raise InputError(
+                "--point reads a grid, and this is a table. Leave it out, or pick a station with "
+                "--where."
+            )
+    return place, None
+
+
 def blocks_of(
     source: Source,
     obs: Source,
@@ -385,7 +408,7 @@ def blocks_of(
         )
         if own or theirs:
             _require_columns(own + theirs + listing, reading)
-        asked = _places(point, listing, plain)
+        asked, listed_stations = _asked_places(point, listing, own, plain)
         reading = replace(reading, has_gauges=obs is not None)
         if theirs and all(len(each.content.names) < 4 for each in own):
             # A lone forecast may have the same name as the observations.
@@ -400,6 +423,8 @@ def blocks_of(
                 own, places = [each for each in own if each.is_grid], _places_of(ready)
             return ready + _forecasts(own, reading, places, False), gauges
         forecasts = ready + _forecasts(own, reading, asked, asked is not None)
+        if listed_stations is not None:
+            forecasts = at_listed_stations(forecasts, listed_stations, reading)
         if theirs:
             places = _places_of([*stored, *forecasts], known_places if asked is None else asked)
             gauges += _gauges(theirs, plain, places)
@@ -432,32 +457,3 @@ def _archive_record(folder: Path, cases: EnsembleData, shift: float) -> Ensemble
     if not Snapshot(folder, lambda _: None).parts("readings"):
         return cases[:0]
     return read_history(folder, cases, obs_shift=shift)
-
-
-def _places(
-    point: Sequence[float] | str | None, listing: list[Opened], reading: Reading
-) -> pd.DataFrame | None:
-    """Those that the user asked for."""
-    if listing:
-        blocks = [gauge_block(own, reading) for own in listing]
-        places = places_of(merged(blocks, reading).data)
-        if places is None or point is not None:
-            raise InputError(
-                "--stations needs a table with latitude and longitude, and no --point."
-            )
-        return places
-    if point is None:
-        return None
-    try:
-        latitude, longitude = np.array(
-            point.split(",") if isinstance(point, str) else point, float
-        )[:, None]
-    except (IndexError, TypeError, ValueError):
-        latitude = longitude = np.array([np.nan])
-    if not (abs(latitude[0]) <= 90 and abs(longitude[0]) <= 360):
-        raise InputError(
-            f"--point is {point!r}. Give a latitude and a longitude, such as 51.1,-3.6."
-        )
-    return pd.DataFrame(
-        {"latitude": latitude, "longitude": longitude}, place_names(latitude, longitude)
-    )

@@ -211,10 +211,8 @@ def opened(
 
 
 def _at(source: Opened, places: pd.DataFrame | None, reading: Reading, insist: bool) -> Any:
-    if places is None or not (insist or source.is_mapped_grid):
+    if places is None or isinstance(source.content, Table) or not (insist or source.is_mapped_grid):
         return source.content
-    if isinstance(source.content, Table):
-        raise InputError("--point and --stations read a grid, and this is a table. Leave them out.")
     from bayes_emos.readers.fields.places import at_places
 
     return at_places(source.content, places, reading)
@@ -244,7 +242,7 @@ def _as_known(block: Block, source: Opened, reading: Reading) -> Block:
 def forecast_block(
     source: Opened, reading: Reading, places: pd.DataFrame | None = None, *, insist: bool = False
 ) -> Block:
-    """The cases. A grid is read at the ``places``; with ``insist``, nothing else will do."""
+    """The cases. A grid is read at the ``places``; with ``insist``, any other field is too."""
     reading = reading.for_file(source.content.known, source.content.names, is_obs=False)
     with naming(source.name):
         content = _at(source, places, reading, insist)

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from bayes_emos.arrays import Floats, Integers, Mask, codes_of, first_rows
 from bayes_emos.data.ensemble import EnsembleData
-from bayes_emos.data.places import coordinate, has_place, on_sphere
+from bayes_emos.data.places import COORDINATES, coordinate, has_place, on_sphere
 from bayes_emos.data.sharing import shared
 from bayes_emos.data.vecchia import (
     earlier_neighbours,
@@ -37,7 +37,7 @@ def _stay_in_place(train: EnsembleData, codes: Integers) -> bool:
     """Whether all the cases of each station have the same coordinates."""
     a_case = np.zeros(codes.max(initial=0) + 1, int)
     a_case[codes] = np.arange(codes.size)
-    columns = (coordinate(train, name) for name in ("latitude", "longitude", "elevation"))
+    columns = (coordinate(train, name) for name in COORDINATES)
     return all(np.array_equal(own, own[a_case][codes], equal_nan=True) for own in columns)
 
 
