@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayes_emos.archive import account
 from bayes_emos.archive.account import Added
+from bayes_emos.archive.continuing import with_stored_dating
 from bayes_emos.archive.delivery import Delivery, checked
 from bayes_emos.archive.issued import issued_rows
 from bayes_emos.archive.planning import planned
@@ -168,13 +169,13 @@ class Archive:
         )
         before = Snapshot(folder, reading.warn)
         places = Tables(str(folder), pd.DataFrame(), pd.DataFrame(), before.read("places"))
-        _, gauges = blocks = blocks_of(data, obs, point, stations, reading, places.known_places())
+        forecasts, gauges = blocks_of(data, obs, point, stations, reading, places.known_places())
         if gauges and not any(block.obs_name for block in gauges):
             raise InputError(
                 f"{gauges[0].sources[0] or 'obs'}: No observations were found. Name them with "
                 "--obs-column."
             )
-        blocks = checked(*blocks, reading)
+        blocks = checked(with_stored_dating(forecasts, before), gauges, reading)
         if not is_archive(folder):  # so that bad input leaves no folder behind
             trial = reading.anew()
             planned(before, Delivery.of(*blocks, before.has_added, trial), trial)

@@ -1,14 +1,37 @@
-"""New readings, made to continue the series that the archive has of their gauges.
+"""New runs and readings, made to continue the series that the archive has.
 
-A morning's file is too short to show how its readings are timed, and it may spell a name in another
-way. If it were stored as a series of its own, the earlier readings would be read differently too.
+A morning's file is too short to show how its rows are timed, and it may spell a name in another
+way. If it were stored as a series of its own, the earlier rows would be read differently too.
 """
+
+from dataclasses import replace
 
 import pandas as pd
 
 from bayes_emos.data.stations import listed_pairs, near_matches
 from bayes_emos.errors import InputError, listed
+from bayes_emos.readers.blocks import Block, is_lone_midnight
 from bayes_emos.readers.options import Reading
+from bayes_emos.storage.parts import Snapshot
+
+_RECENT_DAYS = 3  # enough to hold runs of each hour of the day
+
+
+def with_stored_dating(forecasts: list[Block], snapshot: Snapshot) -> list[Block]:
+    """A step that ends at midnight looks like a named day if it comes alone."""
+    spans = snapshot.spans("forecasts")
+    if not (spans and any(block.data.names_days for block in forecasts)):
+        return forecasts
+    stored = snapshot.read("forecasts", spans[-1].widened(_RECENT_DAYS, 0))
+    if not len(stored):
+        return forecasts
+    found = []
+    for block in forecasts:
+        timed = stored[(stored["system"] == block.system) & ~stored["names_day"]]
+        is_step = is_lone_midnight(block.data, timed)
+        data = replace(block.data, names_days=False) if is_step else block.data
+        found.append(replace(block, data=data))
+    return found
 
 
 def _with_stored_names(new: pd.DataFrame, gauges: pd.DataFrame, reading: Reading) -> pd.DataFrame:

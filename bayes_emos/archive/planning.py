@@ -38,13 +38,10 @@ def _kinds(rows: pd.DataFrame) -> dict[str, set[bool]]:
 
 def _require_same_dating(new: pd.DataFrame, stored: pd.DataFrame, archive: str) -> None:
     """All of a system's dates are read in one way, so a mixture would shift some by a day."""
-    if set(new["names_day"]) & set(stored["names_day"]):
+    by_day = bool(stored["names_day"].all())
+    if (new["names_day"] == by_day).all():
         return
-    has_midnights = (stored["date"] == stored["date"].dt.normalize()).any()
-    if new["names_day"].all() and new["date"].nunique() == 1 and has_midnights:
-        return  # a lone midnight looks like a day
-    kinds = ("the day of the rain", "the end of each period")
-    kinds = kinds if new["names_day"].all() else kinds[::-1]
+    kinds = ("the end of each period", "the day of the rain")[:: 1 if by_day else -1]
     raise InputError(
         f"These forecasts are dated by {kinds[0]}, and those in {archive} by {kinds[1]}. Give them "
         "the same columns of dates and times as the earlier files, or make a new archive."

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayes_emos.arrays import Floats
 from bayes_emos.data.dates import is_midnight, timestamps
-from bayes_emos.data.ensemble import DURATION, EnsembleData
+from bayes_emos.data.ensemble import DAY_START, DURATION, EnsembleData
 from bayes_emos.data.intervals import HOUR
 from bayes_emos.errors import InputError
 from bayes_emos.forecasts.table import exceedance_column
@@ -75,6 +75,8 @@ def cases_of(table: pd.DataFrame) -> EnsembleData:
     if "period_end" in table:
         start, end = (timestamps(table[name].to_numpy()) for name in ("period_start", "period_end"))
         extras[DURATION], names_days = (end - start) / HOUR, bool((end > dates).any())
+        if (starts := (end - dates) / HOUR - 24).max() <= 12 and starts.max() > 0:
+            extras[DAY_START] = starts
     return EnsembleData(
         table[["mean"]].to_numpy(float, copy=True),
         np.full(len(table), np.nan),

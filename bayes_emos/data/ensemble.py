@@ -35,6 +35,7 @@ type Derivation = Callable[[EnsembleData], dict[str, Floats]]
 
 MOST_MM = 5000.0  # well above any total on record
 DURATION = "_duration"  # the extra with the hours of each amount, where those differ
+DAY_START = "_day_start"  # the extra with the hour (UTC) at which a named day begins, if known
 SUMMED = "_summed"  # the extra that marks totals over several steps, and means over areas
 AREA_DIGEST = "_area_digest"  # the extra that stands for an area's stations and weights
 WEIGHT_SHARE = "weight_share"  # the extra with the part of an area's weight that had a forecast
@@ -426,14 +427,17 @@ class EnsembleData(Displayed):
     def time_bounds(self) -> NDArray[np.datetime64]:
         """The start and the end of each case's period, with NaT where they are not known.
 
-        A named day counts from midnight to midnight. A total over calendar months is dated by the
-        first day of its last month.
+        A named day counts from midnight to midnight, unless its issue time and lead time say
+        otherwise. A total over calendar months is dated by the first day of its last month.
         """
         if is_by_month(self):
             shifts = (HOURS_A_MONTH - self.durations, HOURS_A_MONTH)
             return np.column_stack([months_later(self.dates, hours) for hours in shifts])
-        lengths = (3600 * self.durations).round().astype("timedelta64[s]")
-        start = self.dates + np.timedelta64(int(self.names_days), "D") - lengths
+        to_end, lengths = (
+            (3600 * hours).round().astype("timedelta64[s]")
+            for hours in (hours_to_end(self), self.durations)
+        )
+        start = self.dates + to_end - lengths
         return np.column_stack([start, start + lengths])
 
     @property
@@ -503,6 +507,17 @@ def is_by_month(data: EnsembleData) -> bool:
     """Whether the amounts are known to be totals over calendar months."""
     whole_months = len(data) > 0 and not (data.durations % HOURS_A_MONTH).any()
     return whole_months and data.names_days and is_month_start(data.dates)
+
+
+def day_starts(data: EnsembleData) -> Floats:
+    """The hour in UTC at which each case's named day begins; NaN where the input did not tell."""
+    unknown = np.full(len(data), np.nan)
+    return data.extras.get(DAY_START, unknown) if data.names_days else unknown
+
+
+def hours_to_end(data: EnsembleData) -> Floats:
+    """From each case's date to the end of its period."""
+    return 24 * data.names_days + np.nan_to_num(day_starts(data))
 
 
 def with_durations(data: EnsembleData, hours: Floats) -> EnsembleData:

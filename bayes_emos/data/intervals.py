@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_emos.arrays import Floats, Integers, Mask, Rows, codes_of
-from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.ensemble import EnsembleData, hours_to_end
 
 HOUR = np.timedelta64(3600, "s")
 PACKING_ERROR = 0.25  # mm; differencing packed fields leaves negative amounts up to this size
@@ -33,7 +33,7 @@ def apart_in_season(hours: Floats) -> Floats:
 
 def period_ends(data: EnsembleData) -> Floats:
     """When each period ends, in hours since 1970."""
-    return clock(data) + 24 * data.names_days
+    return clock(data) + hours_to_end(data)
 
 
 def time_text(hours: float) -> str:

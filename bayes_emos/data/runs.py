@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_emos.arrays import Floats, Integers, Mask, codes_of, small_parts
 from bayes_emos.data.dates import HOURS_A_MONTH
-from bayes_emos.data.ensemble import EnsembleData
+from bayes_emos.data.ensemble import EnsembleData, day_starts
 from bayes_emos.data.intervals import clock
 from bayes_emos.data.places import coordinate, has_place, nearest_others, on_sphere
 from bayes_emos.data.statistics import ensemble_mean
@@ -116,6 +116,7 @@ def is_of_newest_run(data: EnsembleData) -> Mask:
 
 
 def issue_hours(data: EnsembleData) -> tuple[float, ...]:
-    """The hours of the day, in UTC, at which the runs were issued. Named days do not tell."""
-    hours = np.round((clock(data) - data.leads) % 24, 2)
-    return () if data.names_days else tuple(np.unique(hours[~np.isnan(hours)]).tolist())
+    """The hours of the day, in UTC, at which the runs were issued, as far as the cases tell."""
+    ends = clock(data) + day_starts(data) if data.names_days else clock(data)
+    hours = np.round((ends - data.leads) % 24, 2)
+    return tuple(np.unique(hours[~np.isnan(hours)]).tolist())

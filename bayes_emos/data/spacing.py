@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_emos.arrays import Floats, Integers, codes_of
+from bayes_emos.arrays import Floats, Integers, Mask, codes_of
 from bayes_emos.data.dates import HOURS_A_MONTH, is_month_start, months_later
-from bayes_emos.data.ensemble import EnsembleData, is_by_month, with_durations
+from bayes_emos.data.ensemble import EnsembleData, day_starts, is_by_month, with_durations
 from bayes_emos.data.intervals import HOUR, SLACK, clock
 from bayes_emos.data.runs import run_codes
 
@@ -107,16 +107,21 @@ def period_hours(data: EnsembleData) -> tuple[Floats, Floats]:
     return start, end
 
 
+def tells_hours(data: EnsembleData) -> Mask:
+    """The cases whose period ends at a known hour of the day."""
+    return ~np.isnan(day_starts(data)) | (not data.names_days)
+
+
 def issued_at(data: EnsembleData) -> Floats:
     """When each case's run was issued, in hours since 1970; with no lead time, as its period began.
 
-    Named days do not tell the hour, so their runs count as issued at midnight.
+    Where named days do not tell the hour, their runs count as issued at midnight.
     """
     start, end = period_hours(data := with_known_periods(data))
     if is_by_month(data):
         first = months_later(data.dates, HOURS_A_MONTH - np.nan_to_num(data.leads))
         return np.minimum((first - np.datetime64(0, "s")) / HOUR, start)
-    return np.fmin(end - (data.leads // 24 * 24 if data.names_days else data.leads), start)
+    return np.fmin(end - np.where(tells_hours(data), data.leads, data.leads // 24 * 24), start)
 
 
 class TrainedTotals(NamedTuple):

@@ -15,6 +15,7 @@ from bayes_emos.data.climate import readings_of
 from bayes_emos.data.dates import HOURS_A_MONTH
 from bayes_emos.data.ensemble import (
     AREA_DIGEST,
+    DAY_START,
     SUMMED,
     WEIGHT_SHARE,
     EnsembleData,
@@ -29,6 +30,7 @@ from bayes_emos.data.spacing import with_known_periods
 from bayes_emos.errors import DataWarning, InputError, listed, warn
 
 _LEAST_OBSERVED_SHARE = 0.75  # of an area's gauged weight, for a day to enter the area's climate
+_LABELS = ("lead", DAY_START, *COORDINATES, WEIGHT_SHARE)  # the extras that a sum keeps
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,11 +89,7 @@ class Sums:
             own.members,
             own.groups,
             own.notes,
-            {
-                n: own.extras[n][like]
-                for n in ("lead", *COORDINATES, WEIGHT_SHARE)
-                if n in own.extras
-            }
+            {n: own.extras[n][like] for n in _LABELS if n in own.extras}
             | {SUMMED: np.ones(like.size)},
             names_days=own.names_days,
             name=own.name,

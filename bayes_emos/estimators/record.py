@@ -116,7 +116,8 @@ class Record(msgspec.Struct, frozen=True):
     def for_reading(self) -> dict[str, Any]:
         """The arguments of ``read_like`` that make new forecasts like those of training."""
         places = self.station_places if self.places else None
-        return {"trained": self.totals, "training": self.reading, "training_places": places}
+        like = {"trained": self.totals, "training": self.reading, "training_places": places}
+        return like | {"is_for_forecast": True}
 
     @property
     def totals(self) -> TrainedTotals | None:

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_emos.arrays import Floats, Integers, codes_of
-from bayes_emos.data.ensemble import DURATION, EnsembleData, is_by_month
+from bayes_emos.data.ensemble import DAY_START, DURATION, EnsembleData, is_by_month
 from bayes_emos.data.groups import matches
 from bayes_emos.data.intervals import period_ends
 from bayes_emos.data.places import COORDINATES, coordinates_by_station
@@ -34,7 +34,7 @@ KEYS = {
     "issued": ["station", "date", "lead", "hours"],
 }
 FLAGS = ["names_day", "is_rate", "is_total", "is_paired"]
-_LABELS = {*KEYS["forecasts"], *FLAGS, "run", "add", "added"}
+_LABELS = {*KEYS["forecasts"], *FLAGS, "run", "day_start", "add", "added"}
 _PREDICTOR = "predictor."
 
 
@@ -90,11 +90,12 @@ def forecast_rows(block: Block) -> pd.DataFrame:
     predictors = {
         _PREDICTOR + name: values
         for name, values in data.extras.items()
-        if name not in ("lead", DURATION, ROW, SOURCE, *COORDINATES)
+        if name not in ("lead", DURATION, DAY_START, ROW, SOURCE, *COORDINATES)
     }
     flags = {"system": block.system, "is_rate": block.is_rate, "is_total": block.said_accumulated}
     members = pd.DataFrame(data.forecasts, columns=list(data.members))
-    return case_labels(data).assign(**flags).join(members).assign(**predictors)
+    day_start = {"day_start": data.extras[DAY_START]} if DAY_START in data.extras else {}
+    return case_labels(data).assign(**flags, **day_start).join(members).assign(**predictors)
 
 
 def _paired_hours(data: EnsembleData, reading: Reading) -> Floats:
@@ -181,7 +182,11 @@ class Tables:
             for name in rows
             if name.startswith(_PREDICTOR)
         }
-        columns = {"lead": rows.get("lead"), DURATION: rows["hours"]}
+        columns = {
+            "lead": rows.get("lead"),
+            DURATION: rows["hours"],
+            DAY_START: rows.get("day_start"),
+        }
         codes, stations = pd.factorize(rows["station"])  # so that each name is held only once
         if len(self.places):
             places = current("places", self.places).set_index("station").reindex(stations)

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from bayes_emos.arrays import Floats, Integers, codes_of, first_rows
 from bayes_emos.data.dates import date_text, is_midnight
-from bayes_emos.data.ensemble import DURATION, EnsembleData, predictors_of
+from bayes_emos.data.ensemble import DAY_START, DURATION, EnsembleData, predictors_of
+from bayes_emos.data.intervals import HOUR, period_ends
 from bayes_emos.errors import InputError, listed
 from bayes_emos.readers.options import Reading
 
@@ -96,6 +97,25 @@ def _case_codes(data: EnsembleData, reading: Reading) -> Integers:
     )
 
 
+def is_lone_midnight(data: EnsembleData, others: pd.DataFrame) -> bool:
+    """Whether cases of one plain date are a midnight among others, with a ``date`` and a ``lead``.
+
+    The others must have further times of day, and runs of the hour that this would imply.
+    """
+    if not data.names_days or DAY_START in data.extras or pd.unique(data.dates).size > 1:
+        return False
+    times = others["date"].to_numpy()
+    issue_hours = ((times - np.datetime64(0, "s")) / HOUR - others["lead"].fillna(0)) % 24
+    implied = -np.nan_to_num(data.leads) % 24
+    return not is_midnight(times) and bool(np.isin(implied, issue_hours).all())
+
+
+def _dated_by_ends(days: EnsembleData) -> EnsembleData:
+    ends = (3600 * period_ends(days)).round().astype("datetime64[s]")
+    extras = {name: own for name, own in days.extras.items() if name != DAY_START}
+    return replace(days, dates=ends, names_days=False, extras=extras)
+
+
 def _dated_alike(blocks: Sequence[Block], reading: Reading) -> list[EnsembleData]:
     """Where some files name days and others give times, a named day gets the time of its end.
 
@@ -103,20 +123,23 @@ def _dated_alike(blocks: Sequence[Block], reading: Reading) -> list[EnsembleData
     """
     parts = [block.data for block in blocks]
     timed = [part for part in parts if part.period and not part.names_days]
-    if not timed or len(timed) == len(parts):
+    if not timed or not any(part.names_days for part in parts):
         return parts
     stations = {name for part in timed for name in pd.unique(part.stations)}
-    has_hours = not all(is_midnight(part.dates) for part in timed)
-    doubtful = []
+    times = pd.concat(pd.DataFrame({"date": own.dates, "lead": own.leads}) for own in timed)
+    times, doubtful = times.drop_duplicates(), []
+    has_hours = not is_midnight(times["date"].to_numpy())
     for i, part in enumerate(parts):
-        if not part.names_days:
+        if not (part.names_days and part.period):
             continue
-        if has_hours and not part.lead_times and stations.isdisjoint(part.stations):
+        if DAY_START in part.extras:
+            parts[i] = _dated_by_ends(part)
+            reading.note("Beside files with times, a named day is dated by the end of its period.")
+        elif has_hours and not part.lead_times and stations.isdisjoint(part.stations):
             hours = {DURATION: np.nan_to_num(part.durations, nan=24.0)}
-            ends = part.dates + np.timedelta64(1, "D")
-            parts[i] = replace(part, dates=ends, names_days=False, extras=part.extras | hours)
+            parts[i] = _dated_by_ends(replace(part, extras=part.extras | hours))
             reading.note("Beside files with times, a plain date is the day from 00 to 24 UTC.")
-        elif pd.unique(part.dates).size > 1:
+        elif not is_lone_midnight(part, times):
             doubtful.append(Path(blocks[i].sources[0]).name or "a table")
     if doubtful:
         reading.warn(

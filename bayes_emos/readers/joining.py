@@ -8,7 +8,13 @@ import pandas as pd
 
 from bayes_emos.arrays import Floats, Integers, Mask, codes_of
 from bayes_emos.data.dates import HOURS_A_MONTH, is_month_start
-from bayes_emos.data.ensemble import EnsembleData, is_by_month, with_durations, with_record
+from bayes_emos.data.ensemble import (
+    EnsembleData,
+    day_starts,
+    is_by_month,
+    with_durations,
+    with_record,
+)
 from bayes_emos.data.intervals import (
     PACKING_ERROR,
     SLACK,
@@ -220,6 +226,8 @@ def joined(cases: EnsembleData, block: Block, reading: Reading) -> EnsembleData:
         (starts, ends), period = period_hours(cases), float(cases.durations.max())
     else:
         period, ends = _forecast_durations(cases, step), period_ends(cases)
+        if gauges.names_days:  # a day goes with the day of that name, at whatever hour it begins
+            ends -= np.nan_to_num(day_starts(cases))
         starts = ends - period
     # A named day begins at some unknown hour, so it goes with the day that holds most of it.
     slack = 0.5 if cases.names_days or gauges.names_days else SLACK
@@ -238,9 +246,12 @@ def joined(cases: EnsembleData, block: Block, reading: Reading) -> EnsembleData:
             f"{_hours_of_day(readings.end)}, from {' to '.join(gauges.period)}. Check the dates "
             "and stations, choose --leads that end then, or give --obs-shift."
         )
+        are_past = np.nanmax(readings.end) < np.nanmin(ends)
         if block.is_stored:  # the newest forecasts of an archive have no readings yet
-            if np.nanmin(ends) <= np.nanmax(readings.end) and np.nanmin(readings.end) <= ends.max():
+            if not are_past and np.nanmin(readings.end) <= ends.max():
                 reading.warn(text.replace("--obs.", "the archive."))
+        elif are_past and reading.is_for_forecast:
+            reading.note(f"The readings end on {gauges.period[1]}, so they serve as the history.")
         elif np.isnan(cases.obs).all():
             raise InputError(text)
         else:

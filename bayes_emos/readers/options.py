@@ -177,6 +177,7 @@ class Reading:
     limits: Limits = field(default_factory=Limits)
     quiet: bool = True
     trained: TrainedTotals | None = None  # those of the fit that the forecasts are read for
+    is_for_forecast: bool = False  # then the forecasts need no observations
     has_gauges: bool = False  # the observations come from a source of their own
     day_ends: Callable[[EnsembleData], Floats] | None = None  # the gauges' hour, for each case
     guesses: dict[Any, Any] | None = None  # if given, each guess from the values is made once

@@ -27,7 +27,14 @@ from bayes_emos.data.intervals import (
     totals,
 )
 from bayes_emos.data.runs import run_codes
-from bayes_emos.data.spacing import TrainedTotals, lead_steps, source_steps, successive, time_steps
+from bayes_emos.data.spacing import (
+    TrainedTotals,
+    lead_steps,
+    source_steps,
+    successive,
+    tells_hours,
+    time_steps,
+)
 from bayes_emos.errors import InputError, listed
 from bayes_emos.readers import months, steps
 from bayes_emos.readers.amounts import extremes
@@ -423,8 +430,8 @@ def _over_hours(block: Block, reading: Reading) -> Block:
     is_running = bool(reading.accumulated) or _states_running_totals(data)
     check_amounts(block, reading, MOST_OF_A_RUNNING_TOTAL if is_running else MOST_MM)
     block = block.with_extra(DURATION, hours)
-    # A running total is that up to a moment, however its date is written.
-    if reading.accumulated and not is_by_month(block.data):
+    # A running total is that up to a moment. Unless the run tells which, that is its date.
+    if reading.accumulated and not (is_by_month(block.data) or tells_hours(data).any()):
         block = replace(block, data=replace(block.data, names_days=False))
 
     plan = None

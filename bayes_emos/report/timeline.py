@@ -12,7 +12,7 @@ from bayes_emos.data.dates import HOURS_A_MONTH, Dates, is_midnight, months_late
 from bayes_emos.data.ensemble import EnsembleData, is_by_month, with_durations
 from bayes_emos.data.intervals import clock, least_step
 from bayes_emos.data.runs import run_times
-from bayes_emos.data.spacing import issued_at, with_known_periods
+from bayes_emos.data.spacing import issued_at, tells_hours, with_known_periods
 from bayes_emos.errors import InputError
 
 _MOST_DATES = 31
@@ -57,7 +57,7 @@ def issue_text(cases: EnsembleData) -> str:
         return ""
     time = pd.Timestamp(round(3600 * np.nanmin(issued_at(cases))), unit="s")
     day = f"{time.day_name()} {time.day} {time.month_name()} {time.year}"
-    return day if cases.names_days else f"{day}, {time:%H:%M} UTC"
+    return f"{day}, {time:%H:%M} UTC" if tells_hours(cases).all() else day
 
 
 def _positions(cases: EnsembleData, by_lead: bool) -> Floats:

@@ -336,9 +336,10 @@ def test_a_missing_reading_is_named_by_its_period_and_only_for_45_days():
     assert "synthetic-3 up to 2020-04-02 00:00" in missing
 
 
+@pytest.mark.parametrize("leads", [[24, 48], [24]])
 @pytest.mark.parametrize("days_first", [True, False])
-def test_runs_that_are_dated_in_another_way_are_not_mixed_in_silence(days_first):
-    by_day = table_of().drop(columns="obs")
+def test_runs_that_are_dated_in_another_way_are_not_mixed_in_silence(days_first, leads):
+    by_day = table_of().drop(columns="obs").query("lead in @leads")
     issued = by_day["date"] + pd.to_timedelta(24 - by_day["lead"], "h")
     by_end = by_day.drop(columns="date").assign(issue_time=issued)
     earlier, later = (by_day, by_end) if days_first else (by_end, by_day)
@@ -352,3 +353,18 @@ def test_runs_that_are_dated_in_another_way_are_not_mixed_in_silence(days_first)
     later.to_csv("later.csv", index=False)
     with pytest.warns(be.DataWarning, match="read like the other files' times"):
         be.read(["earlier.csv", "later.csv"])
+
+
+def test_a_late_step_that_ends_at_midnight_joins_its_run():
+    issued = np.repeat(pd.date_range("2020-01-01", periods=3), 4)
+    table = pd.DataFrame({"lead": np.resize([6, 12, 18, 24], 12), "P1": np.arange(12.0) % 5})
+    table = table.assign(date=issued + pd.to_timedelta(table["lead"], "h"), P2=1.0)
+    (archive := be.Archive("a")).add(table[:-1])
+    archive.add(table[-1:])
+    assert list(archive.table("forecasts")["run"]) == list(issued)
+    assert archive.read(latest=True).lead_times == (6, 12, 18, 24)
+    assert_frame_equal(in_order(be.read([table[:-1], table[-1:]])), in_order(archive.read()))
+
+    for days in (table[-1:].assign(lead=30), table[table["lead"] == 24]):
+        with pytest.raises(be.InputError, match="dated by the day of the rain"):
+            archive.add(days)

@@ -15,7 +15,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import bayes_emos as be
 from bayes_emos.cli.main import main
+from bayes_emos.data.spacing import issued_at
 from bayes_emos.readers.units import parse_unit
+from bayes_emos.report.timeline import issue_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_emos.errors.DataWarning")
 
@@ -364,6 +366,27 @@ def test_lead_times_can_show_that_dates_beside_an_issue_time_name_the_day(hour, 
     data = be.read(table.assign(lead=table["lead"] // unit), obs=gauges)
     assert data.lead_times == tuple(leads)
     assert_allclose(np.sort(data.obs), np.sort(pd.to_datetime(table["date"]).dt.day / 10))
+
+
+@pytest.mark.parametrize(("hour", "leads"), [(0, [30, 54]), (12, [36, 60]), (12, [24, 48])])
+@pytest.mark.parametrize("accumulated", [False, True])
+def test_a_named_day_has_the_hours_that_its_run_gives(hour, leads, accumulated, tmp_path):
+    table = runs_with_plain_dates(hour, [leads[0] - 24] * accumulated + leads)
+    table = table[table["lead"] > 0]
+    table = table.assign(P1=table["lead"] / 24, P2=1 + table["lead"] / 12)
+    hours = pd.date_range("2019-12-30", "2020-01-09", freq="h")
+    hourly = pd.DataFrame({"time": hours, "obs": np.arange(hours.size) % 7 / 10})
+    options = {"obs": hourly, "period": "24h", "leads": leads, "accumulated": accumulated}
+    by_end = be.read(table.drop(columns="date"), **options)
+    be.Archive(tmp_path / "a").add(table, **options)
+    for by_day in (be.read(table, **options), be.read(tmp_path / "a")):
+        assert by_day.names_days
+        assert_array_equal(by_day.time_bounds, by_end.time_bounds)
+        assert_allclose(by_day.obs, by_end.obs)
+        assert_array_equal(issued_at(by_day), issued_at(by_end))
+        assert issue_text(by_day[:1]) == f"Wednesday 1 January 2020, {hour:02}:00 UTC"
+    mixed = be.read([table[:4].drop(columns="date"), table[4:]], **options)
+    assert_array_equal(mixed.time_bounds, by_end.time_bounds)
 
 
 def test_a_doubtful_lead_time_beside_an_issue_time_is_warned_of():

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_emos.arrays import codes_of, first_rows
-from bayes_emos.data.ensemble import DURATION, EnsembleData
+from bayes_emos.data.ensemble import DAY_START, DURATION, EnsembleData
 from bayes_emos.data.groups import matches
 from bayes_emos.data.predictors import SPREAD
 from bayes_emos.data.stations import tidy_name
@@ -138,9 +138,8 @@ def _cases(
     cells = read_cells(table, columns, rows_within_limits(table, columns, reading.limits), reading)
     times, roles = times_of(cells, reading), columns.roles
     extras = cells.numbers | {ROW: cells.rows.astype(float)}
-    extras |= {
-        k: v for k, v in (("lead", times.leads), (DURATION, times.durations)) if v is not None
-    }
+    of_times = {"lead": times.leads, DURATION: times.durations, DAY_START: times.day_starts}
+    extras |= {name: own for name, own in of_times.items() if own is not None}
     extras |= {n: without_codes(extras[n], reading) for n in reading.predictors if n in extras}
     extras.pop("utc_offset", None)
     if what and times.utc_offsets is not None:

@@ -31,6 +31,7 @@ class Times(NamedTuple):
     names_days: bool
     column: str | None
     utc_offsets: Floats | None = None  # in hours, where the dates name local days
+    day_starts: Floats | None = None  # the hour in UTC at which each named day begins
 
 
 def _plus(times: Dates, hours: Floats) -> Dates:
@@ -303,9 +304,10 @@ def times_of(cells: Cells, reading: Reading) -> Times:
     are_ends = is_by_period or (name is not None and name == reading.columns.get("valid"))
     is_short = durations is not None and (durations < 24).any()
     to_days = None if are_ends or is_short else _leads_to_named_days(valid, issued, leads)
-    if to_days is not None:
+    if issued is not None and to_days is not None:
         reading.note("The lead times show that the dates name the day of the rain.")
-        return Times(valid, to_days, durations, True, name)
+        day_starts = (issued - valid) / HOUR + to_days - 24
+        return Times(valid, to_days, durations, True, name, day_starts=day_starts)
     valid, leads = _valid_and_lead(cells, valid, name, issued, leads, reading)
     if (
         leads is not None
