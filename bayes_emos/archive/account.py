@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_emos.archive.changes import Changes
-from bayes_emos.data.dates import date_text, period_of
+from bayes_emos.data.dates import date_text, dated, period_of
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.places import FAR_KM, km_between
 from bayes_emos.data.systems import label_of, system_of, systems_of
@@ -76,8 +76,10 @@ def _period(column: pd.Series) -> str:
 
 
 def _cases(rows: pd.DataFrame) -> list[str]:
-    pairs = zip(rows["station"], date_text(_times(rows["date"])), strict=True)
-    return [f"{station} on {date}" if station else date for station, date in pairs]
+    return [
+        f"{station} {dated(date, ends_period=not names_day)}".strip()
+        for station, date, names_day in rows[["station", "date", "names_day"]].to_numpy()
+    ]
 
 
 def news_of(made: dict[str, Changes], upgrades: Collection[str]) -> tuple[str, ...]:
@@ -192,12 +194,7 @@ def missing_of(
     is_due = (data.dates >= since) & (data.dates <= data.dates[is_observed].max())
     due = cases[is_due].groupby(["date", "station"]).any()
     if len(late := due.index[~due["is_observed"]].to_frame()):
-        # A plain date would pass for the day of the rain, though it may be the end of the period.
-        latest = [
-            f"{station} {'on' if data.names_days else 'up to'} {date:%Y-%m-%d}".strip()
-            + f" {date:%H:%M}" * (not data.names_days)
-            for date, station in late.index[::-1][:3]
-        ]
+        latest = _cases(late[::-1][:3].assign(names_day=data.names_days))
         said.append(
             f"Missing readings: {len(late):,} since {_period(late['date'][:1])}. "
             f"The latest: {listed(latest)}."

@@ -84,13 +84,20 @@ def _can_compare(data: be.EnsembleData) -> bool:
     )
 
 
+def _without_option(words: list[str], flag: str) -> list[str]:
+    """A command line without an option and its value."""
+    pairs = zip(["", *words], words, strict=False)
+    return [word for before, word in pairs if flag not in (before, word.partition("=")[0])]
+
+
 def _next_commands(args: Namespace, data: be.EnsembleData, has_suspects: bool) -> dict[str, str]:
-    """What to run next and what to forecast with, keeping the options for reading."""
+    """What to run next and what to forecast with. The options for reading are kept or corrected."""
     words = [word for word in args.words[1:] if word not in ("--json", "--quiet")]
     if not data.is_verifiable.any():
-        pairs = zip(["", *words], words, strict=False)  # the groups are the fit's own
-        kept = (w for before, w in pairs if "--groups" not in (before, w.partition("=")[0]))
+        kept = _without_option(words, "--groups")  # the groups are the fit's own
         return {"next": f"bayes-emos predict fit.nc {shlex.join(kept)}"}
+    for flag, value in data.reading.get("advised", {}).items():
+        words = [*_without_option(words, flag), flag, value]
     rest = shlex.join(words) + " --skip-suspects" * has_suspects
     recommended = f"bayes-emos fit {rest} --model csg-joint --out fit.nc"
     compare = f"bayes-emos compare {rest} --out study"

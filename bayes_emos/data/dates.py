@@ -93,3 +93,9 @@ def rows_of(dates: Dates, key: Any) -> Rows:
             raise InputError(f"No case is of {key}. {span}.")
         return rows
     return np.atleast_1d(np.asarray(key, None if np.size(key) else int))
+
+
+def dated(date: Date, *, ends_period: bool) -> str:
+    """For a message. The end of a period gets its time, lest it pass for the day of the rain."""
+    time = pd.Timestamp(date)
+    return f"up to {time:%Y-%m-%d %H:%M}" if ends_period else f"on {time:%Y-%m-%d}"

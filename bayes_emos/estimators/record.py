@@ -23,6 +23,7 @@ from bayes_emos.data.statistics import (
 )
 from bayes_emos.data.systems import systems_of
 
+_ADVICE = ("spare", "advised")  # what the reader leaves for `check`, and no fit needs
 _installed_version = cache(version)
 
 
@@ -97,7 +98,7 @@ class Record(msgspec.Struct, frozen=True):
         return msgspec.structs.replace(
             self,
             notes=(*notes, *self.notes),
-            reading={name: own for name, own in train.reading.items() if name != "spare"},
+            reading={name: own for name, own in train.reading.items() if name not in _ADVICE},
             issue_hours=issue_hours(train),
             places=dict(zip(places.index, map(tuple, places.to_numpy().tolist()), strict=True)),
             stations_without_place=tuple(

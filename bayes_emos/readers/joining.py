@@ -264,8 +264,6 @@ def joined(cases: EnsembleData, block: Block, reading: Reading) -> EnsembleData:
     _tell_pairing(cases, gauges, wanted, paired, shift, reading)
     _account(cases, gauges, readings, paired, reading, block.is_stored)
     if found := better_shift(cases, {0: obs, -period: at(-period)[0], period: at(period)[0]}):
-        reading.warn(
-            f"The observations fit clearly better with --obs-shift {shift + found[0]:+g}h "
-            f"({found[1]})."
-        )
+        better = reading.advised["--obs-shift"] = f"{shift + found[0]:+g}h"
+        reading.warn(f"The observations fit clearly better with --obs-shift {better} ({found[1]}).")
     return replace(cases, obs=all_obs)

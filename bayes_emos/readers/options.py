@@ -182,6 +182,7 @@ class Reading:
     day_ends: Callable[[EnsembleData], Floats] | None = None  # the gauges' hour, for each case
     guesses: dict[Any, Any] | None = None  # if given, each guess from the values is made once
     spare: dict[str, None] = field(default_factory=dict)  # unused, and could be predictors
+    advised: dict[str, str] = field(default_factory=dict)  # better values for options, by flag
     notes: list[str] = field(default_factory=list)
     counts: dict[str, int] = field(default_factory=dict)
     lists: dict[str, dict[str, None]] = field(default_factory=dict)
@@ -285,7 +286,7 @@ class Reading:
 
     def anew(self) -> Self:
         """The same options, with no notes yet."""
-        return replace(self, spare={}, notes=[], counts={}, lists={})
+        return replace(self, spare={}, advised={}, notes=[], counts={}, lists={})
 
     def take_notes_of(self, other: "Reading") -> None:
         """Add those of another part of the same cases."""

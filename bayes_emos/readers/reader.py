@@ -199,7 +199,8 @@ def read_cases(
         if text.startswith(WARNING):
             warn(text.removeprefix(WARNING), DataWarning, stacklevel=3)
     where = {"point": as_plain(point), "at_stations": folder is not None or stations is not None}
-    return with_options(data, options, stored, **where, spare=list(reading.spare)[:200])
+    advice = {"spare": list(reading.spare)[:200], "advised": reading.advised}
+    return with_options(data, options, stored, **where, **advice)
 
 
 def with_options(

@@ -1,6 +1,7 @@
 """What a comparison shows, and with which reservations, in a few computed sentences."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -19,6 +20,7 @@ _FEW_CASES = 100
 _SIGNIFICANT = 0.05
 _FALSE_DISCOVERIES = 0.1  # their share among the stations, seasons or lead times named
 _IMPOSSIBLE = 20.0  # a log score: two in a thousand million
+_IN_WORDS = {"issued": "the issued forecast", "raw": "the raw ensemble"}
 _SEASONS = ("December to February", "March to May", "June to August", "September to November")
 
 
@@ -221,10 +223,10 @@ def _brier_scores(result: Verification, name: str) -> Iterator[str]:
 
 def verdict(result: Verification) -> list[str]:
     """First which model is best and by how much; then each reservation."""
-    best, label = best_model(result), short_names(result.columns)
+    best, label = best_model(result), short_names(result.columns) | _IN_WORDS
     if not result.has_distributions:
         return [*_brier_scores(result, best), *_few_cases(result)]
-    return [
+    sentences = [
         " ".join(_ranking(result, best, label)),
         *(_failures(result, label) if result.models else ()),
         *_range_of_skill(result, best, label[best]),
@@ -233,3 +235,4 @@ def verdict(result: Verification) -> list[str]:
         *_impossible_outcomes(result, label),
         *_few_cases(result),
     ]
+    return [re.sub(r"^the ", "The ", text) for text in sentences]

@@ -146,7 +146,7 @@ def test_a_raw_ensemble_alone(synthetic, capsys):
     assert scores["raw"] == pytest.approx(
         be.scoring.crps(synthetic.obs, synthetic.forecasts).mean()
     )
-    assert "raw has a mean CRPS of" in capsys.readouterr().out
+    assert "The raw ensemble has a mean CRPS of" in capsys.readouterr().out
 
 
 def test_the_roc_area_is_the_statistic_of_mann_and_whitney():

@@ -165,3 +165,16 @@ def test_a_history_that_cannot_be_the_stations_own_is_named():
     )
     with pytest.warns(be.DataWarning, match=r"whole weight of both \(50%\)"):
         forecast.to_dataframe(thresholds=["p90"])
+
+
+def test_past_readings_beside_todays_run_are_its_history(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    FIT.save("fit.nc")
+    TODAY.to_dataframe().drop(columns="obs").to_csv("today.csv", index=False)
+    ONCE[ONCE.date < "2023-02-28"].to_csv("past.csv", index=False)
+    for option in ("obs", "history"):
+        line = f"predict fit.nc today.csv --{option} past.csv --thresholds p90 --out {option}.csv"
+        assert main(line.split()) == 0
+    assert_array_equal(*(pd.read_csv(name).p90 for name in ("obs.csv", "history.csv")))
+    with pytest.raises(be.InputError, match="No forecast has an observation"):
+        be.read("today.csv", obs="past.csv")

@@ -401,3 +401,17 @@ def test_a_points_forecast_does_not_depend_on_the_slabs(point_fit, monkeypatch):
     monkeypatch.setattr(grids, "cases_at_once", lambda _: 1)
     be.predict_grid(point_fit, field, "slabs.nc", period="24h", quiet=True)
     xr.testing.assert_allclose(xr.load_dataset("whole.nc"), xr.load_dataset("slabs.nc"))
+
+
+@pytest.mark.parametrize("given", ["", "--obs-shift 0h", "--obs-shift=0h"])
+def test_the_next_command_takes_the_shift_that_check_advises(given, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    table = be.simulate(days=90).to_dataframe()
+    table.drop(columns="obs").to_csv("runs.csv", index=False)
+    late = table[["date", "station", "obs"]].assign(date=table["date"] + pd.Timedelta(days=1))
+    late.to_csv("gauges.csv", index=False)
+    assert main(f"check runs.csv --obs gauges.csv --json {given}".split()) == 0
+    command = json.loads(capsys.readouterr().out)["recommended"].split()
+    assert command[2:-4] == ["runs.csv", "--obs", "gauges.csv", "--obs-shift", "-24h"]
+    assert main(["check", *command[2:-4], "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["warnings"] == []

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from bayes_emos.backtest.comparison import Comparison
-from bayes_emos.data.dates import date_text
+from bayes_emos.data.dates import date_text, dated
 from bayes_emos.data.intervals import HOUR
 from bayes_emos.display import short_names
 from bayes_emos.errors import InputError, require_one_of
@@ -147,8 +147,8 @@ def exceedance_map(forecast: Any, threshold: float, *, ax: Axes | None = None) -
         when = date_text(np.atleast_1d(values["time"]))[0] if "time" in values.coords else ""
         lead = np.ravel(values.coords.get("lead", np.nan))[0]
         ends_period = bool(when) and values["time"].attrs.get("long_name") == PERIOD_END
-    if when and ends_period:  # a plain date would pass for the day of the rain
-        when = f"up to {pd.Timestamp(when):%Y-%m-%d %H:%M}"
+    if when and ends_period:
+        when = dated(when, ends_period=True)
     hours = lead / HOUR if isinstance(lead, np.timedelta64) else lead
     when = ", ".join(filter(None, [when, "" if np.isnan(hours) else f"lead {hours:g} h"]))
     title, style = f"More than {threshold:g} mm", {"cmap": "YlGnBu", "vmin": 0, "vmax": 100}
