@@ -75,8 +75,9 @@ def cases_of(table: pd.DataFrame) -> EnsembleData:
     if "period_end" in table:
         start, end = (timestamps(table[name].to_numpy()) for name in ("period_start", "period_end"))
         extras[DURATION], names_days = (end - start) / HOUR, bool((end > dates).any())
-        if (starts := (end - dates) / HOUR - 24).max() <= 12 and starts.max() > 0:
-            extras[DAY_START] = starts
+        day_starts = (end - dates) / HOUR - 24
+        if 0 < day_starts.max() < 24:  # and not a month that is dated by its first day
+            extras[DAY_START] = day_starts
     return EnsembleData(
         table[["mean"]].to_numpy(float, copy=True),
         np.full(len(table), np.nan),

@@ -165,3 +165,21 @@ def test_the_value_is_1_for_a_perfect_forecast_and_0_for_the_climate():
     # At the event's own frequency, the value is the hit rate less the false alarm rate.
     warned = np.isin(np.arange(100), [*range(20), *range(90, 100)]) * 1.0
     assert economic_value(events, warned, np.array([0.27])) == pytest.approx(20 / 27 - 10 / 73)
+
+
+def test_a_table_is_scored_over_the_hours_of_its_named_days():
+    table = be.simulate(days=60, stations=1, leads=[30]).to_dataframe()
+    table["issue_time"] = table["date"]
+    hourly = pd.DataFrame({"time": pd.date_range("2020-01-01", "2020-03-02", freq="h")})
+    hourly = hourly.merge(
+        table[["date", "station", "obs"]].rename(columns={"date": "day"}), "cross"
+    )
+    # All of a day's rain falls in its last hour, which is after midnight.
+    is_last = hourly["time"] == hourly["day"] + pd.Timedelta("30h")
+    hourly = (hourly["obs"] * is_last).groupby([hourly["time"], hourly["station"]]).sum()
+    hourly = hourly.rename("obs").reset_index()
+    data = be.read(table.drop(columns="obs"), obs=hourly)
+    assert_allclose(data.obs, table["obs"])
+    forecast = be.forecast_table(be.fit(data, "csg:crps"), data)
+    assert forecast["period_end"][0] == "2020-01-02T06:00:00"
+    assert_allclose(be.verify(forecast, obs=hourly).obs, table["obs"])
