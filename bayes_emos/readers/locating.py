@@ -10,7 +10,7 @@ from bayes_emos.arrays import codes_of, first_rows
 from bayes_emos.data.ensemble import EnsembleData
 from bayes_emos.data.places import coordinates_by_station, has_place, with_places
 from bayes_emos.data.stations import listed_pairs, near_matches
-from bayes_emos.errors import InputError, listed
+from bayes_emos.errors import WARNING, InputError, listed
 from bayes_emos.readers.blocks import Block, merged, place_names
 from bayes_emos.readers.gauges import places_of
 from bayes_emos.readers.options import Reading
@@ -52,7 +52,10 @@ def station_list(blocks: Sequence[Block], reading: Reading) -> EnsembleData:
     """A row for each station of ``--stations`` that has a place."""
     data = merged(blocks, reading).data
     if not len(placed := data[has_place(data)]):
-        raise InputError("--stations needs a table with latitude and longitude. Add those columns.")
+        # A column with a cell that is no number has been left out, with a warning that says where.
+        causes = [own.removeprefix(WARNING) for own in reading.notes if own.startswith(WARNING)]
+        remedy = causes[-1] if causes else "Add those columns."
+        raise InputError(f"--stations needs a table with latitude and longitude. {remedy}")
     return placed[first_rows(codes_of(placed.stations))]
 
 
@@ -70,7 +73,8 @@ def at_listed_stations(
     if own and not matched:
         raise InputError(
             f"The forecasts are for {listed(own, 3) or 'no named place'}, and --stations lists "
-            f"{listed(stations.stations.tolist(), 3)}. Give both the same station names."
+            f"{listed(stations.stations.tolist(), 3) or 'no names'}. Give both the same station "
+            "names."
         )
     if others := [name for name in own if name not in matched]:
         reading.warn(f"These stations have no place in --stations: {listed(others)}.")

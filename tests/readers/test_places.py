@@ -64,3 +64,13 @@ def test_a_run_needs_only_the_names_of_known_stations():
         be.totals(fit, own["2020-02-20"], areas=areas).quantile([0.9]) for own in (placed, bare)
     )
     assert_allclose(named, wide)
+
+
+def test_a_list_of_stations_may_have_remarks():
+    data = be.read(FORECASTS, obs=READINGS, stations=STATIONS.assign(owner="council"))
+    assert_frame_equal(coordinates(data), TABLE[["station", *COORDINATES]])
+
+
+def test_a_coordinate_that_is_no_number_is_named():
+    with pytest.raises(be.InputError, match="column 'latitude': 'north' is not a number"):
+        be.read(FORECASTS, stations=STATIONS.assign(latitude="north"))

@@ -248,6 +248,9 @@ def gauge_columns(table: Table, reading: Reading) -> Columns:
     totals = [name for name in likely if "precip" in name.lower()]  # which include the rain
     rest = [name for name in found[""] if not usual.is_other_quantity(name)]
     is_clear = all(map(usual.is_precipitation, found.get("obs", [])))
+    is_dated = any(found.get(role) for role in ("date", "year", "day", "end", "index"))
+    if found.get("station") and found.get("latitude") and not (is_dated or likely):
+        return Columns(_one_each(found), [], [])  # a list of stations, with remarks on them
     if is_clear and len(only := totals or likely or rest or found[""]) == 1:
         found["obs"] = only
     per_station = [] if found.get("obs") or found.get("station") else found[""]
