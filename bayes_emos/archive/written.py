@@ -76,7 +76,7 @@ def cases_of(table: pd.DataFrame) -> EnsembleData:
         start, end = (timestamps(table[name].to_numpy()) for name in ("period_start", "period_end"))
         extras[DURATION], names_days = (end - start) / HOUR, bool((end > dates).any())
         day_starts = (end - dates) / HOUR - 24
-        if 0 < day_starts.max() < 24:  # and not a month that is dated by its first day
+        if day_starts.any() and np.abs(day_starts).max() < 24:  # unlike times, and months
             extras[DAY_START] = day_starts
     return EnsembleData(
         table[["mean"]].to_numpy(float, copy=True),

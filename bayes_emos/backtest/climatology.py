@@ -35,7 +35,7 @@ def _samples(cases: EnsembleData, until: Floats) -> Iterator[Floats]:
 
     @lru_cache(_CASES_AT_ONCE)
     def sample(station: str | None, hours: float, end: float, until: float) -> Floats:
-        table = climate.totals(hours)
+        table = climate.totals(hours, end)
         rows = slice(None) if station is None else table.stations.get_loc(station)
         is_apart = np.abs(table.ends - end) > hours - min(hours, table.spacing) / 2
         for within in (SEASON, np.inf):

@@ -104,7 +104,7 @@ class Climate:
         self._given = Intervals(codes, clock(readings) - readings.durations, clock(readings))
         where = places.combine_first(station_places(readings)).reindex(self._stations)
         self._points = points_on_sphere(*where[["latitude", "longitude"]].to_numpy(float).T)
-        self._made: dict[float, ObservedTotals] = {}
+        self._made: dict[tuple[float, float], ObservedTotals] = {}
 
     @classmethod
     def of(cls, cases: EnsembleData) -> Self:
@@ -124,9 +124,13 @@ class Climate:
             slots = np.floor(end / min(hours, 24.0) + SLACK).astype(int)
         return wanted, slots
 
-    def totals(self, hours: float) -> ObservedTotals:
-        """Those of this length: at most one a day, or one for each calendar month."""
-        if hours not in self._made:
+    def totals(self, hours: float, end: float) -> ObservedTotals:
+        """Those of this length: at most one a day, or one for each calendar month.
+
+        Where the readings leave a choice, they end at the same time of day as ``end``.
+        """
+        cycle = min(hours, 24.0)
+        if (key := (hours, round(end % cycle, 3))) not in self._made:
             given, (wanted, slots) = self._given, self._periods(hours)
             amounts = self._obs
             if not (
@@ -134,14 +138,14 @@ class Climate:
             ):
                 wanted = snapped(given, wanted, 0.5 if self._by_month else SLACK)
                 amounts = totals(given, amounts[:, None], wanted).values[:, 0]
-            # Of a station's totals that end on one day, the first serves.
             rows = np.flatnonzero(amounts >= -PACKING_ERROR)
-            rows = rows[np.argsort(wanted.end[rows], kind="stable")]
+            hours_off = np.abs((wanted.end[rows] - end + cycle / 2) % cycle - cycle / 2)
+            rows = rows[np.lexsort((wanted.end[rows], hours_off))]
             rows = rows[first_rows(codes_of(wanted.series[rows], slots[rows]))]
             distinct, columns = np.unique(slots[rows], return_inverse=True)
             table = np.full((self._stations.size, distinct.size), np.nan)
             table[wanted.series[rows], columns] = np.maximum(amounts[rows], 0)
             ends = np.full(distinct.size, -np.inf)
             np.maximum.at(ends, columns, wanted.end[rows])
-            self._made[hours] = ObservedTotals(self._stations, self._points, ends, table, hours)
-        return self._made[hours]
+            self._made[key] = ObservedTotals(self._stations, self._points, ends, table, hours)
+        return self._made[key]

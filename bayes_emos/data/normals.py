@@ -147,7 +147,8 @@ def normals(cases: EnsembleData, levels: Sequence[float]) -> Normals:
     enough = max(_ENOUGH, math.ceil(_ENOUGH_BEYOND / np.minimum(wanted, 1 - wanted).min() - 1e-6))
     ends, issued = period_hours(cases)[1], issued_at(cases)
     for rows in rows_by_label(codes_of(hours, ends, issued)).values():
-        table, end, until = climate.totals(hours[rows[0]]), ends[rows[0]], issued[rows[0]]
+        end, until = ends[rows[0]], issued[rows[0]]
+        table = climate.totals(hours[rows[0]], end)
         stations = table.stations.get_indexer(cases.stations[rows])
         for sample in _samples(table.hours, enough):
             samples = _amounts(table, stations, end, until, sample)

@@ -115,13 +115,15 @@ def tells_hours(data: EnsembleData) -> Mask:
 def issued_at(data: EnsembleData) -> Floats:
     """When each case's run was issued, in hours since 1970; with no lead time, as its period began.
 
-    Where named days do not tell the hour, their runs count as issued at midnight.
+    Where named days do not tell the hour, a run counts as issued at the start of its likeliest
+    day: with a lead time of 30 h that is the day of the rain, and with 36 or 42 h the day before.
     """
     start, end = period_hours(data := with_known_periods(data))
     if is_by_month(data):
         first = months_later(data.dates, HOURS_A_MONTH - np.nan_to_num(data.leads))
         return np.minimum((first - np.datetime64(0, "s")) / HOUR, start)
-    return np.fmin(end - np.where(tells_hours(data), data.leads, data.leads // 24 * 24), start)
+    whole_days = (data.leads + 12) // 24 * 24
+    return np.fmin(end - np.where(tells_hours(data), data.leads, whole_days), start)
 
 
 class TrainedTotals(NamedTuple):

@@ -1,11 +1,9 @@
 """The copula that a forecast is made with: the fit's own, or one learnt from a history."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from bayes_emos.data.ensemble import EnsembleData, picked_from
-from bayes_emos.data.places import coordinate, has_place
+from bayes_emos.data.places import has_place
 from bayes_emos.data.spacing import issued_at, period_hours
 from bayes_emos.errors import DataWarning, InputError, listed, warn
 from bayes_emos.estimators.fit import Fit
@@ -25,7 +23,7 @@ def _past_cases(fit: Fit, cases: EnsembleData, history: History | None) -> Ensem
             f"This fit of {fit.model.name} learns how its errors go together from --history, "
             f"which must hold past forecasts with their observations. {error.args[0]}"
         ) from None
-    return with_known_places(fit, past[past.is_verifiable])
+    return past[past.is_verifiable]
 
 
 def copula_for(fit: Fit, cases: EnsembleData, history: History | None, need: Need) -> Copula:
@@ -52,15 +50,6 @@ def copula_for(fit: Fit, cases: EnsembleData, history: History | None, need: Nee
                 stacklevel=4,
             )
     return copula
-
-
-def with_known_places(fit: Fit, cases: EnsembleData) -> EnsembleData:
-    """The cases with the coordinates of training wherever they have none."""
-    if (is_placed := has_place(cases)).all() or not fit.record.places:
-        return cases
-    known = fit.record.station_places.reindex(cases.stations)
-    filled = {n: np.where(is_placed, coordinate(cases, n), own) for n, own in known.items()}
-    return replace(cases, extras=cases.extras | filled)
 
 
 def warn_of_unknown_places(copula: Copula, cases: EnsembleData) -> None:

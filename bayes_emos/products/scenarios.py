@@ -23,7 +23,7 @@ from bayes_emos.distributions.tabulated import Tabulated
 from bayes_emos.errors import DataWarning, InputError, listed, require_one_of, require_whole, warn
 from bayes_emos.estimators.fit import Fit
 from bayes_emos.loading import as_fit
-from bayes_emos.products.dependence import copula_for, warn_of_unknown_places, with_known_places
+from bayes_emos.products.dependence import copula_for, warn_of_unknown_places
 from bayes_emos.readers.arguments import Data
 from bayes_emos.readers.history import History
 
@@ -131,10 +131,10 @@ def scenario_ranks(
         )
     rng = np.random.default_rng(seed)
     if coupling == "gaussian":
-        layout = Layout.of(placed := with_known_places(fit, data))
+        layout = Layout.of(data)
         copula = copula_for(fit, data, history, layout)
         if layout.over_places:
-            warn_of_unknown_places(copula, placed)
+            warn_of_unknown_places(copula, data)
         return copula.ranks(layout, size, seed)
     if coupling == "schaake":
         past = picked_from(data) if history is None else history.readings(data)

@@ -16,7 +16,7 @@ from bayes_emos.estimators.fit import Fit
 from bayes_emos.forecasts.forecast import Forecast
 from bayes_emos.joint.totals import distribution_of_sums
 from bayes_emos.loading import as_fit
-from bayes_emos.products.dependence import copula_for, warn_of_unknown_places, with_known_places
+from bayes_emos.products.dependence import copula_for, warn_of_unknown_places
 from bayes_emos.readers.areas import AreaSource, read_areas
 from bayes_emos.readers.arguments import Data
 from bayes_emos.readers.history import History, with_history
@@ -37,8 +37,8 @@ def areas_for(fit: Fit, cases: EnsembleData, source: AreaSource | None) -> Areas
 
 
 def steps_of(fit: Fit, cases: EnsembleData) -> EnsembleData:
-    """The cases, numbered, with the periods and the places that the fit knows for them."""
-    steps = with_known_places(fit, fit.with_periods(cases))
+    """Accepted cases, numbered, with the periods that the fit knows for them."""
+    steps = fit.with_periods(cases)
     steps = replace(steps, extras=steps.extras | {_ROW: np.arange(len(steps), dtype=float)})
     return with_record(steps, lambda: picked_from(cases))
 

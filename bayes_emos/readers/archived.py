@@ -170,10 +170,11 @@ class Tables:
         )
 
     def known_places(self) -> pd.DataFrame | None:
-        """The latitude and longitude of the stations that have both."""
+        """The stations that have a latitude and a longitude, with any heights."""
         if not len(self.places):
             return None
-        places = current("places", self.places).set_index("station")[COORDINATES[:2]].dropna()
+        places = current("places", self.places).set_index("station")[COORDINATES]
+        places = places.dropna(subset=["latitude", "longitude"])
         return places if len(places) else None
 
     def _cases(self, rows: pd.DataFrame, members: list[str]) -> EnsembleData:

@@ -10,6 +10,7 @@ from bayes_emos.arrays import Floats, codes_of
 from bayes_emos.data.dates import is_midnight, is_month_start
 from bayes_emos.data.ensemble import DURATION, EnsembleData, is_by_month
 from bayes_emos.data.intervals import SLACK, clock, least_step
+from bayes_emos.data.places import coordinates_by_station
 from bayes_emos.data.spacing import time_steps, with_known_periods
 from bayes_emos.readers import months, steps
 from bayes_emos.readers.blocks import UTC_OFFSET, Block
@@ -21,13 +22,9 @@ _RISES_OF_A_COUNTER = 20
 
 
 def places_of(data: EnsembleData) -> pd.DataFrame | None:
-    """Each station's latitude and longitude, if they are known."""
-    if not {"latitude", "longitude"} <= data.extras.keys():
-        return None
-    places = pd.DataFrame(
-        {key: data.extras[key] for key in ("latitude", "longitude")}, data.stations
-    ).dropna()
-    return places[~places.index.duplicated()] if len(places) else None
+    """The coordinates and any height of each station that has a latitude and a longitude."""
+    places = coordinates_by_station(data).dropna(subset=["latitude", "longitude"])
+    return places if len(places) else None
 
 
 def _inferred_durations(block: Block, period: float, reading: Reading) -> Floats:

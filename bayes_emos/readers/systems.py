@@ -9,7 +9,14 @@ import numpy as np
 import pandas as pd
 
 from bayes_emos.arrays import Floats, codes_of, first_rows
-from bayes_emos.data.ensemble import DURATION, EnsembleData, predictors_of, with_durations
+from bayes_emos.data.ensemble import (
+    DAY_START,
+    DURATION,
+    EnsembleData,
+    day_starts,
+    predictors_of,
+    with_durations,
+)
 from bayes_emos.data.intervals import period_ends
 from bayes_emos.data.spacing import with_known_periods
 from bayes_emos.data.systems import MOST_SYSTEMS, NAME, in_system, label_of
@@ -89,13 +96,30 @@ def _over_longest_period(blocks: list[Block], reading: Reading) -> list[Block]:
     return found
 
 
-def _as_days(data: EnsembleData, reading: Reading) -> EnsembleData:
-    """Beside a system whose dates name days, a time stands for the day that holds most of it."""
+def _as_days(data: EnsembleData, day_start: float, reading: Reading) -> EnsembleData:
+    """Beside a system whose dates name days, a time stands for the day that holds most of it.
+
+    That system's days begin at the hour ``day_start``. The periods keep their own hours.
+    """
     if data.names_days:
         return data
     reading.note("One system's dates name their days, so the others' times are taken to days too.")
-    days = ((period_ends(data) - 12) // 24).astype("datetime64[D]").astype("datetime64[s]")
-    return replace(data, dates=np.where(np.isnat(data.dates), data.dates, days), names_days=True)
+    ends = period_ends(data)
+    days = (ends - day_start - 12) // 24
+    dates = days.astype("datetime64[D]").astype("datetime64[s]")
+    extras = data.extras | {DAY_START: ends - 24 * (days + 1)}
+    return replace(
+        data,
+        dates=np.where(np.isnat(data.dates), data.dates, dates),
+        extras=extras,
+        names_days=True,
+    )
+
+
+def _the_only(values: Floats) -> Floats:
+    """Where all the known values are equal, the unknown ones are taken to be so too."""
+    known = np.unique(values[~np.isnan(values)])
+    return np.full(values.size, known[0]) if known.size == 1 else values
 
 
 def _side_by_side(parts: list[EnsembleData], reading: Reading) -> EnsembleData:
@@ -139,10 +163,10 @@ def _side_by_side(parts: list[EnsembleData], reading: Reading) -> EnsembleData:
         name: first_known([own.extras.get(name, np.full(len(own), np.nan)) for own in parts])
         for name in dict.fromkeys(name for own in parts for name in own.extras)
     }
+    if DAY_START in extras:
+        extras[DAY_START] = _the_only(extras[DAY_START])
     data = EnsembleData(forecasts, obs, dates[firsts], stations[firsts], members, (), extras=extras)
-    hours = first_known([own.durations for own in parts])
-    if np.unique(known := hours[~np.isnan(hours)]).size == 1:
-        hours[:] = known[0]
+    hours = _the_only(first_known([own.durations for own in parts]))
     return with_durations(replace(data, names_days=parts[0].names_days), hours)
 
 
@@ -156,7 +180,9 @@ def blended(blocks: Sequence[Block], reading: Reading) -> Block:
         return each[0]
     parts = [block.data for block in _over_longest_period(each, reading)]
     if any(own.names_days for own in parts):
-        parts = [_as_days(own, reading) for own in parts]
+        starts = pd.Series(np.concatenate(list(map(day_starts, parts))))
+        usual = float(np.nan_to_num(starts.dropna().median()))
+        parts = [_as_days(own, usual, reading) for own in parts]
     for block, own in zip(each, parts, strict=True):
         leads = f", to {own.lead_times[-1]:g} h ahead" if own.lead_times else ""
         dates = f" from {' to '.join(own.period)}" if own.period else ""

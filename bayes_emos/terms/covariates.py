@@ -131,10 +131,10 @@ def has_heights(train: EnsembleData) -> bool:
 
 
 class Elevation(Covariates, frozen=True, kw_only=True, tag="elevation"):
-    """A factor for the height. A case without one has that of its station in training, if any.
+    """A factor for the height. A case without one counts as at the mean height.
 
-    Otherwise it counts as at the mean height. Any other ``columns`` are the user's, and each gets a
-    slope of its own.
+    A known station keeps that of training, since its own effect was learnt together with that. Any
+    other ``columns`` are the user's, and each gets a slope of its own.
     """
 
     columns: tuple[str, ...] = ("elevation",)
@@ -150,9 +150,10 @@ class Elevation(Covariates, frozen=True, kw_only=True, tag="elevation"):
     @staticmethod
     def _column(name: str, data: EnsembleData, summary: TrainingSummary) -> Floats:
         given = coordinate(data, name)
-        if name != "elevation" or not np.isnan(given).any():
+        if name != "elevation":
             return given
-        return np.where(np.isnan(given), heights_in_training(data, summary), given)
+        trained = heights_in_training(data, summary)  # rounded to centimetres
+        return np.where(np.isnan(trained) | (np.abs(given - trained) < 0.01), given, trained)
 
     def gaps(self, data: EnsembleData, summary: TrainingSummary) -> dict[Gap, int]:
         """A field knows which stations had no height in training either, so those need none."""

@@ -178,3 +178,15 @@ def test_past_readings_beside_todays_run_are_its_history(tmp_path, monkeypatch):
     assert_array_equal(*(pd.read_csv(name).p90 for name in ("obs.csv", "history.csv")))
     with pytest.raises(be.InputError, match="No forecast has an observation"):
         be.read("today.csv", obs="past.csv")
+
+
+@pytest.mark.parametrize("hour", [0, 6, 22])
+def test_hourly_readings_are_summed_over_the_forecasts_own_hours(hour):
+    first = pd.Timestamp("2021-01-01") + pd.Timedelta(hours=hour)
+    times = pd.date_range(first, periods=24 * 60 + 1, freq="h")[1:]
+    # Days that begin at this hour have 24 and 0 mm in turn, and no other days do.
+    hourly = pd.DataFrame({"time": times, "obs": np.arange(times.size) // 24 % 2 * 1.0})
+    run = TODAY.sel(station="synthetic-1", lead=24).to_dataframe().drop(columns=["date", "obs"])
+    run, hourly = run.assign(issue_time=times[-1]), hourly.assign(station="synthetic-1")
+    table = be.forecast_table(FIT, run, thresholds=["p25", "p90"], history=hourly)
+    assert (table.p25[0], table.p90[0]) == (0, 24)

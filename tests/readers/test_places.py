@@ -1,7 +1,9 @@
 """Coordinates and heights reach the model, whichever file has them."""
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
@@ -74,3 +76,16 @@ def test_a_list_of_stations_may_have_remarks():
 def test_a_coordinate_that_is_no_number_is_named():
     with pytest.raises(be.InputError, match="column 'latitude': 'north' is not a number"):
         be.read(FORECASTS, stations=STATIONS.assign(latitude="north"))
+
+
+@pytest.mark.parametrize("option", ["stations", "obs"])
+def test_a_stations_own_height_goes_before_that_of_its_grid_cell(option, tmp_path):
+    axes = {"member": [1, 2], "time": [pd.Timestamp("2020-01-02")], "lat": [50, 51], "lon": [7, 8]}
+    rain = xr.DataArray(np.ones((2, 1, 2, 2)), axes, attrs={"units": "mm"})
+    grid = xr.Dataset({"rain": rain}, {"elevation": (("lat", "lon"), [[10, 20], [30, 40]])})
+    gauges = pd.DataFrame({"station": ["a", "b"], "lat": [50, 51], "lon": [8, 8]})
+    gauges = gauges.assign(elevation=[1200, np.nan], date="2020-01-01", obs=1.0)
+    assert list(be.read(grid, **{option: gauges}).extras["elevation"]) == [1200, 40]
+    (archive := be.Archive(tmp_path / "a")).add(grid, **{option: gauges})
+    archive.add(grid.assign_coords(time=[pd.Timestamp("2020-01-03")]))
+    assert list(archive.read().extras["elevation"]) == [1200, 40] * 2

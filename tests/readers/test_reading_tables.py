@@ -389,6 +389,33 @@ def test_a_named_day_has_the_hours_that_its_run_gives(hour, leads, accumulated, 
     assert_array_equal(mixed.time_bounds, by_end.time_bounds)
 
 
+@pytest.mark.parametrize(("hour", "leads"), [(12, [42, 66]), (0, [42, 66]), (0, [6, 12, 18, 24])])
+def test_a_plain_date_on_which_the_period_ends_gets_the_time_of_its_run(hour, leads):
+    table = runs_with_plain_dates(hour, leads)
+    ends = table["issue_time"] + pd.to_timedelta(table["lead"], "h")
+    data = be.read(table.assign(date=ends.dt.strftime("%Y-%m-%d")))
+    assert_array_equal(data.dates, ends)
+    assert data.lead_times == tuple(leads)
+
+
+@pytest.mark.parametrize(("hour", "lead"), [(0, 24), (0, 30), (12, 36), (12, 42)])
+def test_the_day_of_issue_is_told_by_a_named_day_and_its_lead_time(hour, lead):
+    table = runs_with_plain_dates(hour, [lead]).drop(columns="issue_time")
+    assert issue_text(be.read(table[:1])) == "Wednesday 1 January 2020"
+
+
+@pytest.mark.parametrize("without", [[], ["issue_time"]])
+@pytest.mark.parametrize(("hour", "leads"), [(12, [42, 66, 90]), (0, [30, 54, 78]), (0, [36, 60])])
+def test_a_blend_of_days_and_times_keeps_the_hours(hour, leads, without):
+    table = runs_with_plain_dates(hour, leads)
+    by_end, by_day = table.drop(columns="date"), table[table["lead"] < leads[-1]]
+    if without and leads[0] == 36:  # nothing then says which day a total from noon to noon is
+        by_day = by_day.assign(date=pd.to_datetime(by_day["date"]) + pd.Timedelta(days=1))
+    blend = be.read({"a": by_end, "b": by_day.drop(columns=without)}, period="24h")
+    assert_array_equal(blend.time_bounds, be.read(by_end, period="24h").time_bounds)
+    assert_array_equal(np.isnan(blend.forecasts).any(axis=1), table["lead"] == leads[-1])
+
+
 def test_a_doubtful_lead_time_beside_an_issue_time_is_warned_of():
     table = runs_with_plain_dates(0, [24, 48])
     for doubtful, warning in (

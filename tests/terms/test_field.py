@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from conftest import network, run_of
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 import bayes_emos as be
 from bayes_emos.terms import field
@@ -63,12 +63,14 @@ def test_stations_that_share_a_place_or_have_none():
     assert_allclose(covariance[2], np.arange(9) == 2, atol=1e-12)
 
 
-def test_a_run_without_heights_takes_those_of_training_and_a_new_place_is_warned_of():
+def test_a_known_station_keeps_its_height_and_a_new_place_is_warned_of():
     data = network(runs=80)
     fit, run = be.fit(data, "csg-joint", draws=100, quiet=True), run_of(data, "2020-03-01")
     bare = run.to_dataframe().drop(columns="elevation")
-    assert not np.allclose(fit.predict(bare.assign(elevation=500)).mean(), fit.predict(run).mean())
-    assert_allclose(fit.predict(bare).mean(), fit.predict(run).mean(), rtol=1e-6)
+    for other in (bare, bare.assign(elevation=500)):  # as that of a grid's cell would be
+        assert_allclose(fit.predict(other).mean(), fit.predict(run).mean(), rtol=1e-6)
     assert not fit.cautions(bare)
     renamed = bare.replace({"station": {"synthetic-1": "new"}})
     assert "gauges' mean height: 3." in " ".join(fit.cautions(renamed))
+    low, high = (fit.predict(renamed.assign(elevation=m)).mean() for m in (0, 2000))
+    assert_array_equal(np.isclose(low, high), renamed["station"] != "new")

@@ -79,4 +79,7 @@ def at_places(field: Field, places: pd.DataFrame, reading: Reading) -> Field:
         role: xr.DataArray(np.asarray(values), dims="_place") for role, values in labels.items()
     }
     axes = {role: _picked(own, points) for role, own in field.axes.items() if role not in named}
+    if "elevation" in axes and "elevation" in inside:  # a station's own goes before its cell's
+        heights = xr.DataArray(inside["elevation"].to_numpy(), dims="_place")
+        axes["elevation"] = heights.fillna(axes["elevation"])
     return replace(field, array=array, axes=axes | named)

@@ -172,6 +172,20 @@ def _leads_to_named_days(days: Dates, issued: Dates | None, leads: Floats | None
     return None
 
 
+def _with_hours_of_the_run(
+    days: Dates, issued: Dates | None, leads: Floats | None, reading: Reading
+) -> Dates:
+    """Plain dates with the times that issue and lead time give, if those fall on these dates."""
+    if issued is None or leads is None or not is_midnight(days):
+        return days
+    hours = leads - (days - issued) / HOUR
+    known = hours[~np.isnan(hours)]
+    if not ((known % 24).any() and ((known >= 0) & (known <= 24)).all()):
+        return days
+    reading.note("Each period ends at the issue time plus the lead time, which is on its date.")
+    return _plus(days, np.nan_to_num(hours))
+
+
 def _valid_and_lead(
     cells: Cells,
     valid: Dates,
@@ -308,6 +322,7 @@ def times_of(cells: Cells, reading: Reading) -> Times:
         reading.note("The lead times show that the dates name the day of the rain.")
         day_starts = (issued - valid) / HOUR + to_days - 24
         return Times(valid, to_days, durations, True, name, day_starts=day_starts)
+    valid = valid if is_by_period else _with_hours_of_the_run(valid, issued, leads, reading)
     valid, leads = _valid_and_lead(cells, valid, name, issued, leads, reading)
     if (
         leads is not None
