@@ -26,7 +26,7 @@ from bayes_emos.data.intervals import (
     time_text,
     totals,
 )
-from bayes_emos.data.spacing import period_hours, with_known_periods
+from bayes_emos.data.spacing import period_hours, tells_hours, with_known_periods
 from bayes_emos.errors import InputError, listed
 from bayes_emos.readers import months
 from bayes_emos.readers.blocks import Block, differ
@@ -173,6 +173,14 @@ def _tell_pairing(
         f"{rule}. The forecasts' {own}. So the forecast {when} gets the observation of {span}. "
         "--obs-shift moves that."
     )
+    # Most runs start at 00 or 12 UTC, so other lead times seldom end at midnight.
+    is_odd = ~tells_hours(cases) & (cases.leads % 12 > 0) & observed
+    if is_odd.any() and np.nanmedian(gauges.durations) < 24 * (1 - SLACK):
+        reading.warn(
+            "The readings are summed from 00 to 24 UTC, though the lead time "
+            f"{cases.leads[is_odd][0]:g} h suggests other hours. If so, add a column 'issue_time' "
+            "to the forecasts."
+        )
     moved = np.abs(paired.end - wanted.end)[observed]
     if not (cases.names_days or gauges.names_days) and moved.max() > _ON_TIME:
         reading.warn(

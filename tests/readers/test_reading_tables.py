@@ -404,6 +404,14 @@ def test_the_day_of_issue_is_told_by_a_named_day_and_its_lead_time(hour, lead):
     assert issue_text(be.read(table[:1])) == "Wednesday 1 January 2020"
 
 
+def test_hourly_readings_beside_days_of_doubtful_hours_are_warned_of():
+    hourly = pd.DataFrame({"time": pd.date_range("2019-12-30", "2020-01-09", freq="h"), "obs": 0.1})
+    with pytest.warns(be.DataWarning, match="lead time 30 h suggests other hours"):
+        be.read(runs_with_plain_dates(0, [30]).drop(columns="issue_time"), obs=hourly)
+    for table in (runs_with_plain_dates(0, [30]), runs_with_plain_dates(0, [24]).iloc[:, 1:]):
+        assert not any("other hours" in note for note in be.read(table, obs=hourly).notes)
+
+
 @pytest.mark.parametrize("without", [[], ["issue_time"]])
 @pytest.mark.parametrize(("hour", "leads"), [(12, [42, 66, 90]), (0, [30, 54, 78]), (0, [36, 60])])
 def test_a_blend_of_days_and_times_keeps_the_hours(hour, leads, without):
