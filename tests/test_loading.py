@@ -114,11 +114,11 @@ def test_format_3_forecasts_as_when_it_was_written():
         members=["CTR", "P1", "P2"],
         stations=["synthetic-2", "synthetic-2", "new"],
         leads=[12, 24, 12],
-        extras={"latitude": [0, 0, 48], "longitude": [0, 0, 9], "elevation": [0, 0, 700]},
+        extras={"latitude": [0, 0, 48], "longitude": [0, 0, 9], "elevation": [304, 304, 700]},
     )
     with pytest.warns(be.DataWarning, match="lack the neighbouring"):
         assert_allclose(
-            fit.predict(cases).cdf(1), [0.6291921645, 0.6060910217, 0.6542226881], atol=1e-9
+            fit.predict(cases).cdf(1), [0.6337627636, 0.6096271428, 0.6542226881], atol=1e-9
         )
 
 
