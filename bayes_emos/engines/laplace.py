@@ -20,6 +20,9 @@ Archambeau 2009),
 4. The last few of these updates are mixed (:mod:`.anderson`). If that raises ``F``, the plain
    steps 2 and 3 are halved until it does not.
 
+Where a coefficient lies near its bound, the mixing can go round in circles. So once the updates
+have stopped shrinking, step 4 is left out, and step 3 is halved whenever an update turns back.
+
 **The test of convergence.** An iteration changes no mean, no standard deviation and no ``log τ``
 by more than ``TOLERANCE`` times that quantity's posterior standard deviation.
 """
@@ -54,6 +57,7 @@ _CASES_FOR_A_START = 50_000
 _HELD_SCALE = 0.15  # of a prior scale's start, in the search for the mode
 _MOST_NEWTON_STEPS = 5  # of step 1
 _RELAXATION = 2 / 3  # of step 3, which overshoots: a larger precision lowers E[∇²L]
+_PATIENCE = 6  # iterations without a new smallest update, after which the search has stalled
 _SHARES = 0.5 ** np.arange(1, 9)  # of a step, which are tried in turn
 _LINEAR_WITHIN = 2.0  # standard deviations: how far the mean follows τ, and updates are mixed
 _CLEAR_STEP = 0.3  # standard deviations of a log τ
@@ -210,16 +214,38 @@ def _with_discount(level: float, now: _Approximation, discount: Floats, at: _Ite
     return level + float(discount @ np.expm1(-2 * (at.mean - now.at.mean)[scales])) / 2
 
 
+class _Pace:
+    """Whether the search has stalled, and the share of step 3 that it takes."""
+
+    def __init__(self) -> None:
+        self.has_stalled = False
+        self.relaxation = _RELAXATION
+        self._last = np.empty(0)
+        self._sizes: list[float] = []
+
+    def follow(self, update: _Update) -> None:
+        """Take in the next update, before its steps are taken."""
+        residual = (update.residual / update.sd).ravel()
+        if self.has_stalled and residual @ self._last < 0:
+            self.relaxation /= 2
+        self._last = residual
+        self._sizes.append(np.abs(residual).max())
+        self.has_stalled |= bool(np.argmin(self._sizes) < len(self._sizes) - _PATIENCE)
+
+
 def _iterate(
     now: _Approximation, points: Floats, show: Callable[[float], None]
 ) -> tuple[_Approximation, _Update, int, bool]:
     """The approximation, its last update, the number of iterations, and whether they converged."""
-    posterior, mixer, least = now.posterior, Anderson(), np.inf
+    posterior, mixer, pace, least = now.posterior, Anderson(), _Pace(), np.inf
     probes = probes_for(posterior.coefficients)
     for iteration in range(1, MOST_ITERATIONS + 1):
         update = now.update(probes)
+        pace.follow(update)
+        if pace.has_stalled:
+            mixer.forget()
         # The first curvature was a stand-in, or of other cases, so it is replaced whole.
-        relaxation = _RELAXATION if iteration > 1 else 1.0
+        relaxation = pace.relaxation if iteration > 1 else 1.0
         tries = _tries(now.at, update, posterior.coefficients.scales, mixer, relaxation)
         # The cubature gives F only roughly, so it may rise by about the spread of a log density.
         least = min(least, now.free_energy - update.fall)

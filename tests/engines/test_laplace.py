@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from conftest import network, unconverged
+from conftest import SHORT, network, unconverged
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, sparse
 
@@ -201,3 +201,15 @@ def test_the_order_of_the_cases_does_not_matter(field_fit):
 def test_small_archives_converge_in_a_few_iterations(days):
     fits = (be.fit(be.simulate(days=days, seed=i), "csg:laplace", draws=20) for i in range(8))
     assert max(fit.diagnostics["iterations"] for fit in fits) < 20
+
+
+@unconverged
+@pytest.mark.parametrize(("days", "seed"), [(60, 0), (60, 5), (40, 45), (15, 76)])
+def test_a_search_that_goes_round_in_circles_is_brought_to_rest(days, seed):
+    data = be.simulate(days=days, seed=seed)
+    fit = be.fit(data, "csg:laplace", quiet=True)
+    assert fit.converged
+    # So few cases leave the chance of rain uncertain, and the error is small beside that.
+    exact = be.fit(data, "csg:bayes", **SHORT).predict(data, draws=600)
+    spread = np.std([own.cdf(0) for own in exact.by_draw()], axis=0)
+    assert (np.abs(fit.predict(data).cdf(0) - exact.cdf(0)) < spread).all()
