@@ -10,10 +10,12 @@ $(UV):
 	$(PYTHON) -m venv .tools
 	.tools/bin/pip install --quiet uv
 
+# uv leaves an editable package uncompiled, which slows each command where Python may not cache it.
 .venv/.installed: pyproject.toml constraints.txt | $(UV)
 	$(UV) venv --quiet --allow-existing .venv
 	$(UV) pip install --quiet --python .venv --compile-bytecode --constraints constraints.txt \
 		--editable ".[all]" --group dev
+	$(BIN)/python -m compileall -q bayes_emos
 	touch $@
 
 demo: setup
