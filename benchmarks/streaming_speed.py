@@ -4,7 +4,7 @@ Making the archives takes several minutes and 14 GiB. With a folder as the argum
 there for the next run.
 """
 
-import resource
+import re
 import sys
 import warnings
 from pathlib import Path
@@ -31,7 +31,8 @@ def fit(archive, out, *more):
 
 
 def peak_gib():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    """Of this process alone. ``getrusage`` would include the peak of the one that started it."""
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 2**20
 
 
 def main(folder):
